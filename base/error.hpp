@@ -1,0 +1,53 @@
+#pragma once
+
+#include <string>
+
+namespace base {
+
+// The kinds of failure that a caller, or libstmf's status codes, must tell apart.
+enum class Errc {
+    failed,
+    invalid_argument,
+    not_found,
+    exists,
+    busy,
+    permission,
+    service_not_found,
+    newer_format,
+    damaged,
+    no_space,
+
+    data_file,
+    meta_file,
+    file_in_use,
+    guid_in_use,
+    file_size,
+    block_size,
+    invalid_property,
+    create_only_property,
+    property_length,
+    property_format,
+    standby,
+
+    member_not_found,
+    group_not_found,
+    group_in_use,
+    invalid_host_group,
+    invalid_target_group,
+    view_conflict,
+    lun_in_use,
+    target_online,
+
+    door_installed,
+    post_failed,
+};
+
+struct Error {
+    Errc code = Errc::failed;
+    std::string message;  // One line for the operator: the cause, then the cure.
+};
+
+// The system's words for an errno value.
+std::string describe_errno(int number);
+
+}  // namespace base

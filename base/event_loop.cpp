@@ -1,0 +1,164 @@
+#include "base/event_loop.hpp"
+
+#include <sys/eventfd.h>
+
+#include <atomic>
+#include <boost/asio/executor_work_guard.hpp>
+#include <boost/asio/io_context.hpp>
+#include <boost/asio/posix/stream_descriptor.hpp>
+#include <boost/asio/steady_timer.hpp>
+#include <system_error>
+
+#include "base/fd.hpp"
+
+namespace base {
+namespace {
+
+namespace asio = boost::asio;
+using namespace std::chrono_literals;
+
+constexpr Duration max_poll = 60us;
+
+// Outlives its Subscription for as long as a handler of Asio's still refers to it.
+struct Callback {
+    std::function<void()> work;
+    bool cancelled = false;
+};
+
+class Timer final : public Subscription {
+public:
+    Timer(asio::io_context& context, Duration delay, std::function<void()> work)
+        : timer_(context, delay), callback_(std::make_shared<Callback>(Callback{std::move(work)})) {
+        timer_.async_wait([callback = callback_](boost::system::error_code) {
+            if (!callback->cancelled) std::exchange(callback->work, nullptr)();
+        });
+    }
+    ~Timer() override { callback_->cancelled = true; }
+
+private:
+    asio::steady_timer timer_;
+    std::shared_ptr<Callback> callback_;
+};
+
+class Watch final : public Subscription {
+public:
+    Watch(asio::io_context& context, int fd, std::function<void()> ready)
+        : descriptor_(context, fd), callback_(std::make_shared<Callback>(Callback{std::move(ready)})) {
+        wait();
+    }
+    ~Watch() override {
+        callback_->cancelled = true;
+        descriptor_.release();
+    }
+
+private:
+    void wait() {
+        descriptor_.async_wait(asio::posix::descriptor_base::wait_read,
+                               [this, callback = callback_](boost::system::error_code error) {
+                                   if (error || callback->cancelled) return;
+                                   callback->work();
+                                   if (!callback->cancelled) wait();
+                               });
+    }
+
+    asio::posix::stream_descriptor descriptor_;
+    std::shared_ptr<Callback> callback_;
+};
+
+}  // namespace
+
+class EventLoop::Engine {
+public:
+    explicit Engine(bool polls) : polls_(polls) {
+        if (!bell_) throw std::system_error(errno, std::generic_category(), "eventfd");
+        bell_watch_ = std::make_unique<Watch>(context, bell_.get(), [this] {
+            eventfd_t rings = 0;
+            eventfd_read(bell_.get(), &rings);
+        });
+    }
+
+    void post(Job& job) {
+        job.next_job = posted_.load(std::memory_order_relaxed);
+        while (!posted_.compare_exchange_weak(job.next_job, &job)) {
+        }
+        if (running == this) return;
+        if (asleep_.load() && asleep_.exchange(false)) eventfd_write(bell_.get(), 1);
+    }
+
+    void stop() {
+        stopped_ = true;
+        eventfd_write(bell_.get(), 1);
+    }
+
+    void run() {
+        running = this;
+        while (!stopped_) {
+            if (turn()) continue;
+            const TimePoint idle_since = Clock::now();
+            if (!(polling_pays_ && poll_until(idle_since + max_poll))) sleep();
+            polling_pays_ = polls_ && Clock::now() - idle_since < 2 * max_poll;
+        }
+        running = nullptr;
+    }
+
+    asio::io_context context{BOOST_ASIO_CONCURRENCY_HINT_UNSAFE};
+
+private:
+    // One handler at a time, so that a busy socket cannot starve the jobs, nor they it.
+    bool turn() {
+        const bool ran_jobs = run_jobs();
+        return context.poll_one() > 0 || ran_jobs;
+    }
+
+    bool poll_until(TimePoint deadline) {
+        while (Clock::now() < deadline) {
+            if (turn()) return true;
+        }
+        return false;
+    }
+
+    void sleep() {
+        asleep_ = true;
+        if (posted_.load() == nullptr) context.run_one();
+        asleep_ = false;
+    }
+
+    bool run_jobs() {
+        if (posted_.load(std::memory_order_relaxed) == nullptr) return false;
+        Job* oldest = nullptr;
+        for (Job* job = posted_.exchange(nullptr); job != nullptr;) {
+            Job* older = std::exchange(job->next_job, oldest);
+            oldest = std::exchange(job, older);
+        }
+        while (oldest != nullptr) std::exchange(oldest, oldest->next_job)->run();
+        return true;
+    }
+
+    static inline thread_local Engine* running = nullptr;
+
+    const bool polls_;
+    bool polling_pays_ = false;
+    std::atomic<Job*> posted_ = nullptr;  // Newest first.
+    std::atomic<bool> asleep_ = false;
+    std::atomic<bool> stopped_ = false;
+    Fd bell_{eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)};
+    Handle bell_watch_;
+};
+
+EventLoop::EventLoop(bool polls) : engine_(std::make_unique<Engine>(polls)) {}
+EventLoop::~EventLoop() = default;
+
+void EventLoop::run() { engine_->run(); }
+void EventLoop::stop() { engine_->stop(); }
+asio::io_context& EventLoop::context() { return engine_->context; }
+void EventLoop::post(Job& job) { engine_->post(job); }
+
+Handle EventLoop::after(Duration delay, std::function<void()> work) {
+    return std::make_unique<Timer>(context(), delay, std::move(work));
+}
+
+Handle EventLoop::watch(int fd, std::function<void()> ready) {
+    return std::make_unique<Watch>(context(), fd, std::move(ready));
+}
+
+}  // namespace base

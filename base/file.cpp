@@ -1,0 +1,93 @@
+#include "base/file.hpp"
+
+#include <fcntl.h>
+#include <fmt/core.h>
+
+#include <array>
+#include <cerrno>
+#include <cstdio>
+#include <cstdlib>
+
+#include "base/fd.hpp"
+
+namespace base {
+namespace {
+
+Error file_error(std::string_view verb, const std::string& path, int number) {
+    Errc code = Errc::failed;
+    if (number == ENOENT) code = Errc::not_found;
+    if (number == EEXIST) code = Errc::exists;
+    if (number == EACCES || number == EPERM) code = Errc::permission;
+    if (number == ENOSPC || number == EDQUOT) code = Errc::no_space;
+    return {code, fmt::format("cannot {} {}: {}", verb, path, describe_errno(number))};
+}
+
+// Writes `content` into the file `draft`, and has `publish` give it its real name.
+Result<void> publish_file(const Fd& file, const std::string& draft, const std::string& path, std::string_view content,
+                          int (*publish)(const char*, const char*)) {
+    if (!file) return file_error("write", path, errno);
+    int failure = write_at(file.get(), bytes_of(content), 0);
+    if (failure == 0 && (::fsync(file.get()) != 0 || publish(draft.c_str(), path.c_str()) != 0)) failure = errno;
+    ::unlink(draft.c_str());
+    if (failure == 0) failure = sync_folder_of(path);
+    if (failure != 0) return file_error("write", path, failure);
+    return {};
+}
+
+}  // namespace
+
+int read_at(int fd, MutableBytes into, std::uint64_t offset, std::size_t& got) {
+    for (got = 0; got < into.size();) {
+        const ssize_t count = ::pread(fd, &into[got], into.size() - got, static_cast<off_t>(offset + got));
+        if (count == 0) break;
+        if (count < 0 && errno != EINTR) return errno;
+        if (count > 0) got += static_cast<std::size_t>(count);
+    }
+    return 0;
+}
+
+int write_at(int fd, Bytes bytes, std::uint64_t offset) {
+    for (std::size_t done = 0; done < bytes.size();) {
+        const ssize_t count = ::pwrite(fd, &bytes[done], bytes.size() - done, static_cast<off_t>(offset + done));
+        if (count == 0) return EIO;
+        if (count < 0 && errno != EINTR) return errno;
+        if (count > 0) done += static_cast<std::size_t>(count);
+    }
+    return 0;
+}
+
+int sync_folder_of(const std::string& path) {
+    const std::size_t slash = path.rfind('/');
+    const std::string name = slash == std::string::npos ? "." : path.substr(0, slash + 1);
+    const Fd folder(::open(name.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
+    return folder && ::fsync(folder.get()) == 0 ? 0 : errno;
+}
+
+Result<std::string> read_file(const std::string& path, std::size_t max_bytes) {
+    const Fd file(::open(path.c_str(), O_RDONLY | O_CLOEXEC));
+    if (!file) return file_error("read", path, errno);
+    std::string content;
+    std::array<char, 16384> chunk{};
+    while (content.size() <= max_bytes) {
+        const ssize_t count = ::read(file.get(), chunk.data(), chunk.size());
+        if (count == 0) return content;
+        if (count < 0 && errno != EINTR) return file_error("read", path, errno);
+        if (count > 0) content.append(chunk.data(), static_cast<std::size_t>(count));
+    }
+    return Error{Errc::invalid_argument, fmt::format("{} is larger than {} bytes", path, max_bytes)};
+}
+
+Result<void> replace_file(const std::string& path, std::string_view content) {
+    const std::string draft = path + ".new";
+    ::unlink(draft.c_str());
+    const Fd file(::open(draft.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600));
+    return publish_file(file, draft, path, content, ::rename);
+}
+
+Result<void> create_file(const std::string& path, std::string_view content) {
+    std::string draft = path + ".XXXXXX";
+    const Fd file(::mkostemp(draft.data(), O_CLOEXEC));
+    return publish_file(file, draft, path, content, ::link);
+}
+
+}  // namespace base

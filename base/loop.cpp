@@ -1,0 +1,22 @@
+#include "base/loop.hpp"
+
+namespace base {
+namespace {
+
+class FunctionJob final : public Job {
+public:
+    explicit FunctionJob(std::function<void()> work) : work_(std::move(work)) {}
+    void run() override {
+        const std::unique_ptr<FunctionJob> self(this);
+        work_();
+    }
+
+private:
+    std::function<void()> work_;
+};
+
+}  // namespace
+
+void Loop::post(std::function<void()> work) { post(*new FunctionJob(std::move(work))); }
+
+}  // namespace base

@@ -1,0 +1,21 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "base/bytes.hpp"
+
+namespace base {
+
+std::string lower_case(std::string_view text);
+std::string upper_case(std::string_view text);
+// Control characters become \xNN, so that the text stays on one line and cannot steer a terminal.
+std::string printable(std::string_view text);
+
+std::string to_hex(Bytes bytes);  // Lower case.
+std::optional<ByteVector> from_hex(std::string_view digits);
+// Decimal digits and nothing else.
+std::optional<std::uint64_t> parse_number(std::string_view digits);
+
+}  // namespace base

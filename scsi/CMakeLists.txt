@@ -1,0 +1,1 @@
+twinstar_folder(scsi MAY_INCLUDE base LINK twinstar_base)
