@@ -1,0 +1,68 @@
+#pragma once
+
+#include <memory>
+#include <nlohmann/json_fwd.hpp>
+
+#include "base/guid.hpp"
+#include "lu/properties.hpp"
+#include "lu/reservations.hpp"
+
+namespace lu {
+
+// The mode page fields that a host can change.
+struct Modes {
+    std::optional<bool> write_cache;  // If unset, as the operator has it.
+    bool descriptor_sense = false;
+    bool software_write_protect = false;
+
+    bool operator==(const Modes&) const = default;
+};
+
+// How the last owner left the logical unit.
+enum class Disposition : std::uint8_t {
+    serving,   // It was serving, or handing over: the peer may take it on proof.
+    released,  // `standby-lu`: nothing but the operator moves it.
+    deleted,
+};
+
+struct Owner {
+    std::uint64_t instance = 0;  // Names a state directory.
+    std::uint8_t node = 0;
+    bool paired = false;
+    std::uint64_t epoch = 0;  // Rises with each activation.
+    Disposition disposition = Disposition::serving;
+    std::uint64_t lock_token = 0;  // Shows in the lock, so that the peer can tell whose it is.
+    std::string kernel;            // The boot id: within one kernel, locks are certain to reach.
+    std::string store;             // Tells the backing store from another at the same path.
+
+    bool operator==(const Owner&) const = default;
+};
+
+// All that is known of a logical unit but its data: what the metadata holds and the standby copies.
+struct Record {
+    base::Guid guid;
+    std::uint64_t sequence = 0;  // Rises with each save.
+    std::string path;            // Of the backing store, as typed.
+    std::string meta_path;       // As typed; empty if the metadata is in its usual place.
+    Properties properties;
+    Modes modes;
+    Modes saved_modes;
+    Reservations reservations;
+    Owner owner;
+
+    bool write_cache_allowed() const { return !properties.write_cache_disabled.value_or(owner.paired); }
+    bool write_cache() const { return write_cache_allowed() && modes.write_cache.value_or(true); }
+    std::uint64_t blocks() const { return properties.size_bytes / properties.block_bytes; }
+    bool operator==(const Record&) const = default;
+};
+
+using RecordPtr = std::shared_ptr<const Record>;
+
+// These throw nlohmann::json::exception on a wrong shape or an impossible value.
+void to_json(nlohmann::json& json, const Record& record);
+void from_json(const nlohmann::json& json, Record& record);
+
+std::string encode(const Record& record);
+base::Result<Record> decode_record(std::string_view text);
+
+}  // namespace lu

@@ -1,0 +1,82 @@
+#pragma once
+
+#include <ctime>
+
+#include "base/fd.hpp"
+#include "stmf/config_store.hpp"
+#include "stmf/port.hpp"
+#include "stmf/status.hpp"
+
+namespace stmf {
+
+struct Environment;
+
+struct NewLu {
+    base::Guid guid;
+    std::string path;           // Absolute.
+    std::string meta_path;      // Absolute, or empty for the usual place.
+    lu::Properties properties;  // A size of 0 means the store's; an empty alias, the path.
+};
+
+// The framework as the daemon sees it. It is called on the control loop, and calls each `done` there, once the
+// change is saved and the peer, if it is connected, has it too.
+class Framework {
+public:
+    Framework(const Environment& environment, ConfigStore& config);
+    // Only after the loops have stopped.
+    ~Framework();
+
+    // Brings back the saved logical units and the pairing. Hosts may log in at once: their commands wait.
+    // `done` runs when each unit has found its state, or after a few seconds if a store hangs.
+    void start(std::function<void()> done);
+    // Gives the logical units to the peer if it is healthy. Hosts stay logged in meanwhile.
+    void hand_over(std::function<void()> done);
+    // Flushes and closes the stores, and drops the link. Ends within a few seconds; fails if a flush did.
+    void stop(base::Done<> done);
+
+    Ports& ports();
+
+    void create_lu(NewLu request, base::Done<base::Guid> done);
+    // `path` is the store or its metadata. If the unit is known here but not active, this is a takeover.
+    void import_lu(std::string path, bool force, base::Done<base::Guid> done);
+    void modify_lu(base::Guid guid, std::function<base::Result<void>(lu::Properties&)> edit, base::Done<> done);
+    // The same for the unit whose store or metadata is at `path`, which need not be imported.
+    void modify_lu_file(std::string path, std::function<base::Result<void>(lu::Properties&)> edit, base::Done<> done);
+    // Fails with Errc::not_found, and touches no view, if there is no such unit.
+    void delete_lu(base::Guid guid, bool keep_views, base::Done<> done);
+    // An offline unit is hidden from this node's hosts. Not saved.
+    base::Result<void> set_online(base::Guid guid, bool online);
+
+    void pair(std::uint8_t node, LinkSettings link, base::Done<> done);
+    // Pairs through the door. Called again, it starts the conversation with the peer afresh.
+    void enable_alua(std::uint8_t node, base::Done<> done);
+    // Ends either kind of pairing, and forgets the units that are not active here.
+    void unpair(base::Done<> done);
+    void set_fence(std::optional<FenceAgent> agent, base::Done<> done);
+
+    void standby_lu(base::Guid guid, base::Done<> done);
+    // No GUID means every unit. Each unit brings its group.
+    void takeover(const std::vector<base::Guid>& guids, bool force, base::Done<> done);
+    // Moves every unit that has a preferred node there, in either direction.
+    void failback(base::Done<> done);
+
+    // `socket` is one end of a SOCK_SEQPACKET pair. Fails with Errc::door_installed if a door is open.
+    base::Result<void> open_door(base::Fd socket);
+    void close_door();
+    base::Result<void> post_to_door(base::Bytes packet);
+
+    std::vector<LuStatus> lus() const;  // In order of GUID.
+    std::optional<LuStatus> lu(base::Guid guid) const;
+    PairStatus pair_status() const;
+    std::vector<SessionStatus> sessions() const;
+    // Counts since the daemon started, or since the unit came.
+    std::vector<LuTraffic> traffic() const;
+    // Text of up to 1 MiB that the peer's daemon gets as PairStatus::peer_summary, now and after each reconnection.
+    void share_summary(std::string summary);
+
+private:
+    class Impl;
+    std::unique_ptr<Impl> impl_;
+};
+
+}  // namespace stmf
