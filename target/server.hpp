@@ -6,21 +6,23 @@
 #include "base/event_loop.hpp"
 #include "base/result.hpp"
 #include "stmf/port.hpp"
+#include "target/limits.hpp"
 #include "target/settings.hpp"
 
 namespace target {
 
 // The iSCSI server. It is called on the `control` loop, where it accepts; sessions run on the `data` loops.
-// Destroy it only after all of the loops have stopped.
+// Destroy it only after all of the loops have stopped, and before they or the ports are destroyed.
 class Server {
 public:
-    Server(stmf::Ports& ports, base::EventLoop& control, std::vector<base::EventLoop*> data);
+    Server(stmf::Ports& ports, base::EventLoop& control, std::vector<base::EventLoop*> data, Limits limits = {});
     ~Server();
 
     // All or nothing: if a new portal cannot be listened on, the error names it and nothing has changed.
     // Sessions through a target or portal that is gone or offline are ended.
     base::Result<void> configure(Settings settings);
     // Stops accepting, lets running commands finish and their replies leave, and ends every session.
+    // A stuck command delays `done` by little more than Limits::drain_time.
     void shut_down(std::function<void()> done);
 
 private:

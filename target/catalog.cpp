@@ -1,0 +1,104 @@
+#include "target/catalog.hpp"
+
+#include <fmt/core.h>
+
+#include "base/text.hpp"
+#include "target/text_keys.hpp"
+
+namespace target {
+namespace {
+
+// Nothing for a wildcard of the other family, since no address of ours is known to work there.
+std::optional<base::Endpoint> address_to_tell(const Portal& portal, const base::Endpoint& local) {
+    if (portal.advertised) return portal.advertised;
+    if (!portal.listen.is_any()) return portal.listen;
+    if (portal.listen.is_v6() != local.is_v6()) return std::nullopt;
+    return base::Endpoint{local.address, portal.listen.port};
+}
+
+void describe(const Target& target, const base::Endpoint& local, std::string& text) {
+    std::string addresses;
+    for (const PortalGroup& group : target.portal_groups) {
+        for (const Portal& portal : group.portals) {
+            const std::optional<base::Endpoint> address = address_to_tell(portal, local);
+            if (address) append_key(addresses, "TargetAddress", fmt::format("{},{}", address->text(), group.tag));
+        }
+    }
+    if (addresses.empty()) return;
+    append_key(text, "TargetName", target.name);
+    text += addresses;
+}
+
+}  // namespace
+
+std::string canonical_name(std::string_view name) {
+    std::string lower = base::lower_case(name);
+    if (!lower.starts_with("eui.") && !lower.starts_with("naa.")) return lower;
+    return lower.substr(0, 4) + base::upper_case(name.substr(4));
+}
+
+bool covers(const base::Endpoint& portal, const base::Endpoint& local) {
+    return portal == local || (portal.is_any() && portal.port == local.port && portal.is_v6() == local.is_v6());
+}
+
+std::optional<std::uint16_t> portal_group_at(const Target& target, const base::Endpoint& local) {
+    std::optional<std::uint16_t> tag;
+    for (const PortalGroup& group : target.portal_groups) {
+        for (const Portal& portal : group.portals) {
+            if (portal.listen == local) return group.tag;
+            if (!tag && covers(portal.listen, local)) tag = group.tag;
+        }
+    }
+    return tag;
+}
+
+Catalog::Catalog(Settings settings) : settings_(std::move(settings)) {
+    const auto add_portals = [this](const std::vector<Portal>& portals) {
+        for (const Portal& portal : portals) {
+            if (std::count(portals_.begin(), portals_.end(), portal.listen) == 0) portals_.push_back(portal.listen);
+        }
+    };
+    add_portals(settings_.default_portals);
+    for (std::size_t index = 0; index < settings_.targets.size(); ++index) {
+        Target& target = settings_.targets[index];
+        target.name = canonical_name(target.name);
+        targets_.emplace(target.name, index);
+        for (const PortalGroup& group : target.portal_groups) add_portals(group.portals);
+    }
+    for (const Initiator& initiator : settings_.initiators) {
+        Credentials credentials = initiator.credentials;
+        if (credentials.user.empty()) credentials.user = initiator.name;
+        initiators_.emplace(canonical_name(initiator.name), std::move(credentials));
+    }
+}
+
+bool Catalog::listens_at(const base::Endpoint& local) const {
+    return std::any_of(portals_.begin(), portals_.end(), [&](const auto& portal) { return covers(portal, local); });
+}
+
+const Target* Catalog::find_target(const std::string& name) const {
+    const auto found = targets_.find(name);
+    return found == targets_.end() ? nullptr : &settings_.targets[found->second];
+}
+
+Credentials Catalog::credentials_of(const std::string& initiator) const {
+    const auto found = initiators_.find(initiator);
+    return found == initiators_.end() ? Credentials{} : found->second;
+}
+
+bool Catalog::serves(const std::string& target, std::uint16_t tag, const base::Endpoint& local) const {
+    const Target* found = find_target(target);
+    return found != nullptr && found->online && portal_group_at(*found, local) == tag;
+}
+
+std::string Catalog::send_targets(const std::string& which, const std::string& initiator, const base::Endpoint& local,
+                                  const stmf::Ports& ports) const {
+    std::string text;
+    for (const Target& target : settings_.targets) {
+        const bool asked_for = which == "All" || which == target.name;
+        if (asked_for && target.online && ports.may_use(initiator, target.name)) describe(target, local, text);
+    }
+    return text;
+}
+
+}  // namespace target

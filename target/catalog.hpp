@@ -1,0 +1,45 @@
+#pragma once
+
+#include <map>
+
+#include "stmf/port.hpp"
+#include "target/settings.hpp"
+
+namespace target {
+
+// Lower case, except for the digits of an eui. or naa. name.
+std::string canonical_name(std::string_view name);
+
+// The settings, arranged for look-up. It never changes, so all loops share one.
+// Names given to it are canonical, and `local` is the address that a host called.
+class Catalog {
+public:
+    explicit Catalog(Settings settings);
+
+    const Settings& settings() const { return settings_; }
+    const std::vector<base::Endpoint>& portals() const { return portals_; }
+    bool listens_at(const base::Endpoint& local) const;
+
+    const Target* find_target(const std::string& name) const;
+    // With an empty secret if the initiator has none.
+    Credentials credentials_of(const std::string& initiator) const;
+    // Whether that port of that target is online, and reached at `local`.
+    bool serves(const std::string& target, std::uint16_t tag, const base::Endpoint& local) const;
+
+    // The answer to SendTargets (RFC 7143, appendix C), for one target or for "All".
+    std::string send_targets(const std::string& which, const std::string& initiator, const base::Endpoint& local,
+                             const stmf::Ports& ports) const;
+
+private:
+    Settings settings_;
+    std::vector<base::Endpoint> portals_;
+    std::map<std::string, std::size_t> targets_;
+    std::map<std::string, Credentials> initiators_;
+};
+
+// Whether a connection to `local` comes in through `portal`.
+bool covers(const base::Endpoint& portal, const base::Endpoint& local);
+// The target's portal group at `local`. One that names the address goes before one with a wildcard.
+std::optional<std::uint16_t> portal_group_at(const Target& target, const base::Endpoint& local);
+
+}  // namespace target

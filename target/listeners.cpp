@@ -1,0 +1,140 @@
+#include "target/listeners.hpp"
+
+#include <arpa/inet.h>
+#include <netinet/tcp.h>
+#include <sys/socket.h>
+
+#include "base/log.hpp"
+#include "target/catalog.hpp"
+
+namespace target {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr unsigned max_accepts_a_turn = 64;
+constexpr base::Duration pause_without_descriptors = 100ms;
+
+union Address {
+    sockaddr_in6 v6;
+    sockaddr_in v4;
+    sockaddr any;
+};
+
+Address address_of(const base::Endpoint& endpoint) {
+    Address address{};
+    if (endpoint.is_v6()) {
+        address.v6 = {.sin6_family = AF_INET6, .sin6_port = htons(endpoint.port)};
+        inet_pton(AF_INET6, endpoint.address.c_str(), &address.v6.sin6_addr);
+    } else {
+        address.v4 = {.sin_family = AF_INET, .sin_port = htons(endpoint.port)};
+        inet_pton(AF_INET, endpoint.address.c_str(), &address.v4.sin_addr);
+    }
+    return address;
+}
+
+base::Endpoint endpoint_of(const Address& address) {
+    const bool v6 = address.any.sa_family == AF_INET6;
+    const void* binary = v6 ? static_cast<const void*>(&address.v6.sin6_addr) : &address.v4.sin_addr;
+    std::array<char, INET6_ADDRSTRLEN> text{};
+    inet_ntop(address.any.sa_family, binary, text.data(), text.size());
+    return {text.data(), ntohs(v6 ? address.v6.sin6_port : address.v4.sin_port)};
+}
+
+bool enable(const base::Fd& socket, int level, int option) {
+    const int on = 1;
+    return setsockopt(socket.get(), level, option, &on, sizeof on) == 0;
+}
+
+base::Error listen_error(const base::Endpoint& endpoint, int number) {
+    const auto error = [&](base::Errc code, std::string_view cure) {
+        return base::Error{
+            code, fmt::format("cannot listen on {}: {}; {}", endpoint.text(), base::describe_errno(number), cure)};
+    };
+    switch (number) {
+        case EADDRINUSE: return error(base::Errc::busy, "stop the program that uses the port, or choose another");
+        case EACCES: return error(base::Errc::permission, "choose a port above 1023");
+        case EMFILE:
+        case ENFILE: return error(base::Errc::failed, "raise the limit on open files");
+        default: return error(base::Errc::invalid_argument, "choose an address that this machine has");
+    }
+}
+
+}  // namespace
+
+base::Result<void> Listeners::listen_on(const std::vector<base::Endpoint>& portals) {
+    std::vector<base::Endpoint> wanted;
+    for (const base::Endpoint& portal : portals) {
+        // An address that does not parse would be bound as the wildcard.
+        if (auto parsed = base::Endpoint::parse(portal.text()); !parsed) return parsed.error();
+        const auto serves_it = [&](const base::Endpoint& other) { return other != portal && covers(other, portal); };
+        if (std::none_of(portals.begin(), portals.end(), serves_it)) wanted.push_back(portal);
+    }
+
+    std::list<Listener> opened;
+    std::vector<base::Endpoint> displaced;
+    for (const base::Endpoint& endpoint : wanted) {
+        const auto is_it = [&](const Listener& each) { return each.endpoint == endpoint; };
+        if (std::any_of(listeners_.begin(), listeners_.end(), is_it)) continue;
+        // A wildcard and an address under it cannot both be bound, so the old one must go first.
+        listeners_.remove_if([&](const Listener& old) {
+            const bool in_the_way = covers(old.endpoint, endpoint) || covers(endpoint, old.endpoint);
+            if (in_the_way) displaced.push_back(old.endpoint);
+            return in_the_way;
+        });
+        if (auto result = open(endpoint, opened); !result) {
+            opened.clear();
+            for (const base::Endpoint& old : displaced) {
+                if (auto again = open(old, listeners_); !again) base::log::error("{}", again.error().message);
+            }
+            return result;
+        }
+    }
+    listeners_.remove_if(
+        [&](const Listener& old) { return std::count(wanted.begin(), wanted.end(), old.endpoint) == 0; });
+    listeners_.splice(listeners_.end(), opened);
+    return {};
+}
+
+base::Result<void> Listeners::open(const base::Endpoint& endpoint, std::list<Listener>& into) {
+    const Address address = address_of(endpoint);
+    base::Fd socket(::socket(address.any.sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
+    // Accepted sockets inherit TCP_NODELAY.
+    const bool listening =
+        socket && enable(socket, SOL_SOCKET, SO_REUSEADDR) && enable(socket, IPPROTO_TCP, TCP_NODELAY) &&
+        (!endpoint.is_v6() || enable(socket, IPPROTO_IPV6, IPV6_V6ONLY)) &&
+        bind(socket.get(), &address.any, sizeof address) == 0 && listen(socket.get(), SOMAXCONN) == 0;
+    if (!listening) return listen_error(endpoint, errno);
+    watch(into.emplace_back(Listener{endpoint, std::move(socket)}));
+    return {};
+}
+
+void Listeners::watch(Listener& listener) {
+    listener.wait = loop_.watch(listener.socket.get(), [this, &listener] { accept(listener); });
+}
+
+void Listeners::accept(Listener& listener) {
+    base::Duration pause{};
+    for (unsigned turn = 0; turn < max_accepts_a_turn; ++turn) {
+        Address remote{};
+        Address local{};
+        socklen_t size = sizeof remote;
+        base::Fd socket(accept4(listener.socket.get(), &remote.any, &size, SOCK_NONBLOCK | SOCK_CLOEXEC));
+        const int number = socket ? 0 : errno;
+        if (number == EAGAIN) return;
+        if (number == EMFILE || number == ENFILE || number == ENOBUFS || number == ENOMEM) {
+            base::log::limited(base::log::Level::error,
+                               "cannot accept a connection on {}: {}; raise the limit on open files",
+                               listener.endpoint.text(), base::describe_errno(number));
+            pause = pause_without_descriptors;
+            break;
+        }
+        size = sizeof local;
+        if (socket && getsockname(socket.get(), &local.any, &size) == 0) {
+            accepted_(std::move(socket), endpoint_of(local), endpoint_of(remote));
+        }
+    }
+    listener.wait = loop_.after(pause, [this, &listener] { watch(listener); });
+}
+
+}  // namespace target

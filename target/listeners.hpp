@@ -1,0 +1,39 @@
+#pragma once
+
+#include <list>
+#include <vector>
+
+#include "base/endpoint.hpp"
+#include "base/fd.hpp"
+#include "base/loop.hpp"
+
+namespace target {
+
+// The listening sockets. A wildcard's socket also serves the portals that it covers.
+class Listeners {
+public:
+    using Accepted = std::function<void(base::Fd socket, base::Endpoint local, base::Endpoint remote)>;
+
+    Listeners(base::Loop& loop, Accepted accepted) : loop_(loop), accepted_(std::move(accepted)) {}
+
+    // All or nothing.
+    base::Result<void> listen_on(const std::vector<base::Endpoint>& portals);
+    void close() { listeners_.clear(); }
+
+private:
+    struct Listener {
+        base::Endpoint endpoint;
+        base::Fd socket;
+        base::Handle wait;
+    };
+
+    base::Result<void> open(const base::Endpoint& endpoint, std::list<Listener>& into);
+    void watch(Listener& listener);
+    void accept(Listener& listener);
+
+    base::Loop& loop_;
+    Accepted accepted_;
+    std::list<Listener> listeners_;
+};
+
+}  // namespace target

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <list>
+#include <memory_resource>
+
+#include "base/buffer.hpp"
+#include "scsi/task.hpp"
+#include "target/pdu.hpp"
+#include "target/stream.hpp"
+
+namespace target {
+
+// PDUs on their way to a host, many to a system call.
+class Outbox {
+public:
+    enum class Outcome { empty, blocked, broken };
+
+    explicit Outbox(std::pmr::memory_resource* memory = std::pmr::get_default_resource()) : pdus_(memory) {}
+
+    // For the PDUs that are pushed from now on.
+    void use(Digests digests) { digests_ = digests; }
+    // `data` must last until it has left. It may lie in `owner`, or in the owner given with a later PDU.
+    void push(Header header, base::Bytes data = {}, base::Buffer owner = {});
+    Outcome flush(Stream& stream);
+    // Copies what is unsent of a loan whose pages are the data of the newest PDUs. False if they are gone.
+    bool keep(const scsi::Loan& loan);
+    void clear();
+
+    bool empty() const { return pdus_.empty(); }
+    std::size_t pdus() const { return pdus_.size(); }
+    std::size_t bytes() const { return bytes_; }
+
+private:
+    struct Pdu {
+        std::array<std::uint8_t, header_bytes + digest_bytes> head{};
+        std::array<std::uint8_t, 3 + digest_bytes> tail{};
+        // The parts that are still to be sent.
+        base::Bytes head_left;
+        base::Bytes data_left;
+        base::Bytes tail_left;
+        base::Buffer owner;
+    };
+
+    void sent(std::size_t count);
+
+    Digests digests_;
+    std::pmr::list<Pdu> pdus_;
+    std::size_t bytes_ = 0;
+};
+
+}  // namespace target

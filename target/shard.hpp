@@ -1,0 +1,43 @@
+#pragma once
+
+#include <unordered_map>
+
+#include "base/event_loop.hpp"
+#include "target/session.hpp"
+
+namespace target {
+
+// The sessions of one data loop. Every call is made on that loop.
+class Shard final : private Session::Owner {
+public:
+    // Called on the shard's loop.
+    struct Events {
+        std::function<void(std::uint16_t handle)> ended;
+        std::function<void(const std::string& target)> cold_reset;
+    };
+
+    Shard(base::EventLoop& loop, stmf::Ports& ports, base::Duration idle_time, Events events);
+    ~Shard() override;
+
+    void configure(std::shared_ptr<const Catalog> catalog);
+    // Events::ended follows every open(), even one that fails.
+    void open(std::uint16_t handle, base::Fd socket, Agreement agreement);
+    void join(std::uint16_t handle, base::Fd socket, Agreement agreement);
+    void end(std::uint16_t handle);
+    void drain(std::uint16_t handle);
+
+private:
+    void cold_reset(const std::string& target) override { events_.cold_reset(target); }
+    void ended(Session& session) override;
+    Session* find(std::uint16_t handle);
+    void check_liveness_later();
+
+    base::EventLoop& loop_;
+    const base::Duration idle_time_;
+    Events events_;
+    std::unique_ptr<Workspace> workspace_;
+    std::unordered_map<std::uint16_t, std::unique_ptr<Session>> sessions_;
+    base::Handle liveness_timer_;
+};
+
+}  // namespace target

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <sys/uio.h>
+
+#include <optional>
+#include <span>
+
+#include "base/fd.hpp"
+
+namespace target {
+
+// A connection's bytes. No call blocks.
+class Stream {
+public:
+    class Observer {
+    public:
+        virtual ~Observer() = default;
+        // Either may destroy the stream.
+        virtual void readable() = 0;
+        virtual void writable() = 0;
+    };
+
+    virtual ~Stream() = default;
+
+    // How many bytes moved, which may be none; or nothing if the connection is over.
+    virtual std::optional<std::size_t> receive(std::span<iovec> into) = 0;
+    virtual std::optional<std::size_t> send(std::span<iovec> from) = 0;
+
+    // One call back, however often it was asked for, and never inside this call.
+    virtual void await_readable(Observer& observer) = 0;
+    virtual void await_writable(Observer& observer) = 0;
+
+    // Gives up the socket, so that it can move to another loop.
+    virtual base::Fd release() = 0;
+};
+
+}  // namespace target

@@ -1,0 +1,73 @@
+#pragma once
+
+#include "target/command.hpp"
+
+namespace target {
+
+// Which of a session's commands are meant. What is unset matches all.
+struct Scope {
+    std::optional<scsi::Lun> lun;
+    std::optional<std::uint32_t> task_tag;
+    const Connection* connection = nullptr;
+    // Those sent before a request: they have a lower CmdSN, or came ahead of it on its own connection.
+    std::optional<std::uint32_t> before_cmd_sn;
+    const Connection* asked_on = nullptr;
+
+    bool holds(const Command& command) const;
+};
+
+// A session's commands from arrival to completion. It submits them in the order of their CmdSNs, as far as their
+// data, their task attributes and memory allow.
+//
+// The framework may complete any running command inside any call to it. A completion therefore only queues the
+// reply and wakes the session; whatever it makes possible is done later, by start_held().
+class TaskSet {
+public:
+    TaskSet(Connection::Owner& session, Workspace& workspace, CommandWindow& window, const Parameters& parameters,
+            stmf::Nexus& nexus);
+
+    // The header of a command that the window has accepted, the header of a Data-Out, and the end of either PDU.
+    void command_began(Connection& connection, const Header& header);
+    void data_out_began(Connection& connection, const Header& header);
+    void segment_ended(Connection& connection, const Header& header, bool intact);
+    void completed(Command& command);
+
+    // Takes up the commands whose turn has come, now that ExpCmdSN has moved.
+    void deliver_early();
+    void start_held();
+
+    // The commands send no reply. Those that are not running never will be, and the others are cancelled.
+    void abort(const Scope& scope);
+    void drop_unsubmitted(const Scope& scope);
+    bool any(const Scope& scope) const;
+    bool any_aborted(const Scope& scope) const;
+    bool empty() const { return commands_.empty(); }
+
+private:
+    using Place = std::pmr::list<Command>::iterator;
+
+    void deliver(Command& command);
+    bool may_start(const Command& command) const;
+    bool waits_for_another(const Command& command) const;
+    void enable(Command& command);
+    void advance(Command& command);
+    void hold_bytes(Command& command, std::size_t bytes);
+    void release(Command& command);
+    void remove(Command& command);
+    Place next_held(Place from);
+
+    Connection::Owner& session_;
+    Workspace& workspace_;
+    CommandWindow& window_;
+    const Parameters& parameters_;
+    stmf::Nexus& nexus_;
+    std::pmr::list<Command> commands_;  // In the order of delivery; early ones lie anywhere.
+    std::vector<Scope> fences_;         // Aborts that overtook commands which they apply to.
+    std::size_t early_ = 0;
+    std::size_t held_ = 0;
+    std::size_t barriers_ = 0;
+    std::size_t immediate_ = 0;
+    std::uint32_t transfer_tag_ = 0;
+};
+
+}  // namespace target
