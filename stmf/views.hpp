@@ -16,4 +16,14 @@ std::vector<std::pair<scsi::Lun, base::Guid>> visible_luns(const Config& config,
 // False if the target has views and all of them are for other hosts.
 bool may_discover(const Config& config, const std::string& initiator, const std::string& target);
 
+// Whether some host could be shown both views through some target.
+bool overlap(const View& one, const View& other);
+// `lun` if no view that overlaps `view` has it; without `lun`, the lowest such number.
+base::Result<scsi::Lun> choose_lun(const Config& config, const View& view, std::optional<scsi::Lun> lun);
+
+// Adds a view with the groups of `view`, and returns it with its entry number and LUN. The unit need not exist.
+base::Result<View> add_view(Config& config, const base::Guid& guid, View view, std::optional<scsi::Lun> lun);
+// Without `entry`, all of the unit's views.
+base::Result<void> remove_view(Config& config, const base::Guid& guid, std::optional<std::uint32_t> entry);
+
 }  // namespace stmf
