@@ -9,6 +9,7 @@ namespace {
 constexpr std::uint32_t min_length = 512;
 constexpr std::uint32_t max_length = 0xFFFFFF;
 constexpr const char* rejected = "Reject";
+constexpr const char* not_understood = "NotUnderstood";
 
 // The result is the offer, brought within what we accept.
 struct NumericRule {
@@ -75,12 +76,6 @@ std::string choose_digest(std::string_view offer, bool& enabled) {
 
 }  // namespace
 
-bool is_login_key(std::string_view name) {
-    std::string reply;
-    Negotiation().answer({{std::string(name), ""}}, reply);
-    return reply.find("=NotUnderstood") == std::string::npos;
-}
-
 std::optional<std::uint32_t> parse_segment_length(std::string_view value) {
     const std::optional<std::uint32_t> length = parse_numeric(value);
     return length && *length >= min_length && *length <= max_length ? length : std::nullopt;
@@ -91,7 +86,7 @@ bool Negotiation::answer(Keys offers, std::string& reply) {
     std::stable_partition(offers.begin(), offers.end(), [](const Key& key) { return key.name != "FirstBurstLength"; });
     for (const Key& offer : offers) {
         // The host's answer to something that we declared.
-        if (offer.value == "NotUnderstood" || offer.value == "Irrelevant" || offer.value == rejected) continue;
+        if (offer.value == not_understood || offer.value == "Irrelevant" || offer.value == rejected) continue;
         if (!seen_.insert(offer.name).second) return false;
         if (offer.name == "MaxRecvDataSegmentLength") {
             const std::optional<std::uint32_t> length = parse_segment_length(offer.value);
@@ -104,6 +99,8 @@ bool Negotiation::answer(Keys offers, std::string& reply) {
     return true;
 }
 
+bool Negotiation::understands(const std::string& name) { return Negotiation().result_of({name}) != not_understood; }
+
 std::string Negotiation::result_of(const Key& offer) {
     for (const NumericRule& rule : numeric_rules) {
         if (rule.name == offer.name) return apply_rule(rule, offer.value, parameters_);
@@ -115,7 +112,7 @@ std::string Negotiation::result_of(const Key& offer) {
     if (offer.name == "DataDigest") return choose_digest(offer.value, parameters_.digests.data);
     if (offer.name == "TaskReporting") return choose(offer.value, {"RFC3720"});
     if (offer.name == "IFMarkInt" || offer.name == "OFMarkInt") return rejected;  // RFC 7143, 13.25.
-    return "NotUnderstood";
+    return not_understood;
 }
 
 }  // namespace target

@@ -26,6 +26,7 @@ class Negotiation {
 public:
     // Appends the answers to `reply`. False if a key comes a second time or a declaration is out of range.
     bool answer(Keys offers, std::string& reply);
+    static bool understands(const std::string& name);
     const Parameters& parameters() const { return parameters_; }
 
 private:
@@ -35,8 +36,6 @@ private:
     std::set<std::string> seen_;
 };
 
-// Whether the key is one that only a login can negotiate.
-bool is_login_key(std::string_view name);
 // The value of MaxRecvDataSegmentLength, if it is a legal one.
 std::optional<std::uint32_t> parse_segment_length(std::string_view value);
 

@@ -101,7 +101,7 @@ std::string Session::answer_keys(Connection& connection, const Keys& keys) const
             if (length) connection.parameters().send_segment_bytes = *length;
             if (!length) append_key(answer, key.name, "Reject");
         } else if (key.name != "InitiatorAlias") {
-            append_key(answer, key.name, is_login_key(key.name) ? "Reject" : "NotUnderstood");
+            append_key(answer, key.name, Negotiation::understands(key.name) ? "Reject" : "NotUnderstood");
         }
     }
     return answer;
