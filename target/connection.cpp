@@ -187,6 +187,8 @@ bool Connection::receive_batch() {
         base::MutableBytes(workspace_.input).first(large_segments_ ? short_read_bytes : workspace_.input.size());
     std::array<iovec, 2> parts{{{direct.data(), direct.size()}, {ahead.data(), ahead.size()}}};
     const std::optional<std::size_t> count = stream_->receive(std::span(parts).subspan(direct.empty() ? 1 : 0));
+    // open-iscsi ends every discovery this way, which is not worth a warning.
+    if (!count && agreement_.is_discovery()) stop_listening();
     if (!count) fail("the host closed it");
     if (count.value_or(0) == 0) return false;
 

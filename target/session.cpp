@@ -72,7 +72,10 @@ void Session::stop(State state) {
     state_ = state;
     for (Connection& connection : connections_) connection.stop_listening();
     if (scsi_ && state == State::draining) scsi_->tasks.drop_unsubmitted({});
-    if (scsi_ && state == State::ending) scsi_->tasks.abort({});
+    if (scsi_ && state == State::ending) {
+        scsi_->tasks.abort({});
+        scsi_->management.cancel_running();
+    }
     wake();
 }
 

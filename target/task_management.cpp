@@ -84,6 +84,12 @@ void TaskManagement::forget(const Connection& connection) {
     }
 }
 
+void TaskManagement::cancel_running() {
+    for (Request& request : requests_) {
+        if (request.running) nexus_.cancel(request);
+    }
+}
+
 void TaskManagement::answer(Connection& connection, const Header& request, Response response) {
     connection.send_status(Header::make(Opcode::management_response, request.get(Field::task_tag)).set_code(response));
 }

@@ -15,6 +15,8 @@ public:
     bool answer_finished();
     // The requests that came on this connection run to their end, unanswered.
     void forget(const Connection& connection);
+    // A reset may be waiting for another host's stuck task, which must not keep this session from ending.
+    void cancel_running();
     bool empty() const { return requests_.empty(); }
 
 private:

@@ -53,9 +53,10 @@ public:
         ++ports_.record_.submissions;
         if (task.function != scsi::Function::command) {
             ports_.record_.functions.push_back(task.function);
-            return task.complete();
+            if (task.lun != lun::slow_to_reset) return task.complete();
+        } else if (task.lun != lun::stuck && task.lun != lun::slow) {
+            return ports_.execute(task);
         }
-        if (task.lun != lun::stuck && task.lun != lun::slow) return ports_.execute(task);
         ++holding;
         ports_.record_.held_lbas.push_back(base::be32(task.cdb, 2));
         ports_.held_.push_back({&task, this});
@@ -64,7 +65,7 @@ public:
     void cancel(scsi::Task& task) override {
         const std::lock_guard lock(ports_.mutex_);
         ++ports_.record_.cancels;
-        if (task.lun != lun::slow) return;
+        if (task.lun == lun::stuck) return;
         if (std::erase_if(ports_.held_, [&](const Held& held) { return held.task == &task; }) == 0) return;
         --holding;
         task.status = scsi::Status::task_aborted;

@@ -7,11 +7,12 @@
 
 // The logical units of FakePorts. All show the same disk, in memory.
 namespace lun {
-constexpr scsi::Lun quick = 0;    // Completes inside submit().
-constexpr scsi::Lun stuck = 1;    // Holds each task, cancelled or not, until release().
-constexpr scsi::Lun lending = 2;  // Lends its reads, and unmaps the pages afterwards.
-constexpr scsi::Lun torn = 3;     // Lends pages of which the second half is gone.
-constexpr scsi::Lun slow = 4;     // Holds each task until it is cancelled or released.
+constexpr scsi::Lun quick = 0;          // Completes inside submit().
+constexpr scsi::Lun stuck = 1;          // Holds each task, cancelled or not, until release().
+constexpr scsi::Lun lending = 2;        // Lends its reads, and unmaps the pages afterwards.
+constexpr scsi::Lun torn = 3;           // Lends pages of which the second half is gone.
+constexpr scsi::Lun slow = 4;           // Holds each task until it is cancelled or released.
+constexpr scsi::Lun slow_to_reset = 5;  // The same, for task management only.
 constexpr scsi::Lun missing = 9;
 }  // namespace lun
 

@@ -323,7 +323,7 @@ TEST(Limits, LetALoginWaitWhileThereAreNoDescriptors) {
 }
 
 TEST(Liveness, KeepsAHostThatAnswersProbesAndReapsOneThatDoesNot) {
-    Rig rig({.idle_time = 900ms});
+    Rig rig({.idle_time = 1500ms});
     raw::Initiator dead = rig.session();
     raw::Initiator alive = rig.session();
     for (int probes = 0; probes < 2; ++probes) {

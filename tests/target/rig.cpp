@@ -2,8 +2,8 @@
 
 #include <arpa/inet.h>
 
+#include <cstring>
 #include <future>
-#include <random>
 
 ReservedPort::ReservedPort(const std::string& address) : endpoint{address} {
     sockaddr_in6 v6{.sin6_family = AF_INET6, .sin6_addr = in6addr_loopback};
@@ -19,9 +19,12 @@ ReservedPort::ReservedPort(const std::string& address) : endpoint{address} {
 }
 
 base::ByteVector pattern(std::size_t size, std::uint32_t seed) {
-    std::minstd_rand random(seed);
     base::ByteVector bytes(size);
-    for (std::uint8_t& byte : bytes) byte = static_cast<std::uint8_t>(random());
+    std::uint64_t state = seed;
+    for (std::size_t at = 0; at < size; at += sizeof state) {
+        state = state * 6364136223846793005U + 1442695040888963407U;
+        std::memcpy(&bytes[at], &state, std::min(sizeof state, size - at));
+    }
     return bytes;
 }
 

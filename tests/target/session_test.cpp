@@ -1,5 +1,8 @@
 // Task management, several connections, and the ways in which a session ends. No stale write may land.
+#include <sys/socket.h>
+
 #include <atomic>
+#include <random>
 
 #include "tests/target/rig.hpp"
 
@@ -241,6 +244,68 @@ TEST_F(Sessions, ThatAreLostCancelTheirTasks) {
     host.close();
     EXPECT_TRUE(nexuses_become(0));
     EXPECT_FALSE(written());
+}
+
+TEST_F(Sessions, AnswerAResetOnlyOnceTheFrameworkHasAndCancelItIfTheyAreLost) {
+    host.send(host.management(lu_reset, lun::slow_to_reset));
+    host.ping();
+    rig.ports.release();
+    EXPECT_EQ(host.receive(0x22).header[2], 0);
+    host.send(host.management(lu_reset, lun::slow_to_reset));
+    host.ping();
+    host.close();
+    EXPECT_TRUE(nexuses_become(0));
+}
+
+// Mostly plausible requests, in an order that no host would choose.
+raw::Pdu random_request(raw::Initiator& host, std::minstd_rand& random, const std::vector<raw::Pdu>& earlier) {
+    const auto below = [&](std::size_t bound) { return static_cast<std::uint16_t>(random() % bound); };
+    const std::uint16_t lun = std::array{lun::quick, lun::stuck, lun::lending, lun::slow, lun::slow_to_reset}[below(5)];
+    const raw::Pdu& other = earlier[earlier.size() - 1 - below(std::min<std::size_t>(earlier.size(), 6))];
+    const std::uint16_t kind = below(100);
+    raw::Pdu pdu;
+    if (kind < 25) {
+        pdu = host.read_10(lun, 0, below(1024)).set_flags(static_cast<std::uint8_t>(0xC0 | below(4)));
+    } else if (kind < 55) {
+        pdu = host.write_10(lun, 0, base::ByteVector(below(5) * 512U));
+        pdu.set_flags(static_cast<std::uint8_t>(0x20 | below(2) << 7 | below(4))).data.resize(below(3) * 512U);
+    } else if (kind < 80) {
+        pdu = host.data_out(other, below(2) == 0 ? raw::no_tag : below(8), below(3) * 512U,
+                            base::ByteVector(below(3) * 512U));
+    } else if (kind < 98) {
+        pdu = host.management(std::array{abort_task, abort_task, abort_task_set, lu_reset, warm_reset}[below(5)], lun,
+                              &other);
+    } else {
+        pdu = host.logout(static_cast<std::uint8_t>(below(3)));
+    }
+    if (below(20) == 0) pdu.header.at(below(48)) = static_cast<std::uint8_t>(random());
+    return pdu;
+}
+
+TEST_F(Sessions, EndCleanlyAfterAnyRequestsWhileAnotherGoesOn) {
+    for (std::uint32_t seed = 1; seed <= 150; ++seed) {
+        std::minstd_rand random(seed);
+        std::vector<raw::Initiator> connections;
+        connections.push_back(rig.session({{"MaxConnections", "2"}, {"InitialR2T", "No"}}));
+        connections.push_back(rig.sibling(connections[0], 1));
+        ASSERT_EQ(connections[1].login(disk_target).login_status(), 0);
+        std::vector<raw::Pdu> sent(1);
+        for (int step = 0; step < 100; ++step) {
+            sent.push_back(random_request(connections[0], random, sent));
+            const base::ByteVector wire = raw::encode(sent.back(), false, false);
+            const int socket = connections[random() % 2].socket();
+            send(socket, wire.data(), wire.size(), MSG_NOSIGNAL | MSG_DONTWAIT);
+            if (random() % 4 == 0) host.ping();
+            if (random() % 16 == 0) rig.ports.release();
+        }
+        connections.clear();
+        ASSERT_TRUE(eventually([&] {
+            rig.ports.release();
+            return rig.ports.record().nexuses == 1;
+        })) << "seed "
+            << seed;
+    }
+    EXPECT_GT(rig.ports.record().cancels, 0U);
 }
 
 TEST(Shutdown, LetsRunningCommandsFinishAndReply) {
