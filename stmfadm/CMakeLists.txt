@@ -1,0 +1,15 @@
+set(tools stmfadm itadm sbdadm aluaadm)
+list(TRANSFORM tools REPLACE ".+" "tools/\\0.cpp" OUTPUT_VARIABLE mains)
+
+# The tools wait for the daemon, not for the processor, and optimising them would double the time that they take to build.
+add_compile_options(-Og)
+
+twinstar_folder(stmfadm MAY_INCLUDE libstmf base LINK twinstar_libstmf EXCEPT ${mains})
+
+foreach(tool ${tools})
+  add_executable(${tool} tools/${tool}.cpp)
+  twinstar_may_include(${tool} stmfadm libstmf base)
+  target_link_libraries(${tool} PRIVATE twinstar_stmfadm)
+endforeach()
+
+install(TARGETS ${tools} DESTINATION ${CMAKE_INSTALL_SBINDIR})

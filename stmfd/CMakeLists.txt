@@ -1,0 +1,15 @@
+find_package(CLI11 REQUIRED)
+
+twinstar_folder(stmfd MAY_INCLUDE target stmf proxy alua lu scsi base EXCEPT main.cpp
+                LINK twinstar_target twinstar_stmf twinstar_base nlohmann_json::nlohmann_json)
+
+add_executable(stmfd main.cpp)
+twinstar_may_include(stmfd stmfd base)
+target_compile_definitions(stmfd PRIVATE TWINSTAR_VERSION="${PROJECT_VERSION}")
+target_link_libraries(stmfd PRIVATE twinstar_stmfd CLI11::CLI11)
+
+# Nothing here is on the data path, and optimising it would double the time that it takes to build.
+target_compile_options(twinstar_stmfd PRIVATE -Og)
+target_compile_options(stmfd PRIVATE -Og)
+
+install(TARGETS stmfd DESTINATION ${CMAKE_INSTALL_SBINDIR})

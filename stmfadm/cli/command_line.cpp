@@ -1,0 +1,175 @@
+#include "stmfadm/cli/command_line.hpp"
+
+#include <getopt.h>
+
+#include <algorithm>
+#include <cstdio>
+
+#include "base/input.hpp"
+#include "base/text.hpp"
+
+namespace stmfadm {
+namespace {
+
+constexpr int first_long_code = 256;
+constexpr Option state_dir_option{0, "state-dir", "DIR"};
+
+std::string spelling(const Option& option, bool with_long_name) {
+    std::string text = option.letter != 0 ? std::string{'-', option.letter} : "";
+    if (text.empty() || with_long_name) text += fmt::format("{}--{}", text.empty() ? "" : "|", option.name);
+    if (option.argument != nullptr) text += fmt::format(" {}", option.argument);
+    return option.required ? text : "[" + text + "]";
+}
+
+void print_usage(std::FILE* to, const Tool& tool, const Subcommand& subcommand) {
+    fmt::print(to, "Usage: {} {}", tool.name, subcommand.name);
+    for (const Option& option : subcommand.options) fmt::print(to, " {}", spelling(option, true));
+    fmt::print(to, "{}{}\n{}\n", subcommand.operands.empty() ? "" : " ", subcommand.operands, subcommand.summary);
+}
+
+void print_usage(std::FILE* to, const Tool& tool) {
+    fmt::print(to, "Usage: {} [--state-dir DIR] SUBCOMMAND [OPTION...] [OPERAND...]\n\n", tool.name);
+    for (const Subcommand& subcommand : tool.subcommands) {
+        fmt::print(to, "  {:<18}{}\n", subcommand.name, subcommand.summary.substr(0, subcommand.summary.find('\n')));
+    }
+    fmt::print(to,
+               "\n'{} SUBCOMMAND --help' shows its options. stmfd is found in $STMF_STATE_DIR, then /var/lib/stmf.\n",
+               tool.name);
+}
+
+bool asks_for_help(const Tool& tool, std::string_view word) {
+    return word == "-?" || word == "--help" || (tool.like_itadm && word == "-h");
+}
+
+// Returns false if help was asked for.
+bool read_options(const Tool& tool, std::vector<Option> known, int argc, char** argv, Command& command) {
+    known.push_back(state_dir_option);
+    std::string letters = "-:";  // Operands come back in their place, whatever POSIXLY_CORRECT says.
+    std::vector<option> long_options;
+    std::vector<std::string_view> names;
+    for (const Option& each : known) {
+        if (each.letter != 0) letters += fmt::format("{}{}", each.letter, each.argument != nullptr ? ":" : "");
+        long_options.push_back({each.name, each.argument != nullptr ? required_argument : no_argument, nullptr,
+                                first_long_code + static_cast<int>(names.size())});
+        names.emplace_back(each.name);
+    }
+    long_options.push_back({});
+
+    for (int at = 1, code = 0; (code = ::getopt_long(argc, argv, letters.c_str(), long_options.data(), nullptr)) != -1;
+         at = optind) {
+        const std::string_view word = argv[at];
+        if (code == '?' && asks_for_help(tool, word)) return false;
+        if (code == ':') throw UsageError(fmt::format("'{}': option requires an argument", word));
+        if (code == '?' && !word.starts_with("--")) throw UsageError(fmt::format("'-{:c}': invalid option", optopt));
+        if (code == '?') {
+            const std::string_view name = word.substr(0, word.find('='));
+            throw UsageError(fmt::format("'{}': invalid option{}", name, base::suggestion(name.substr(2), names)));
+        }
+        if (code == 1) {
+            command.operands.emplace_back(optarg);
+            continue;
+        }
+        const auto given = code >= first_long_code ? known.begin() + (code - first_long_code)
+                                                   : std::find_if(known.begin(), known.end(),
+                                                                  [&](auto& one) { return one.letter == code; });
+        command.options.emplace(given->name, optarg != nullptr ? optarg : "");
+    }
+    command.operands.insert(command.operands.end(), argv + optind, argv + argc);
+    return true;
+}
+
+void check_shape(const Subcommand& subcommand, const Command& command) {
+    for (const Option& option : subcommand.options) {
+        if (!option.required || command.has(option.name)) continue;
+        if (command.options.empty() && option.letter != 0) throw UsageError("at least one option required");
+        throw UsageError(fmt::format("{} requires {}", subcommand.name, spelling(option, false)));
+    }
+    const std::string_view shape = subcommand.operands;
+    const std::size_t count = command.operands.size();
+    if (shape.empty() && count > 0) throw UsageError(fmt::format("{} takes no operand", subcommand.name));
+    if (!shape.empty() && !shape.starts_with('[') && count == 0) {
+        throw UsageError(fmt::format("{} requires an operand", subcommand.name));
+    }
+    const auto most = static_cast<std::size_t>(1 + std::count(shape.begin(), shape.end(), ' '));
+    if (shape.find("...") == std::string_view::npos && count > most) {
+        throw UsageError(fmt::format("{} accepts only {}", subcommand.name, most == 1 ? "a single operand" : shape));
+    }
+}
+
+void check_text(int argc, char** argv) {
+    for (int i = 1; i < argc; ++i) {
+        if (base::is_utf8(argv[i])) continue;
+        std::string shown;
+        for (const std::uint8_t byte : base::bytes_of(argv[i])) {
+            shown += byte < 0x80 ? std::string(1, static_cast<char>(byte)) : fmt::format("\\x{:02x}", byte);
+        }
+        fail(base::Errc::invalid_argument, "'{}' is not valid UTF-8; rename it, or give a symbolic link to it", shown);
+    }
+}
+
+int run_subcommand(const Tool& tool, const Subcommand& subcommand, int argc, char** argv, Command& command) {
+    command.subcommand = subcommand.name;
+    try {
+        if (!read_options(tool, subcommand.options, argc, argv, command)) {
+            print_usage(stdout, tool, subcommand);
+            return 0;
+        }
+        check_shape(subcommand, command);
+        check_text(argc, argv);
+        return subcommand.run(command);
+    } catch (const UsageError& error) {
+        std::FILE* to = tool.like_itadm ? stderr : stdout;
+        fmt::print(to, "{}: {}\n", tool.name, base::printable(error.what()));
+        print_usage(to, tool, subcommand);
+    } catch (const Failure& failure) {
+        if (tool.report != nullptr) return tool.report(command, failure.error);
+        command.complain(failure.what());
+    } catch (const std::exception& error) {
+        command.complain(error.what());
+    }
+    return 1;
+}
+
+int dispatch(const Tool& tool, int argc, char** argv, Command& command) {
+    int at = 1;
+    if (argc > 2 && std::string_view(argv[1]) == "--state-dir") {
+        command.options.emplace(state_dir_option.name, argv[2]);
+        at = 3;
+    } else if (constexpr std::string_view joined = "--state-dir=";
+               argc > 1 && std::string_view(argv[1]).starts_with(joined)) {
+        command.options.emplace(state_dir_option.name, argv[1] + joined.size());
+        at = 2;
+    }
+    const std::string_view word = at < argc ? argv[at] : "";
+    if (word == "-V" || word == "--version") {
+        fmt::print("{}: Version 1.0\n", tool.name);
+        return 0;
+    }
+    if (asks_for_help(tool, word) || word == "help") {
+        print_usage(stdout, tool);
+        return 0;
+    }
+    std::vector<std::string_view> names;
+    for (const Subcommand& subcommand : tool.subcommands) {
+        if (subcommand.name == word) return run_subcommand(tool, subcommand, argc - at, argv + at, command);
+        names.push_back(subcommand.name);
+    }
+    std::FILE* to = tool.like_itadm ? stderr : stdout;
+    if (at < argc) fmt::print(to, "{}: invalid subcommand\n", tool.name);
+    print_usage(to, tool);
+    if (at < argc) command.complain(fmt::format("'{}' is not a subcommand{}", word, base::suggestion(word, names)));
+    return 1;
+}
+
+}  // namespace
+
+int run_tool(const Tool& tool, int argc, char** argv) {
+    Command command;
+    command.tool = tool.name;
+    const int status = dispatch(tool, argc, argv, command);
+    if (std::fflush(stdout) == 0) return status;
+    command.complain("cannot write the output: " + base::describe_errno(errno));
+    return 1;
+}
+
+}  // namespace stmfadm

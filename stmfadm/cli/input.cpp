@@ -1,0 +1,119 @@
+#include "stmfadm/cli/input.hpp"
+
+#include <unistd.h>
+
+#include <filesystem>
+#include <iostream>
+#include <nlohmann/json.hpp>
+
+#include "base/admin_socket.hpp"
+#include "base/file.hpp"
+#include "base/guid.hpp"
+#include "base/input.hpp"
+#include "base/text.hpp"
+
+namespace stmfadm {
+namespace {
+
+using base::Errc;
+
+std::string read_standard_input() {
+    std::string content;
+    for (char letter = 0; std::cin.get(letter); content += letter) {
+        if (content.size() >= base::max_admin_request_bytes) fail(Errc::invalid_argument, "the input is over 4 MiB");
+    }
+    return content;
+}
+
+std::string prompt(const char* words) {
+    const char* typed = ::getpass(words);
+    std::string secret = typed != nullptr ? typed : "";
+    if (secret.ends_with('\r')) secret.pop_back();
+    return secret;
+}
+
+std::string checked_secret(std::string secret) {
+    if (secret.size() < 12 || secret.size() > 255) {
+        fail(Errc::property_length, "Secret must be between 12 and 255 characters");
+    }
+    if (!base::is_utf8(secret)) fail(Errc::property_length, "Secret must be text, in UTF-8");
+    return secret;
+}
+
+}  // namespace
+
+std::string absolute_path(const std::string& typed) {
+    if (typed.empty() || typed.starts_with('/')) return typed;
+    std::error_code failure;
+    std::filesystem::path path = std::filesystem::current_path(failure);
+    if (failure) fail(Errc::data_file, "the current directory is gone; give {} as an absolute path", typed);
+    for (const std::filesystem::path& part : std::filesystem::path(typed)) {
+        if (part == ".") continue;
+        // Going up from a link leads elsewhere than dropping its name does.
+        const bool up = part == ".." && path.filename() != ".." && !std::filesystem::is_symlink(path, failure);
+        path = up ? path.parent_path() : path / part;
+    }
+    return path;
+}
+
+std::string guid_operand(const std::string& typed) {
+    const auto guid = base::Guid::parse(base::trimmed(typed));
+    if (!guid) fail(Errc::invalid_argument, "{}: must be 32 hexadecimal digits long", typed);
+    return guid->text();
+}
+
+std::uint64_t number_in(const std::string& typed, std::string_view what, std::uint64_t least, std::uint64_t most) {
+    const auto number = base::parse_number(base::trimmed(typed));
+    if (!number || *number < least || *number > most) {
+        fail(Errc::invalid_argument, "{}: {} must be a number from {} to {}", typed, what, least, most);
+    }
+    return *number;
+}
+
+std::vector<std::string> read_lines(const std::string& path) {
+    if (path == "-") return must(base::decode_lines(read_standard_input(), "standard input"));
+    return must(base::decode_lines(must(base::read_file(path, base::max_admin_request_bytes)), path));
+}
+
+std::string prompt_for_secret() {
+    std::string secret = checked_secret(prompt("Enter CHAP secret: "));
+    if (prompt("Re-enter secret: ") != secret) fail(Errc::property_length, "Secret validation failed: the two differ");
+    return secret;
+}
+
+std::optional<std::string> chap_secret(const Command& command) {
+    const auto path = command.value("chap-secret-file");
+    if (!path) return command.has("chap-secret") ? std::optional(prompt_for_secret()) : std::nullopt;
+    std::vector<std::string> lines;
+    try {
+        lines = read_lines(*path);
+    } catch (const Failure& failure) {
+        fail(Errc::property_length, "{}", failure.what());
+    }
+    if (lines.size() > 1)
+        fail(Errc::property_length, "{}, line 2: a secret file holds just the secret, on one line", *path);
+    return checked_secret(lines.empty() ? "" : lines[0]);
+}
+
+Json lu_properties(const Command& command) {
+    Json properties = Json::object();
+    for (const std::string& given : command.values("lu-prop")) {
+        const std::size_t equals = given.find('=');
+        if (equals == std::string::npos) {
+            fail(Errc::invalid_property, "invalid property specified: {}: write it as name=value", given);
+        }
+        const std::string name = given.substr(0, equals);
+        const std::string value = given.substr(equals + 1);
+        // A later value wins, whatever the case of its name.
+        for (const auto& earlier : Json(properties).get<std::map<std::string, std::string>>()) {
+            if (base::lower_case(earlier.first) == base::lower_case(name)) properties.erase(earlier.first);
+        }
+        properties[name] = base::lower_case(name) == "meta" ? absolute_path(value) : value;
+    }
+    for (const char* option : {"size", "disk-size"}) {
+        if (const auto size = command.value(option)) properties["size"] = *size;
+    }
+    return properties;
+}
+
+}  // namespace stmfadm

@@ -1,0 +1,52 @@
+#include "stmfadm/cli/output.hpp"
+
+#include <nlohmann/json.hpp>
+
+#include "base/text.hpp"
+
+namespace stmfadm {
+
+std::string text(const Json& object, const char* member, std::string_view otherwise) {
+    const Json& value = object.at(member);
+    if (value.is_null() || value == "") return std::string(otherwise);
+    return value.is_string() ? base::printable(value.get<std::string>()) : value.dump();
+}
+
+std::string joined(const std::vector<std::string>& parts, std::string_view separator) {
+    std::string all;
+    for (const std::string& part : parts) all += fmt::format("{}{}", &part == parts.data() ? "" : separator, part);
+    return all;
+}
+
+void print_json(const Json& json) { fmt::print("{}\n", json.dump(2)); }
+
+void print_table(const std::vector<std::vector<std::string>>& rows) {
+    std::vector<std::size_t> widths(rows.front().size());
+    for (const auto& row : rows) {
+        for (std::size_t i = 0; i < row.size(); ++i) widths[i] = std::max(widths[i], row[i].size());
+    }
+    for (const auto& row : rows) {
+        for (std::size_t i = 0; i + 1 < row.size(); ++i) fmt::print("{:<{}}  ", row[i], widths[i]);
+        fmt::print("{}\n", row.back());
+    }
+}
+
+int list_rows(Command& command, const Json& all, const char* member, std::string (*canonical)(const std::string&),
+              const std::function<void(const Json&)>& print) {
+    Json chosen = command.operands.empty() ? all : Json::array();
+    const int failures = command.for_each_operand([&](const std::string& operand) {
+        const std::string name = canonical(operand);
+        const auto named = [&](const Json& row) { return canonical(row.at(member).get<std::string>()) == name; };
+        const auto found = std::find_if(all.begin(), all.end(), named);
+        if (found == all.end()) fail(base::Errc::not_found, "{}: not found", operand);
+        chosen.push_back(*found);
+    });
+    if (command.has("json")) {
+        print_json(chosen);
+    } else {
+        for (const Json& row : chosen) print(row);
+    }
+    return failures == 0 ? 0 : 1;
+}
+
+}  // namespace stmfadm

@@ -1,0 +1,176 @@
+#include <arpa/inet.h>
+#include <ifaddrs.h>
+#include <net/if.h>
+
+#include <nlohmann/json.hpp>
+#include <set>
+
+#include "base/endpoint.hpp"
+#include "base/input.hpp"
+#include "base/text.hpp"
+#include "stmfadm/cli/input.hpp"
+#include "stmfadm/cli/output.hpp"
+#include "stmfadm/commands/commands.hpp"
+
+namespace stmfadm {
+namespace {
+
+constexpr std::string_view multipath_preamble =
+    R"(# Twinstar disks. On each host, save this as /etc/multipath/conf.d/twinstar.conf and run
+#     systemctl restart multipathd
+#
+# To leave a node that goes silent in 3 s instead of 11 s, also put these in /etc/iscsi/iscsid.conf before discovery:
+#     node.conn[0].timeo.noop_out_interval = 1
+#     node.conn[0].timeo.noop_out_timeout = 1
+
+defaults {
+    # Build a map for any disk that is seen twice. The default, strict, waits until its WWID is listed by hand.
+    find_multipaths yes
+}
+
+devices {
+)";
+
+constexpr std::string_view multipath_settings = R"(        hardware_handler "1 alua"
+        path_grouping_policy group_by_prio
+        path_checker tur
+        # Ask the disk which path is active; the kernel's copy of the answer can be stale.
+        prio alua
+        detect_prio no
+        failback immediate
+        # Leave a dead node after 1 s, and with no path at all hold I/O for 60 checks rather than fail it.
+        fast_io_fail_tmo 1
+        no_path_retry 60
+)";
+
+// multipath compares regular expressions with the INQUIRY fields, less their padding.
+std::string pattern_for(const std::string& field) {
+    std::string pattern = "^";
+    for (const char letter : base::trimmed(field)) {
+        if (std::isalnum(static_cast<unsigned char>(letter)) != 0 || letter == ' ' || letter == '-' || letter == '_') {
+            pattern += letter;
+        } else {
+            pattern += std::string_view("\"\\^[]#!").find(letter) == std::string_view::npos
+                           ? fmt::format("[{}]", letter)
+                           : ".";
+        }
+    }
+    return pattern + "$";
+}
+
+// An address of this machine that another might reach.
+std::string own_address() {
+    std::string found = "127.0.0.1";
+    ifaddrs* all = nullptr;
+    if (::getifaddrs(&all) != 0) return found;
+    for (const ifaddrs* each = all; each != nullptr; each = each->ifa_next) {
+        if (each->ifa_addr == nullptr || each->ifa_addr->sa_family != AF_INET) continue;
+        if ((each->ifa_flags & (IFF_RUNNING | IFF_LOOPBACK)) != IFF_RUNNING) continue;
+        found = ::inet_ntoa(reinterpret_cast<const sockaddr_in*>(each->ifa_addr)->sin_addr);
+        break;
+    }
+    ::freeifaddrs(all);
+    return found;
+}
+
+bool all_have_secrets(Command& command, const std::vector<std::string>& hosts) {
+    std::set<std::string> known;
+    for (const Json& initiator : command.call("initiator.list")) {
+        if (initiator.at("chap_secret_set") == true) known.insert(base::lower_case(text(initiator, "name")));
+    }
+    return std::all_of(hosts.begin(), hosts.end(), [&](auto& host) { return known.contains(base::lower_case(host)); });
+}
+
+// The one that is easiest to use: online, and without CHAP.
+Json best_target(const Json& targets) {
+    const auto rank = [](const Json& target) {
+        return std::pair(target.at("online") != true, target.at("requires_chap") == true);
+    };
+    return *std::min_element(targets.begin(), targets.end(),
+                             [&](auto& one, auto& other) { return rank(one) < rank(other); });
+}
+
+void print_login(const Json& target, const std::string& lun, const std::string& chap_user) {
+    base::Endpoint portal = must(base::Endpoint::parse(target.at("portals").at(0).get<std::string>()));
+    if (portal.is_any()) portal.address = own_address();
+    const std::string node = fmt::format("iscsiadm -m node -T {} -p {}", text(target, "name"), portal.text());
+    fmt::print("\nOn each host:\n  iscsiadm -m discovery -t sendtargets -p {}\n", portal.text());
+    if (target.at("requires_chap") == true) {
+        fmt::print("  {} -o update -n node.session.auth.authmethod -v CHAP\n", node);
+        fmt::print("  {} -o update -n node.session.auth.username -v {}\n", node, chap_user);
+        fmt::print("  {} -o update -n node.session.auth.password -v SECRET\n", node);
+    }
+    fmt::print("  {} --login\n\nFor QEMU and libiscsi:\n  iscsi://{}/{}/{}\n", node, portal.text(),
+               text(target, "name"), lun);
+}
+
+bool lets_the_network_in(const Json& target) {
+    const Json& portals = target.at("portals");
+    return target.at("requires_chap") == false && std::any_of(portals.begin(), portals.end(), [](const Json& portal) {
+               return !must(base::Endpoint::parse(portal.get<std::string>())).is_loopback();
+           });
+}
+
+}  // namespace
+
+int share(Command& command) {
+    const std::string path = absolute_path(command.operands[0]);
+    const std::vector<std::string> hosts = command.values("host");
+    const bool chap = command.has("chap") || command.has("chap-secret-file");
+    if (chap && hosts.empty()) fail(base::Errc::invalid_argument, "CHAP secrets belong to hosts; add --host IQN");
+    Json params{{"path", path}, {"properties", lu_properties(command)}, {"hosts", hosts}, {"chap", chap}};
+    if (const auto secret = chap_secret(command)) {
+        params["chap_secret"] = *secret;
+    } else if (chap && !all_have_secrets(command, hosts)) {
+        params["chap_secret"] = prompt_for_secret();
+    }
+
+    const Json shared = command.call("share", params);
+    if (shared.at("origin") != "known")
+        fmt::print("Logical unit {}: {}\n", text(shared, "origin"), text(shared, "guid"));
+    fmt::print("Shared {} as LUN {}\n", base::printable(path), text(shared, "lun"));
+    const Json& targets = shared.at("targets");
+    if (targets.empty()) {
+        command.complain("warning: no target is in the view's target group; add one with add-tg-member");
+        return 0;
+    }
+    const Json target = best_target(targets);
+    print_login(target, text(shared, "lun"), hosts.size() == 1 ? base::lower_case(hosts[0]) : "HOST_IQN");
+    if (shared.at("paired") == true) {
+        fmt::print("\nHosts log in to both nodes, and need the drop-in that 'stmfadm host-config' prints.\n");
+    }
+    if (target.at("online") == false) {
+        command.complain(
+            fmt::format("warning: the target is offline; run 'stmfadm online-target {}'", text(target, "name")));
+    }
+    if (shared.at("all_hosts") == true && std::any_of(targets.begin(), targets.end(), lets_the_network_in)) {
+        command.complain(
+            "warning: anyone who can reach this node can read and write the disk; --host IQN and --chap restrict a "
+            "share");
+    }
+    return 0;
+}
+
+int host_config(Command& command) {
+    std::set<std::pair<std::string, std::string>> devices{{"^TWINSTAR$", ".*"}};
+    try {
+        for (const Json& lu : command.call("lu.list")) {
+            const Json& properties = lu.at("properties");
+            if (properties.at("vid") == "TWINSTAR") continue;
+            devices.emplace(pattern_for(properties.at("vid")), pattern_for(properties.at("pid")));
+        }
+    } catch (const Failure& failure) {
+        // On a host there is no daemon, and the usual vendor is all that most need.
+        if (failure.error.code != base::Errc::service_not_found) throw;
+        command.complain("warning: no stmfd is running here, so this covers only disks with the default vendor");
+    }
+    fmt::print("{}", multipath_preamble);
+    for (const auto& [vendor, product] : devices) {
+        fmt::print("    device {{\n        vendor \"{}\"\n        product \"{}\"\n{}    }}\n", vendor, product,
+                   multipath_settings);
+    }
+    fmt::print("}}\n");
+    return 0;
+}
+
+}  // namespace stmfadm

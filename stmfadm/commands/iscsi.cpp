@@ -1,0 +1,214 @@
+#include <nlohmann/json.hpp>
+#include <sstream>
+
+#include "base/input.hpp"
+#include "base/text.hpp"
+#include "stmfadm/cli/input.hpp"
+#include "stmfadm/cli/output.hpp"
+#include "stmfadm/commands/commands.hpp"
+
+namespace stmfadm {
+namespace {
+
+using base::Errc;
+using Details = std::vector<std::pair<std::string_view, std::string>>;
+
+// The options that were given, under the daemon's names.
+Json settings_in(const Command& command) {
+    Json params = Json::object();
+    if (const auto auth = command.value("auth-method")) params["auth"] = *auth;
+    if (const auto alias = command.value("alias")) params["alias"] = *alias;
+    if (const auto user = command.value("chap-user")) params["chap_user"] = *user;
+    if (const auto secret = chap_secret(command)) params["chap_secret"] = *secret;
+    if (const auto list = command.value("tpg-tag")) {
+        std::istringstream names(*list + ",");
+        for (std::string name; std::getline(names, name, ',');) params["portal_groups"].push_back(base::trimmed(name));
+    }
+    return params;
+}
+
+void require_some(const Json& settings) {
+    if (settings.empty()) fail(Errc::invalid_argument, "Error, no properties specified");
+}
+
+std::string secret_state(const Json& entry) { return entry.at("chap_secret_set") == true ? "set" : "unset"; }
+
+// A cell that fills its column is followed by a tab.
+std::string cell(const std::string& value, std::size_t width) {
+    return fmt::format("{:<{}}{}", value, width, value.size() >= width ? "\t" : "");
+}
+
+struct Listing {
+    std::string_view method;
+    std::string_view noun;
+    std::string heading;
+    bool ignores_case = true;
+};
+
+// `print` gets each row that the operand, if any, selects.
+int list(Command& command, const Listing& listing, const std::function<void(const Json&)>& print) {
+    const auto key = [&](const std::string& name) { return listing.ignores_case ? base::lower_case(name) : name; };
+    Json rows = Json::array();
+    for (const Json& row : command.call(listing.method)) {
+        if (command.operands.empty() || key(row.at("name")) == key(command.operands[0])) rows.push_back(row);
+    }
+    if (rows.empty() && !command.operands.empty()) {
+        fail(Errc::not_found, "{} {} not found!", listing.noun, command.operands[0]);
+    }
+    if (command.has("json")) print_json(std::exchange(rows, nullptr));
+    if (!rows.empty() && !command.has("parsable")) fmt::print("{}\n", listing.heading);
+    for (const Json& row : rows) print(row);
+    return 0;
+}
+
+void print_parsable(std::vector<std::string> values, const Details& details) {
+    for (const auto& [label, value] : details) values.push_back(value);
+    fmt::print("{}\n", joined(values, "\t"));
+}
+
+Details target_details(const Json& target) {
+    std::vector<std::string> tags;
+    for (const Json& tag : target.at("tags")) tags.push_back(text(tag, "portal_group") + " = " + text(tag, "tag"));
+    const std::string auth = target.at("requires_chap") == true ? "chap " : "none ";
+    return {{"alias:", text(target, "alias", "-")},
+            {"auth:", auth + (target.at("auth") == "default" ? "(defaults)" : "")},
+            {"targetchapuser:", text(target, "chap_user", "-")},
+            {"targetchapsecret:", secret_state(target)},
+            {"tpg-tags:", tags.empty() ? "default" : joined(tags, ",")}};
+}
+
+Details portal_details(const Json& group) {
+    std::vector<std::string> listening;
+    std::vector<std::string> advertised;
+    for (const Json& portal : group.at("portals")) {
+        listening.push_back(text(portal, "listen"));
+        advertised.push_back(portal.value("advertise", listening.back()));
+    }
+    Details details{{"portals:", joined(listening, ",")}};
+    if (advertised != listening) details.emplace_back("advertised:", joined(advertised, ","));
+    return details;
+}
+
+}  // namespace
+
+int create_target(Command& command) {
+    Json params = settings_in(command);
+    if (const auto name = command.value("node-name")) params["name"] = *name;
+    fmt::print("Target {} successfully created\n", text(command.call("target.create", params), "name"));
+    return 0;
+}
+
+int modify_target(Command& command) {
+    Json params = settings_in(command);
+    if (const auto name = command.value("node-name")) params["new_name"] = *name;
+    require_some(params);
+    params["name"] = command.operands[0];
+    fmt::print("Target {} successfully modified\n", text(command.call("target.modify", params), "name"));
+    return 0;
+}
+
+int delete_target(Command& command) {
+    command.call("target.delete", {{"name", command.operands[0]}, {"force", command.has("force")}});
+    return 0;
+}
+
+int create_tpg(Command& command) {
+    const std::vector<std::string> advertised = command.values("advertise");
+    const std::size_t count = command.operands.size() - 1;
+    if (count == 0) throw UsageError("create-tpg requires a name and at least one IP[:PORT]");
+    if (!advertised.empty() && advertised.size() != count)
+        throw UsageError("give one --advertise for each portal, in order");
+    Json portals = Json::array();
+    for (std::size_t i = 0; i < count; ++i) {
+        portals.push_back({{"listen", command.operands[i + 1]}});
+        if (!advertised.empty()) portals.back()["advertise"] = advertised[i];
+    }
+    command.call("portal_group.create", {{"name", command.operands[0]}, {"portals", portals}});
+    return 0;
+}
+
+int delete_tpg(Command& command) {
+    command.call("portal_group.delete", {{"name", command.operands[0]}, {"force", command.has("force")}});
+    return 0;
+}
+
+int create_or_modify_initiator(Command& command) {
+    const bool creating = command.subcommand == "create-initiator";
+    Json params = settings_in(command);
+    if (!creating) require_some(params);
+    params["name"] = command.operands[0];
+    command.call(creating ? "initiator.create" : "initiator.modify", params);
+    return 0;
+}
+
+int delete_initiator(Command& command) {
+    command.call("initiator.delete", {{"name", command.operands[0]}});
+    return 0;
+}
+
+int modify_defaults(Command& command) {
+    if (command.value("radius-server").value_or("none") != "none" || command.has("radius-secret") ||
+        command.has("radius-secret-file")) {
+        fail(Errc::invalid_argument, "RADIUS is not supported; use chap");
+    }
+    if (command.value("isns").value_or("disable") != "disable" ||
+        command.value("isns-server").value_or("none") != "none") {
+        fail(Errc::invalid_argument, "iSNS is not supported; hosts find targets with SendTargets discovery");
+    }
+    const Json params = settings_in(command);
+    if (!command.has("radius-server") && !command.has("isns") && !command.has("isns-server")) require_some(params);
+    command.call("defaults.modify", params);
+    return 0;
+}
+
+int list_iscsi_targets(Command& command) {
+    const std::string heading = fmt::format("{:<61}{:<9}{:<9}", "TARGET NAME", "STATE", "SESSIONS");
+    return list(command, {"target.list", "Target", heading}, [&](const Json& target) {
+        const std::string state = target.at("online") == true ? "online" : "offline";
+        const std::string sessions = std::to_string(target.at("sessions").size());
+        const Details details = command.has("verbose") ? target_details(target) : Details();
+        if (command.has("parsable")) return print_parsable({text(target, "name"), state, sessions}, details);
+        fmt::print("{}{:<9}{:<9}\n", cell(text(target, "name"), 61), state, sessions);
+        for (const auto& [label, value] : details) fmt::print("\t{:<20}\t{}\n", label, value);
+    });
+}
+
+int list_tpg(Command& command) {
+    const std::string heading = fmt::format("{:<30}{}", "TARGET PORTAL GROUP", "PORTAL COUNT");
+    return list(command, {"portal_group.list", "Target Portal Group", heading, false}, [&](const Json& group) {
+        const std::string count = std::to_string(group.at("portals").size());
+        const Details details = command.has("verbose") ? portal_details(group) : Details();
+        if (command.has("parsable")) return print_parsable({text(group, "name"), count}, details);
+        fmt::print("{}{:<9}\n", cell(text(group, "name"), 30), count);
+        for (const auto& [label, value] : details) fmt::print("    {}\t{}\n", label, value);
+    });
+}
+
+int list_initiator(Command& command) {
+    const std::string heading = fmt::format("{:<61}{:<10}{:<7}", "INITIATOR NAME", "CHAPUSER", "SECRET");
+    return list(command, {"initiator.list", "Initiator", heading}, [&](const Json& initiator) {
+        const std::string user = text(initiator, "chap_user", "<none>");
+        if (command.has("parsable"))
+            return print_parsable({text(initiator, "name"), user, secret_state(initiator)}, {});
+        fmt::print("{}{}{:<4}\n", cell(text(initiator, "name"), 61), cell(user, 15), secret_state(initiator));
+    });
+}
+
+int list_defaults(Command& command) {
+    const Json defaults = command.call("defaults.get");
+    const Details details{
+        {"alias:", "<none>"},        {"auth:", defaults.at("auth") == "default" ? "<none>" : text(defaults, "auth")},
+        {"radiusserver:", "<none>"}, {"radiussecret:", "unset"},
+        {"isns:", "disabled"},       {"isnsserver:", "<none>"}};
+    if (command.has("json")) {
+        print_json(defaults);
+    } else if (command.has("parsable")) {
+        print_parsable({}, details);
+    } else {
+        fmt::print("iSCSI Target Default Properties:\n\n");
+        for (const auto& [label, value] : details) fmt::print("{:<15}\t{}\n", label, value);
+    }
+    return 0;
+}
+
+}  // namespace stmfadm

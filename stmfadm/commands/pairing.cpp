@@ -1,0 +1,159 @@
+#include <sys/stat.h>
+
+#include <nlohmann/json.hpp>
+#include <sstream>
+
+#include "base/file.hpp"
+#include "base/input.hpp"
+#include "base/random.hpp"
+#include "base/text.hpp"
+#include "stmfadm/cli/input.hpp"
+#include "stmfadm/commands/commands.hpp"
+
+namespace stmfadm {
+namespace {
+
+using base::Errc;
+
+constexpr std::size_t min_key_characters = 16;
+
+// False if the file is there already.
+bool make_key_file(const std::string& path) {
+    if (struct stat file{}; path == "-" || ::lstat(path.c_str(), &file) == 0) return false;
+    std::array<std::uint8_t, 32> key{};
+    base::fill_random(key);
+    const auto made = base::create_file(path, base::to_hex(key) + "\n");
+    if (!made && made.error().code != Errc::exists) {
+        fail(made.error().code, "{}; choose another --key-file", made.error().message);
+    }
+    return static_cast<bool>(made);
+}
+
+std::string read_key(const std::string& path) {
+    std::string key;
+    for (const std::string& line : read_lines(path)) key += base::trimmed(line);
+    if (key.size() < min_key_characters) {
+        fail(Errc::invalid_argument,
+             "{}: the key is shorter than {} characters; copy the other node's file, or remove "
+             "this one to have a key made",
+             path, min_key_characters);
+    }
+    return key;
+}
+
+std::string find_program(const std::string& name) {
+    const auto runs = [](const std::string& path) {
+        struct stat file {};
+        return ::stat(path.c_str(), &file) == 0 && S_ISREG(file.st_mode) && ::access(path.c_str(), X_OK) == 0;
+    };
+    if (name.find('/') != std::string::npos) {
+        if (!runs(name)) fail(Errc::not_found, "{}: not an executable file; check its path and mode", name);
+        return absolute_path(name);
+    }
+    const char* search_path = std::getenv("PATH");
+    std::istringstream folders(fmt::format("{}:/usr/sbin", search_path != nullptr ? search_path : ""));
+    for (std::string folder; std::getline(folders, folder, ':');) {
+        const std::string path = fmt::format("{}/{}", folder, name);
+        if (!folder.empty() && runs(path)) return absolute_path(path);
+    }
+    fail(Errc::not_found, "{}: not found on PATH or in /usr/sbin; install the agent, or give its path", name);
+}
+
+// Names that end in these say where a secret is, and are not one.
+bool looks_secret(const std::string& name) {
+    const std::string lower = base::lower_case(name);
+    if (lower.ends_with("script") || lower.ends_with("file") || lower.ends_with("path")) return false;
+    const std::array words{"pass", "pwd", "secret", "token", "key", "credential", "community"};
+    return std::any_of(words.begin(), words.end(),
+                       [&](const char* word) { return lower.find(word) != std::string::npos; });
+}
+
+// An error never quotes the option, which may be a secret.
+std::string add_fence_option(Json& options, std::string_view option, std::string_view where) {
+    const std::size_t equals = option.find('=');
+    if (equals == std::string_view::npos) fail(Errc::invalid_argument, "{}: write a fence option as name=value", where);
+    std::string name(base::trimmed(option.substr(0, equals)));
+    options[name] = option.substr(equals + 1);
+    return name;
+}
+
+Json fence_options(const Command& command) {
+    Json options = Json::object();
+    if (const auto path = command.value("options-file")) {
+        std::size_t number = 0;
+        for (const std::string& line : read_lines(*path)) {
+            const std::string where = fmt::format("{}, line {}", *path, ++number);
+            if (!base::trimmed(line).empty() && !base::trimmed(line).starts_with('#'))
+                add_fence_option(options, line, where);
+        }
+    }
+    for (const std::string& option : command.values("option")) {
+        const std::string name = add_fence_option(options, option, "-o");
+        if (looks_secret(name)) {
+            fail(Errc::invalid_argument, "-o {}: every user can read a command line; put it in --options-file", name);
+        }
+    }
+    return options;
+}
+
+}  // namespace
+
+int pair(Command& command) {
+    Json params{{"node", number_in(command.value("node").value(), "--node", 0, 1)},
+                {"listen", command.value("listen").value()},
+                {"peer", command.value("peer").value()}};
+    // A second `pair` may already be reading a new key, so one is made only for a daemon that answers.
+    command.call("state.get");
+    const std::string path = command.value("key-file").value();
+    const bool made = make_key_file(path);
+    try {
+        params["key"] = read_key(path);
+        command.call("pair", params);
+    } catch (const Failure&) {
+        if (made) ::unlink(path.c_str());
+        throw;
+    }
+    if (made)
+        fmt::print("Made the key {}. Copy it to the other node before you pair that one.\n", base::printable(path));
+    return 0;
+}
+
+int unpair(Command& command) {
+    command.call("unpair");
+    return 0;
+}
+
+int enable_alua(Command& command) {
+    command.call("alua.enable", {{"node", number_in(command.operands[0], "the node", 0, 1)}});
+    return 0;
+}
+
+int standby_lu(Command& command) {
+    command.call("lu.standby", {{"guid", command.operands[0]}});
+    return 0;
+}
+
+int takeover(Command& command) {
+    command.call("takeover", {{"guids", command.operands}, {"force", command.has("force")}});
+    return 0;
+}
+
+int failback(Command& command) {
+    command.call("failback");
+    return 0;
+}
+
+int set_fence(Command& command) {
+    Json params{{"program", find_program(command.operands[0])}, {"options", fence_options(command)}};
+    if (const auto seconds = command.value("timeout"))
+        params["timeout_seconds"] = number_in(*seconds, "--timeout", 1, 3600);
+    command.call("fence.set", params);
+    return 0;
+}
+
+int unset_fence(Command& command) {
+    command.call("fence.unset");
+    return 0;
+}
+
+}  // namespace stmfadm

@@ -1,0 +1,52 @@
+#include <nlohmann/json.hpp>
+
+#include "base/guid.hpp"
+#include "base/text.hpp"
+#include "stmfadm/cli/input.hpp"
+#include "stmfadm/cli/output.hpp"
+#include "stmfadm/commands/commands.hpp"
+
+namespace stmfadm {
+namespace {
+
+void print_lus(std::string_view heading, const Json& lus) {
+    fmt::print("{}\n\n\t      GUID                    DATA SIZE           SOURCE\n", heading);
+    fmt::print("--------------------------------  -------------------  ----------------\n");
+    for (const Json& lu : lus) {
+        fmt::print("{}  {:<19}  {}\n", base::lower_case(text(lu, "guid")), text(lu, "size_bytes"), text(lu, "path"));
+    }
+}
+
+}  // namespace
+
+int sbd_create_lu(Command& command) {
+    const Json made = command.call(
+        "lu.create", {{"path", absolute_path(command.operands[0])}, {"properties", lu_properties(command)}});
+    print_lus("Created the following LU:", command.call("lu.list", made));
+    return 0;
+}
+
+int sbd_import_lu(Command& command) {
+    const Json imported = command.call("lu.import", {{"path", absolute_path(command.operands[0])}});
+    print_lus("Imported the following LU:", command.call("lu.list", imported));
+    return 0;
+}
+
+int sbd_modify_lu(Command& command) {
+    const std::string& operand = command.operands[0];
+    if (!base::Guid::parse(operand) && operand.find_first_of("/.") != std::string::npos)
+        command.options.emplace("file", "");
+    return modify_lu(command);
+}
+
+int sbd_list_lu(Command& command) {
+    const Json lus = command.call("lu.list");
+    if (command.has("json")) {
+        print_json(lus);
+    } else if (!lus.empty()) {
+        print_lus(fmt::format("\nFound {} LU(s)", lus.size()), lus);
+    }
+    return 0;
+}
+
+}  // namespace stmfadm

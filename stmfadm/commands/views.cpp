@@ -1,0 +1,143 @@
+#include <ctime>
+#include <nlohmann/json.hpp>
+
+#include "base/guid.hpp"
+#include "base/input.hpp"
+#include "base/text.hpp"
+#include "stmfadm/cli/input.hpp"
+#include "stmfadm/cli/output.hpp"
+#include "stmfadm/commands/commands.hpp"
+
+namespace stmfadm {
+namespace {
+
+using base::Errc;
+
+const char* group_kind(const Command& command) {
+    return command.subcommand.find("-hg") != std::string_view::npos ? "host" : "target";
+}
+
+std::string lu_name(const Command& command) { return base::lower_case(guid_operand(command.value("lu-name").value())); }
+
+Json views_of(Command& command, const std::string& guid) {
+    Json views = command.call("view.list", {{"guid", guid}});
+    if (views.empty()) fail(Errc::not_found, "{}: no views found", guid);
+    return views;
+}
+
+std::uint64_t entry_number(const std::string& typed) { return number_in(typed, "a view entry", 0, UINT32_MAX); }
+
+std::string target_operand(const std::string& typed) {
+    std::string name = base::lower_case(base::trimmed(typed));
+    if (!name.starts_with("iqn.") && !name.starts_with("eui.") && !name.starts_with("wwn.")) {
+        fail(Errc::invalid_argument, "{}: unrecognized device id", typed);
+    }
+    return name;
+}
+
+void print_target(const Json& target, bool verbose) {
+    fmt::print("Target: {}\n", text(target, "name"));
+    if (!verbose) return;
+    const std::pair<std::string_view, std::string> lines[] = {
+        {"Operational Status", target.at("online") == true ? "Online" : "Offline"},
+        {"Provider Name", "iscsit"},
+        {"Alias", text(target, "alias", "-")},
+        {"Protocol", "iSCSI"},
+        {"Sessions", std::to_string(target.at("sessions").size())}};
+    for (const auto& [label, value] : lines) fmt::print("    {:<18}: {}\n", label, value);
+    for (const Json& session : target.at("sessions")) {
+        const auto since = session.at("since").get<std::time_t>();
+        fmt::print("        Initiator: {}\n            Alias: {}\n            Logged in since: {}",
+                   text(session, "initiator"), text(session, "alias", "-"), std::ctime(&since));
+    }
+}
+
+}  // namespace
+
+int add_view(Command& command) {
+    const std::string& guid = command.operands[0];
+    if (!base::Guid::parse(base::trimmed(guid)))
+        fail(Errc::invalid_argument, "{}: must be 32 hexadecimal digits", guid);
+    Json params{{"guid", guid}};
+    if (const auto group = command.value("host-group")) params["host_group"] = *group;
+    if (const auto group = command.value("target-group")) params["target_group"] = *group;
+    if (const auto typed = command.value("lun")) {
+        const auto lun = base::parse_number(base::trimmed(*typed));
+        if (!lun) fail(Errc::invalid_argument, "{}: Logical unit number must be less than 16384", *typed);
+        params["lun"] = *lun;
+    }
+    command.call("view.add", params);
+    return 0;
+}
+
+int remove_view(Command& command) {
+    const std::string guid = lu_name(command);
+    if (command.has("all")) {
+        if (!command.operands.empty()) throw UsageError("remove-view takes either -a or entry numbers");
+        command.call("view.remove", {{"guid", guid}, {"all", true}});
+        return 0;
+    }
+    if (command.operands.empty()) fail(Errc::invalid_argument, "no view entries specified");
+    views_of(command, guid);
+    return command.for_each_operand([&](const std::string& entry) {
+        command.call("view.remove", {{"guid", guid}, {"entry", entry_number(entry)}});
+    });
+}
+
+int list_view(Command& command) {
+    const std::string guid = lu_name(command);
+    const Json views = views_of(command, guid);
+    Json chosen = command.operands.empty() ? views : Json::array();
+    const int failures = command.for_each_operand([&](const std::string& typed) {
+        const auto numbered = [entry = entry_number(typed)](const Json& view) { return view.at("entry") == entry; };
+        const auto found = std::find_if(views.begin(), views.end(), numbered);
+        if (found == views.end()) fail(Errc::not_found, "{}, {}: not found", guid, typed);
+        chosen.push_back(*found);
+    });
+    if (command.has("json")) print_json(std::exchange(chosen, nullptr));
+    for (const Json& view : chosen) {
+        fmt::print("View Entry: {}\n    Host group   : {}\n    Target group : {}\n    LUN          : {}\n",
+                   text(view, "entry"), text(view, "host_group", "All"), text(view, "target_group", "All"),
+                   text(view, "lun"));
+    }
+    return failures == 0 ? 0 : 1;
+}
+
+int create_or_delete_group(Command& command) {
+    command.call(command.subcommand.starts_with("create") ? "group.create" : "group.delete",
+                 {{"kind", group_kind(command)}, {"name", command.operands[0]}});
+    return 0;
+}
+
+int change_members(Command& command) {
+    const char* method = command.subcommand.starts_with("add") ? "group.add_member" : "group.remove_member";
+    const std::string group = command.value("group-name").value();
+    return command.for_each_operand([&](const std::string& member) {
+        command.call(method, {{"kind", group_kind(command)}, {"name", group}, {"member", member}});
+    });
+}
+
+int list_groups(Command& command) {
+    const auto as_typed = [](const std::string& name) { return name; };
+    const auto print = [&](const Json& group) {
+        fmt::print("{} Group: {}\n", command.subcommand == "list-hg" ? "Host" : "Target", text(group, "name"));
+        if (!command.has("verbose")) return;
+        for (const Json& member : group.at("members")) fmt::print("\tMember: {}\n", member.get<std::string>());
+    };
+    return list_rows(command, command.call("group.list", {{"kind", group_kind(command)}}), "name", as_typed, print);
+}
+
+int set_target_online(Command& command) {
+    command.call("target.set_online",
+                 {{"name", command.operands[0]}, {"online", command.subcommand == "online-target"}});
+    return 0;
+}
+
+int list_target(Command& command) {
+    Json targets = command.call("target.list");
+    std::reverse(targets.begin(), targets.end());
+    return list_rows(command, targets, "name", target_operand,
+                     [&](const Json& target) { print_target(target, command.has("verbose")); });
+}
+
+}  // namespace stmfadm

@@ -1,0 +1,27 @@
+#include <algorithm>
+
+#include "stmfadm/commands/commands.hpp"
+
+namespace stmfadm {
+namespace {
+
+// The low byte of libstmf's code, but never 0.
+int report(const Command& command, const base::Error& error) {
+    command.complain(error.message);
+    return std::max(1, libstmf::status_of(error.code) & 0xFF);
+}
+
+Tool tool() {
+    return {"aluaadm",
+            {
+                {"enable", enable_alua, {}, "0|1", "Pair as this node, through the door that a relay holds open"},
+                {"disable", unpair, {}, "", "Leave the pair, keeping the logical units that are active here"},
+                {"standby", standby_lu, {}, "GUID", "Release a logical unit, for the peer's 'stmfadm import-lu'"},
+            },
+            report};
+}
+
+}  // namespace
+}  // namespace stmfadm
+
+int main(int argc, char** argv) { return stmfadm::run_tool(stmfadm::tool(), argc, argv); }

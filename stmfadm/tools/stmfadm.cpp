@@ -1,0 +1,83 @@
+#include "stmfadm/commands/commands.hpp"
+
+namespace stmfadm {
+namespace {
+
+constexpr Option verbose{'v', "verbose"};
+constexpr Option json{0, "json"};
+constexpr Option force{0, "force"};
+constexpr Option property{'p', "lu-prop", "NAME=VALUE"};
+constexpr Option size{'s', "size", "SIZE"};
+constexpr Option lu_name{'l', "lu-name", "GUID", true};
+constexpr Option group{'g', "group-name", "GROUP", true};
+
+// clang-format off
+Tool tool() {
+    return {"stmfadm", {
+        {"share", share, {size, property, {0, "host", "IQN"}, {0, "chap"}, {0, "chap-secret-file", "FILE"}}, "FILE",
+         "Serve a file as a disk, and print how hosts log in\n"
+         "-s makes the file if it is missing. --host, which may be repeated, hides the disk from other hosts.\n"
+         "In a pair, run the same line on both nodes."},
+        {"status", status, {json}, "", "Show the peer, the disks, the hosts and whatever is wrong\n"
+         "Exits with 1 if something is wrong."},
+        {"stats", stats, {json}, "[INTERVAL [COUNT]]", "Show reads and writes by disk and host\n"
+         "Totals since the start, or rates every INTERVAL seconds."},
+        {"host-config", host_config, {}, "", "Print a multipath.conf drop-in for the hosts"},
+        {"export", export_config, {}, "", "Print the configuration as JSON, without secrets or the pairing"},
+        {"apply", apply_config, {{0, "dry-run"}, {0, "prune"}}, "FILE|-", "Make the configuration as an export says\n"
+         "--dry-run only shows the difference. --prune deletes what the file leaves out, but never a backing file."},
+
+        {"pair", pair,
+         {{0, "node", "0|1", true}, {0, "listen", "ADDR:PORT", true}, {0, "peer", "ADDR:PORT", true},
+          {0, "key-file", "FILE", true}}, "",
+         "Make this node one of a pair\nFILE is made if it is missing. Both nodes need the same one."},
+        {"unpair", unpair, {}, "", "Leave the pair, keeping the disks that are active here"},
+        {"takeover", takeover, {force}, "[GUID...]", "Make these disks, or all, active here\n"
+         "--force does without proof that the other node has stopped writing. If it has not, data is lost."},
+        {"standby-lu", standby_lu, {}, "GUID", "Release a disk, for the peer's import-lu"},
+        {"failback", failback, {}, "", "Move each disk to its preferred-node"},
+        {"set-fence", set_fence, {{0, "options-file", "FILE|-"}, {'o', "option", "NAME=VALUE"}, {0, "timeout", "SECONDS"}},
+         "PROGRAM", "Name the fence agent that cuts off a silent peer\n"
+         "The file holds one NAME=VALUE a line. Passwords belong there."},
+        {"unset-fence", unset_fence, {}, "", "Forget the fence agent"},
+
+        {"create-lu", create_lu, {property, size}, "FILE", "Make a logical unit of a file or a block device\n"
+         "Properties: alias, mgmt-url, wcd, wp, alua, peer-access, lu-group, preferred-node,\n"
+         "and, only here, blk, guid, oui, host-id, meta, vid, pid, serial."},
+        {"import-lu", import_lu, {force}, "FILE", "Bring back a logical unit from its metadata\n"
+         "--force is as for takeover."},
+        {"modify-lu", modify_lu, {property, size, {'f', "file"}}, "GUID|FILE", "Change a logical unit\n"
+         "Properties: alias, mgmt-url, wcd, wp, alua, peer-access, lu-group, preferred-node. With -f, name its file."},
+        {"delete-lu", delete_lu, {{'k', "keep-views"}}, "GUID...", "Forget logical units, leaving their files"},
+        {"online-lu", set_lu_online, {}, "GUID", "Show a logical unit to hosts again"},
+        {"offline-lu", set_lu_online, {}, "GUID", "Hide a logical unit from this node's hosts"},
+        {"list-lu", list_lu, {verbose, json}, "[GUID...]", "List logical units"},
+
+        {"add-view", add_view, {{'h', "host-group", "GROUP"}, {'t', "target-group", "GROUP"}, {'n', "lun", "LUN"}},
+         "GUID", "Let hosts see a logical unit"},
+        {"remove-view", remove_view, {lu_name, {'a', "all"}}, "[ENTRY...]", "Remove views"},
+        {"list-view", list_view, {lu_name, verbose, json}, "[ENTRY...]", "List a logical unit's views"},
+
+        {"create-hg", create_or_delete_group, {}, "GROUP", "Make a host group"},
+        {"delete-hg", create_or_delete_group, {}, "GROUP", "Delete a host group"},
+        {"add-hg-member", change_members, {group}, "INITIATOR...", "Add hosts to a group"},
+        {"remove-hg-member", change_members, {group}, "INITIATOR...", "Remove hosts from a group"},
+        {"list-hg", list_groups, {verbose, json}, "[GROUP...]", "List host groups"},
+        {"create-tg", create_or_delete_group, {}, "GROUP", "Make a target group"},
+        {"delete-tg", create_or_delete_group, {}, "GROUP", "Delete a target group"},
+        {"add-tg-member", change_members, {group}, "TARGET...", "Add offline targets to a group"},
+        {"remove-tg-member", change_members, {group}, "TARGET...", "Remove offline targets from a group"},
+        {"list-tg", list_groups, {verbose, json}, "[GROUP...]", "List target groups"},
+
+        {"online-target", set_target_online, {}, "TARGET", "Let hosts log in to a target"},
+        {"offline-target", set_target_online, {}, "TARGET", "End a target's sessions, and refuse new ones"},
+        {"list-target", list_target, {verbose, json}, "[TARGET...]", "List targets and their sessions"},
+        {"list-state", list_state, {json}, "", "Show the state of the service"},
+    }};
+}
+// clang-format on
+
+}  // namespace
+}  // namespace stmfadm
+
+int main(int argc, char** argv) { return stmfadm::run_tool(stmfadm::tool(), argc, argv); }

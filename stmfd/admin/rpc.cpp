@@ -1,0 +1,143 @@
+#include "stmfd/admin/rpc.hpp"
+
+#include <nlohmann/json.hpp>
+
+#include "base/admin_socket.hpp"
+#include "base/log.hpp"
+#include "stmfd/admin/call.hpp"
+
+namespace stmfd {
+namespace {
+
+enum Code {
+    parse_error = -32700,
+    invalid_request = -32600,
+    method_not_found = -32601,
+    invalid_params = -32602,
+    internal_error = -32603,
+    refused = -32000,
+};
+
+constexpr int max_depth = 16;
+// Parameters that hold secrets, or may.
+constexpr std::array unlogged_params{"chap_secret", "key", "options", "config"};
+
+// Text from a host, such as its alias, may be any bytes.
+std::string text_of(const Json& json) { return json.dump(-1, ' ', false, Json::error_handler_t::replace); }
+
+std::string line_of(const Json& id, const char* member, const Json& value) {
+    return text_of({{"jsonrpc", "2.0"}, {"id", id}, {member, value}}) + "\n";
+}
+
+Json error_object(Code code, std::string_view kind, const std::string& message) {
+    return {{"code", code}, {"message", message}, {"data", {{"kind", kind}}}};
+}
+
+std::string audit_text(const Caller& caller, const Method& method, Json params) {
+    for (const char* name : unlogged_params) {
+        if (params.contains(name)) params[name] = "(not logged)";
+    }
+    return fmt::format("uid {} pid {}: {} {}", caller.uid, caller.pid, method.name,
+                       params.empty() ? "{}" : text_of(params));
+}
+
+// The one answer to one request.
+class Response {
+public:
+    explicit Response(Answer answer) : answer_(std::move(answer)) {}
+
+    void succeed(const Json& result) {
+        if (!audit.empty()) base::log::info("{}: done", audit);
+        send("result", result);
+    }
+
+    void fail(Code code, const base::Error& error) {
+        if (!audit.empty()) base::log::limited(base::log::Level::warning, "{}: failed: {}", audit, error.message);
+        send("error", error_object(code, base::name_of(error.code), error.message));
+    }
+
+    void reject(Code code, std::string message) { fail(code, {base::Errc::invalid_argument, std::move(message)}); }
+
+    Json id;
+    bool wanted = true;  // False for a notification.
+    std::string audit;
+
+private:
+    void send(const char* member, const Json& value) {
+        if (answer_) std::exchange(answer_, nullptr)(wanted ? line_of(id, member, value) : "");
+    }
+
+    Answer answer_;
+};
+
+Json parse_request(std::string_view line) {
+    bool too_deep = false;
+    const auto shallow = [&](int depth, Json::parse_event_t, const Json&) {
+        too_deep = too_deep || depth > max_depth;
+        return !too_deep;
+    };
+    Json request = Json::parse(line, shallow, false);
+    return too_deep ? Json(Json::value_t::discarded) : request;
+}
+
+void run(Node& node, const Method& method, const Json& given, const std::shared_ptr<Caller>& caller,
+         const std::shared_ptr<Response>& response) {
+    try {
+        const Params params(given);
+        params.allow_only(method.params);
+        if (method.effect == Method::Effect::logged) response->audit = audit_text(*caller, method, given);
+        method.run({node, params, caller, [response](const Json& result) { response->succeed(result); },
+                    [response](const base::Error& error) { response->fail(refused, error); }});
+    } catch (const BadParams& bad) {
+        response->fail(invalid_params, bad.error);
+    } catch (const Refusal& refusal) {
+        response->fail(refused, refusal.error);
+    } catch (const Json::exception& error) {
+        response->fail(internal_error, {base::Errc::failed, error.what()});
+    }
+}
+
+void handle(Node& node, std::string_view line, const std::shared_ptr<Caller>& caller, Answer answer) {
+    const auto response = std::make_shared<Response>(std::move(answer));
+    Json request = parse_request(line);
+    if (request.is_discarded()) {
+        return response->reject(parse_error,
+                                fmt::format("a request is one line of JSON in UTF-8, at most {} deep", max_depth));
+    }
+    if (!request.is_object()) return response->reject(invalid_request, "send one request object a line, not a batch");
+    const bool has_id = request.contains("id");
+    const bool plain_id = !request["id"].is_structured() && !request["id"].is_boolean();
+    if (plain_id) response->id = request["id"];
+    if (!plain_id || request["jsonrpc"] != "2.0" || !request["method"].is_string()) {
+        return response->reject(invalid_request, R"(a request has "jsonrpc": "2.0", a "method" and a plain "id")");
+    }
+    response->wanted = has_id;
+
+    const auto name = request["method"].get<std::string>();
+    const Method* method = find_method(name);
+    if (method == nullptr) return response->reject(method_not_found, fmt::format("this stmfd has no method {}", name));
+    run(node, *method, request["params"], caller, response);
+}
+
+}  // namespace
+
+void Call::finish(const base::Result<void>& result) const {
+    if (result) return reply(nullptr);
+    fail(result.error());
+}
+
+base::Done<> Call::finisher() const {
+    return [call = *this](const base::Result<void>& result) { call.finish(result); };
+}
+
+RequestHandler rpc_handler(Node& node) {
+    return [&node](std::string_view line, const std::shared_ptr<Caller>& caller, Answer answer) {
+        handle(node, line, caller, std::move(answer));
+    };
+}
+
+std::string rejection_line(const std::string& kind, const std::string& message) {
+    return line_of(nullptr, "error", error_object(refused, kind, message));
+}
+
+}  // namespace stmfd

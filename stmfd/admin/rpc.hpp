@@ -1,0 +1,15 @@
+#pragma once
+
+#include "stmfd/admin/caller.hpp"
+
+namespace stmfd {
+
+struct Node;
+
+// Answers JSON-RPC 2.0 requests from the table of methods, and logs who changed what.
+RequestHandler rpc_handler(Node& node);
+
+// The line that tells a client why it is being turned away.
+std::string rejection_line(const std::string& kind, const std::string& message);
+
+}  // namespace stmfd

@@ -1,0 +1,142 @@
+#include "stmfd/admin/server.hpp"
+
+#include <fcntl.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+
+#include <array>
+#include <cstring>
+
+#include "base/admin_socket.hpp"
+#include "base/input.hpp"
+#include "base/log.hpp"
+#include "stmfd/admin/rpc.hpp"
+#include "stmfd/sockets.hpp"
+
+namespace stmfd {
+namespace {
+
+constexpr std::size_t max_connections = 256;
+
+bool in_our_group(int socket) {
+    std::vector<gid_t> groups(NGROUPS_MAX);
+    auto bytes = static_cast<socklen_t>(groups.size() * sizeof(gid_t));
+    if (::getsockopt(socket, SOL_SOCKET, SO_PEERGROUPS, groups.data(), &bytes) != 0) return false;
+    groups.resize(bytes / sizeof(gid_t));
+    return std::find(groups.begin(), groups.end(), ::getegid()) != groups.end();
+}
+
+bool may_administer(int socket, const ucred& peer) {
+    return peer.uid == 0 || peer.uid == ::geteuid() || peer.gid == ::getegid() || in_our_group(socket);
+}
+
+void turn_away(int socket, const std::string& kind, const std::string& message) {
+    const std::string line = rejection_line(kind, message);
+    ::send(socket, line.data(), line.size(), MSG_DONTWAIT | MSG_NOSIGNAL);
+}
+
+// Lives for as long as something that it waits for refers to it.
+class Connection : public std::enable_shared_from_this<Connection> {
+public:
+    static inline std::size_t count = 0;
+
+    Connection(base::EventLoop& control, base::Fd socket, const ucred& peer, const RequestHandler& handler)
+        : control_(control),
+          stream_(control, std::move(socket)),
+          handler_(handler),
+          caller_(std::make_shared<Caller>(Caller{peer.uid, peer.pid})) {
+        ++count;
+    }
+    ~Connection() { --count; }
+
+    void next_request() {
+        std::size_t end = 0;
+        while ((end = input_.find('\n', searched_)) == std::string::npos) {
+            searched_ = input_.size();
+            if (input_.size() > base::max_admin_request_bytes) {
+                turn_away(stream_.fd(), "invalid_argument", "the request is larger than 4 MiB");
+                return close();
+            }
+            const ssize_t got = receive();
+            if (got < 0 && errno == EAGAIN) {
+                return stream_.when_readable([self = shared_from_this()] { self->next_request(); });
+            }
+            if (got <= 0) return close();
+        }
+        const std::string line = input_.substr(0, end);
+        input_.erase(0, end + 1);
+        searched_ = 0;
+        if (base::trimmed(line).empty()) return answer("");
+        handler_(line, caller_, [self = shared_from_this()](std::string reply) { self->answer(std::move(reply)); });
+    }
+
+private:
+    ssize_t receive() {
+        std::array<char, 65536> chunk;
+        iovec part{chunk.data(), chunk.size()};
+        // Room for exactly one descriptor, so that the kernel closes any more.
+        alignas(cmsghdr) std::array<char, CMSG_LEN(sizeof(int))> rights{};
+        msghdr message{
+            .msg_iov = &part, .msg_iovlen = 1, .msg_control = rights.data(), .msg_controllen = rights.size()};
+        const ssize_t got = ::recvmsg(stream_.fd(), &message, MSG_DONTWAIT | MSG_CMSG_CLOEXEC);
+        if (got <= 0) return got;
+        input_.append(chunk.data(), static_cast<std::size_t>(got));
+        if (const cmsghdr* header = CMSG_FIRSTHDR(&message); header != nullptr && header->cmsg_type == SCM_RIGHTS) {
+            int passed = -1;
+            std::memcpy(&passed, CMSG_DATA(header), sizeof passed);
+            caller_->passed = base::Fd(passed);
+        }
+        return got;
+    }
+
+    void answer(std::string reply) {
+        caller_->passed = {};
+        stream_.write(std::move(reply), [self = shared_from_this()](bool sent) {
+            if (!sent) return self->close();
+            self->control_.post([self] { self->next_request(); });
+        });
+    }
+
+    void close() {
+        if (caller_->on_close) std::exchange(caller_->on_close, nullptr)();
+    }
+
+    base::Loop& control_;
+    Stream stream_;
+    const RequestHandler& handler_;
+    std::shared_ptr<Caller> caller_;
+    std::string input_;
+    std::size_t searched_ = 0;
+};
+
+}  // namespace
+
+base::Result<base::Fd> listen_for_admins(const std::string& state_dir, int folder) {
+    ::unlinkat(folder, base::admin_socket_name, 0);
+    base::Fd socket(::socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
+    const sockaddr_un address = base::admin_socket_address(state_dir, folder);
+    if (!socket || ::bind(socket.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0 ||
+        ::fchmodat(folder, base::admin_socket_name, 0660, 0) != 0 || ::listen(socket.get(), SOMAXCONN) != 0) {
+        return base::Error{base::Errc::failed,
+                           fmt::format("cannot make the admin socket in {}: {}; choose another --state-dir", state_dir,
+                                       base::describe_errno(errno))};
+    }
+    return socket;
+}
+
+void serve_admin(base::EventLoop& control, base::Fd socket, const RequestHandler& handler) {
+    ucred peer{};
+    socklen_t size = sizeof peer;
+    if (::getsockopt(socket.get(), SOL_SOCKET, SO_PEERCRED, &peer, &size) != 0) return;
+    if (!may_administer(socket.get(), peer)) {
+        base::log::limited(base::log::Level::warning, "uid {} pid {} may not administer this node", peer.uid, peer.pid);
+        return turn_away(socket.get(), "permission", "permission denied: run as root, or as stmfd's user or group");
+    }
+    if (Connection::count >= max_connections) {
+        return turn_away(socket.get(), "busy",
+                         fmt::format("resource busy: stmfd has {} admin connections; try again", max_connections));
+    }
+    std::make_shared<Connection>(control, std::move(socket), peer, handler)->next_request();
+}
+
+}  // namespace stmfd

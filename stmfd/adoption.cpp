@@ -1,0 +1,40 @@
+#include "stmfd/adoption.hpp"
+
+namespace stmfd {
+namespace {
+
+void create(Node& node, const stmf::NewLu& wanted, const base::Done<Adopted>& done) {
+    const std::string metadata = metadata_path(wanted);
+    node.workers.run(
+        node.control, [metadata] { return ::access(metadata.c_str(), F_OK) == 0; },
+        [&node, wanted, metadata, done](bool existed) {
+            node.framework.create_lu(wanted, [=](const base::Result<base::Guid>& guid) {
+                if (!guid) return done(guid.error());
+                done(Adopted{*guid, true, existed ? "" : metadata});
+            });
+        });
+}
+
+}  // namespace
+
+std::string metadata_path(const stmf::NewLu& lu) { return lu.meta_path.empty() ? lu.path + ".stmf" : lu.meta_path; }
+
+void adopt_lu(Node& node, const stmf::NewLu& wanted, const base::Done<Adopted>& done) {
+    const std::string& path = wanted.meta_path.empty() ? wanted.path : wanted.meta_path;
+    node.framework.import_lu(path, false, [&node, wanted, done](const base::Result<base::Guid>& guid) {
+        if (guid) return done(Adopted{*guid});
+        if (guid.error().code != base::Errc::not_found) return done(guid.error());
+        create(node, wanted, done);
+    });
+}
+
+void take_back(Node& node, const Adopted& adopted, const base::Done<>& done) {
+    node.framework.delete_lu(
+        adopted.guid, true, [&node, path = adopted.made_metadata, done](const base::Result<void>& gone) {
+            if (!gone || path.empty()) return done(gone);
+            node.workers.run(
+                node.control, [path] { return ::unlink(path.c_str()); }, [done](int) { done({}); });
+        });
+}
+
+}  // namespace stmfd

@@ -1,0 +1,20 @@
+#pragma once
+
+#include "stmfd/node.hpp"
+
+// Making a logical unit of a store whether or not it was one before, in a way that can be taken back.
+namespace stmfd {
+
+struct Adopted {
+    base::Guid guid;
+    bool created = false;       // Otherwise imported, with the GUID and properties that it had.
+    std::string made_metadata;  // The file that creating it made, if any.
+};
+
+std::string metadata_path(const stmf::NewLu& lu);
+
+void adopt_lu(Node& node, const stmf::NewLu& wanted, const base::Done<Adopted>& done);
+// Leaves the store and the views.
+void take_back(Node& node, const Adopted& adopted, const base::Done<>& done);
+
+}  // namespace stmfd

@@ -1,0 +1,204 @@
+#include "stmfd/daemon.hpp"
+
+#include <pthread.h>
+#include <sched.h>
+#include <sys/resource.h>
+#include <sys/signalfd.h>
+
+#include <csignal>
+#include <cstdio>
+#include <thread>
+
+#include "base/admin_socket.hpp"
+#include "base/log.hpp"
+#include "base/text.hpp"
+#include "base/thread_pool.hpp"
+#include "stmf/config_file.hpp"
+#include "stmf/machine.hpp"
+#include "stmfd/admin/rpc.hpp"
+#include "stmfd/admin/server.hpp"
+#include "stmfd/metrics.hpp"
+#include "stmfd/node.hpp"
+#include "stmfd/refusal.hpp"
+#include "stmfd/sockets.hpp"
+#include "stmfd/state_dir.hpp"
+#include "stmfd/summary.hpp"
+#include "target/server.hpp"
+
+namespace stmfd {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr int max_data_loops = 16;
+constexpr auto hand_over_limit = 15s;
+constexpr auto drain_limit = 10s;
+constexpr auto flush_limit = 30s;
+
+// Before any thread starts, so that all of them inherit the mask.
+base::Fd catch_signals() {
+    std::signal(SIGPIPE, SIG_IGN);
+    std::signal(SIGXFSZ, SIG_IGN);
+    sigset_t stopping;
+    sigemptyset(&stopping);
+    sigaddset(&stopping, SIGTERM);
+    sigaddset(&stopping, SIGINT);
+    pthread_sigmask(SIG_BLOCK, &stopping, nullptr);
+    return base::Fd(::signalfd(-1, &stopping, SFD_CLOEXEC | SFD_NONBLOCK));
+}
+
+void raise_file_limit() {
+    rlimit limit{};
+    if (::getrlimit(RLIMIT_NOFILE, &limit) != 0) return;
+    limit.rlim_cur = limit.rlim_max;
+    ::setrlimit(RLIMIT_NOFILE, &limit);
+}
+
+struct Loops {
+    Loops() {
+        cpu_set_t cores;
+        const int count = ::sched_getaffinity(0, sizeof cores, &cores) == 0 ? CPU_COUNT(&cores) : max_data_loops;
+        for (int i = 0; i < std::min(count, max_data_loops); ++i) {
+            data.push_back(owned.emplace_back(std::make_unique<base::EventLoop>(true)).get());
+        }
+    }
+
+    void run() {
+        for (base::EventLoop* loop : data) {
+            std::thread([loop] {
+                pthread_setname_np(pthread_self(), "stmfd-data");
+                loop->run();
+            }).detach();
+        }
+        control.run();
+    }
+
+    base::EventLoop control;
+    std::vector<std::unique_ptr<base::EventLoop>> owned;
+    std::vector<base::EventLoop*> data;
+};
+
+// Never destroyed: a thread may be stuck on a disk, so the process ends with _exit.
+class Daemon {
+public:
+    Daemon(const Options& options, StateDir& state)
+        : state_(state),
+          store_(
+              state.config, [path = state.path](const stmf::Config& config) { return stmf::save_config(path, config); },
+              loops_.control, workers_),
+          machine_(loops_.control, loops_.data, workers_, state.path),
+          framework_(machine_.environment(), store_),
+          server_(framework_.ports(), loops_.control, loops_.data),
+          iscsi_(store_, server_, loops_.control, options.listen),
+          node_{loops_.control, workers_, store_, framework_, iscsi_},
+          requests_(rpc_handler(node_)) {}
+
+    // Takes every port before anything is written.
+    void claim(const Options& options) {
+        if (options.metrics) metrics_listener_ = must(listen_on(*options.metrics));
+        must(iscsi_.start());
+        if (state_.unsaved) must(stmf::save_config(state_.path, state_.config));
+        admin_listener_ = must(listen_for_admins(state_.path, state_.folder.get()));
+    }
+
+    void run(const base::Fd& signals) {
+        signal_watch_ = loops_.control.watch(signals.get(), [this, &signals] {
+            for (signalfd_siginfo signal{}; ::read(signals.get(), &signal, sizeof signal) > 0;) stop();
+        });
+        loops_.control.post([this] { framework_.start([this] { open_to_admins(); }); });
+        loops_.run();
+    }
+
+private:
+    void open_to_admins() {
+        if (stopping_) return;
+        summary_ = keep_peer_informed(node_);
+        admins_ = accept_from(loops_.control, std::move(admin_listener_),
+                              [this](base::Fd socket) { serve_admin(loops_.control, std::move(socket), requests_); });
+        if (metrics_listener_) {
+            scrapers_ = accept_from(loops_.control, std::move(metrics_listener_), [this](base::Fd socket) {
+                serve_metrics(loops_.control, std::move(socket), node_);
+            });
+        }
+        base::log::info("ready: iSCSI on {}, state in {}", iscsi_.default_portal().text(), state_.path);
+    }
+
+    // Open admin connections are still served, because a door may be what carries the hand-over.
+    void stop() {
+        if (std::exchange(stopping_, true)) return;
+        base::log::info("stopping");
+        ::unlinkat(state_.folder.get(), base::admin_socket_name, 0);
+        admins_.reset();
+        framework_.hand_over(within(hand_over_limit, "handing the logical units over", [this] {
+            iscsi_.shut_down(within(drain_limit, "ending the sessions", [this] { flush_and_exit(); }));
+        }));
+    }
+
+    void flush_and_exit() {
+        summary_.reset();
+        deadline_ = loops_.control.after(flush_limit, [] {
+            base::log::error("a backing store did not finish its flush; cached writes may be lost");
+            ::_exit(1);
+        });
+        framework_.stop([](const base::Result<void>& flushed) {
+            if (!flushed) base::log::error("{}", flushed.error().message);
+            base::log::info("stopped");
+            ::_exit(flushed ? 0 : 1);
+        });
+    }
+
+    // The callback for a step of stopping: `next` runs once, when it is called or when the time is up.
+    std::function<void()> within(base::Duration limit, const char* step, std::function<void()> next) {
+        const auto go_on = [pending = std::make_shared<std::function<void()>>(std::move(next))] {
+            if (*pending) std::exchange(*pending, nullptr)();
+        };
+        deadline_ = loops_.control.after(limit, [go_on, step] {
+            base::log::warning("gave up on {}", step);
+            go_on();
+        });
+        return go_on;
+    }
+
+    StateDir& state_;
+    Loops loops_;
+    base::ThreadPool workers_;
+    stmf::ConfigStore store_;
+    stmf::Machine machine_;
+    stmf::Framework framework_;
+    target::Server server_;
+    IscsiService iscsi_;
+    Node node_;
+    RequestHandler requests_;
+    base::Fd admin_listener_;
+    base::Fd metrics_listener_;
+    base::Handle signal_watch_;
+    base::Handle admins_;
+    base::Handle scrapers_;
+    base::Handle summary_;
+    base::Handle deadline_;
+    bool stopping_ = false;
+};
+
+}  // namespace
+
+void fail_to_start(std::string_view reason) {
+    fmt::print(stderr, "stmfd: {}\n", base::printable(reason));
+    ::_exit(1);
+}
+
+void run_daemon(const Options& options) {
+    const base::Fd signals = catch_signals();
+    raise_file_limit();
+    auto state = open_state_dir(options.state_dir);
+    if (!state) fail_to_start(state.error().message);
+
+    Daemon daemon(options, *state);
+    if (const auto claimed = attempt([&] { daemon.claim(options); }); !claimed) {
+        if (state->made) ::rmdir(state->path.c_str());
+        fail_to_start(claimed.error().message);
+    }
+    daemon.run(signals);
+    ::_exit(1);
+}
+
+}  // namespace stmfd

@@ -1,0 +1,13 @@
+#pragma once
+
+#include "stmfd/admin/params.hpp"
+#include "stmfd/iscsi/rules.hpp"
+
+// iSCSI settings as a request or an exported configuration spells them.
+namespace stmfd {
+
+ChapChange chap_in(const Params& params);
+TargetChange target_change_in(const Params& params);
+PortalGroupEntry portal_group_in(const Params& params);
+
+}  // namespace stmfd

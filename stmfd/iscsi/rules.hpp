@@ -1,0 +1,37 @@
+#pragma once
+
+#include "stmfd/iscsi/config.hpp"
+
+// itadm's rules, with its messages. Names are taken as typed, and what is wrong is thrown as a Refusal.
+namespace stmfd {
+
+// In these, what is unset stays as it is, and "none" clears an alias or a user.
+struct ChapChange {
+    std::optional<std::string> user;
+    std::optional<std::string> secret;
+};
+
+struct TargetChange {
+    std::optional<std::string> new_name;
+    std::optional<std::string> alias;
+    std::optional<std::string> auth;
+    std::optional<std::vector<std::string>> portal_groups;
+    ChapChange chap;
+};
+
+void create_target(IscsiConfig& config, const std::string& name, const TargetChange& change);
+void modify_target(IscsiConfig& config, const std::string& name, const TargetChange& change);
+void delete_target(IscsiConfig& config, const std::string& name);
+
+void create_portal_group(IscsiConfig& config, const PortalGroupEntry& group);
+// With `force`, the targets that use the group lose it.
+void delete_portal_group(IscsiConfig& config, const std::string& name, bool force);
+
+void create_initiator(IscsiConfig& config, const std::string& name, const ChapChange& change);
+void modify_initiator(IscsiConfig& config, const std::string& name, const ChapChange& change);
+void delete_initiator(IscsiConfig& config, const std::string& name);
+
+void modify_defaults(IscsiConfig& config, const std::optional<std::string>& auth, const ChapChange& discovery);
+void change_chap(target::Credentials& credentials, const ChapChange& change);
+
+}  // namespace stmfd

@@ -1,0 +1,58 @@
+#pragma once
+
+#include <list>
+#include <set>
+
+#include "stmf/config_store.hpp"
+#include "stmfd/iscsi/config.hpp"
+
+namespace target {
+class Server;
+}
+
+namespace stmfd {
+
+// Keeps the iSCSI server, the saved settings and the framework's ports in step.
+class IscsiService {
+public:
+    using Edit = std::function<void(stmf::Config&, IscsiConfig&)>;
+
+    IscsiService(stmf::ConfigStore& store, target::Server& server, base::Loop& control, base::Endpoint default_portal);
+
+    // Fails if the default portal cannot be listened on. A target whose own portals cannot is offline until they can.
+    base::Result<void> start();
+    void shut_down(std::function<void()> done);
+
+    const IscsiConfig& config() const { return config_; }
+    const base::Endpoint& default_portal() const { return default_portal_; }
+    // `edit` may throw a Refusal. A portal that cannot be listened on fails it too, before anything is saved.
+    void change(Edit edit, base::Done<> done);
+
+    // None of this is saved.
+    bool is_online(const std::string& target) const;
+    base::Result<void> set_online(const std::string& target, bool online);
+    bool is_service_online() const { return service_online_; }
+    void set_service_online(bool online);
+    // The targets that cannot listen, and why.
+    const std::map<std::string, std::string>& stranded() const { return stranded_; }
+
+private:
+    std::vector<target::Portal> portals_in(const IscsiConfig& config) const;
+    base::Result<void> configure();
+    void refresh();
+
+    stmf::ConfigStore& store_;
+    target::Server& server_;
+    base::Loop& control_;
+    base::Endpoint default_portal_;
+    IscsiConfig config_;
+    std::set<std::string> offline_;
+    std::map<std::string, std::string> stranded_;
+    std::list<std::vector<target::Portal>> reserved_;  // Held for edits that are not saved yet.
+    std::optional<target::Settings> applied_;
+    base::Handle retry_;
+    bool service_online_ = true;
+    bool stopping_ = false;
+};
+
+}  // namespace stmfd

@@ -1,0 +1,136 @@
+#include <sys/socket.h>
+#include <sys/stat.h>
+
+#include "base/admin_socket.hpp"
+#include "base/input.hpp"
+#include "base/text.hpp"
+#include "stmfd/methods/methods.hpp"
+#include "stmfd/names.hpp"
+
+namespace stmfd::methods {
+namespace {
+
+using base::Errc;
+
+constexpr std::size_t min_key_bytes = 16;
+constexpr std::size_t max_key_bytes = 4096;
+constexpr std::size_t max_fence_option_bytes = 32768;
+constexpr unsigned max_fence_seconds = 3600;
+
+std::uint8_t node_in(const Params& params) { return static_cast<std::uint8_t>(params.number("node", 1)); }
+
+base::Guid known_lu(const Node& node, const std::string& name) {
+    const base::Guid guid = guid_named(name);
+    if (!node.framework.lu(guid)) refuse(Errc::not_found, "{}: not found", name);
+    return guid;
+}
+
+// An agent reads one name=value a line, so a line break in either would add an option.
+std::vector<std::pair<std::string, std::string>> fence_options_in(const Params& params) {
+    std::vector<std::pair<std::string, std::string>> options;
+    std::size_t bytes = 0;
+    for (const auto& [name, value] : params.texts_by_name("options")) {
+        if (name.empty() ||
+            base::lower_case(name).find_first_not_of("abcdefghijklmnopqrstuvwxyz0123456789_-") != std::string::npos) {
+            refuse(Errc::invalid_argument, "a fence option's name is made of letters, digits, - and _");
+        }
+        if (value.find_first_of("\r\n") != std::string::npos) {
+            refuse(Errc::invalid_argument, "the fence option {} has a line break in its value; take it out", name);
+        }
+        if (base::lower_case(name) == "action" && value != "off" && value != "reboot") {
+            refuse(Errc::invalid_argument, "the fence action must be off or reboot: no other cuts the peer off");
+        }
+        bytes += name.size() + value.size() + 2;
+        options.emplace_back(name, value);
+    }
+    if (bytes > max_fence_option_bytes) refuse(Errc::invalid_argument, "the fence options are longer than 32 KiB");
+    return options;
+}
+
+bool is_program(const std::string& path) {
+    struct stat file {};
+    return path.starts_with('/') && ::stat(path.c_str(), &file) == 0 && S_ISREG(file.st_mode) &&
+           ::access(path.c_str(), X_OK) == 0;
+}
+
+int socket_option(int socket, int name) {
+    int value = -1;
+    socklen_t size = sizeof value;
+    return ::getsockopt(socket, SOL_SOCKET, name, &value, &size) == 0 ? value : -1;
+}
+
+}  // namespace
+
+void pair(const Call& call) {
+    const auto endpoint = [&](const char* name) {
+        return must(base::Endpoint::parse(base::trimmed(call.params.text(name))));
+    };
+    const stmf::LinkSettings link{endpoint("listen"), endpoint("peer"), call.params.text("key")};
+    if (link.key.size() < min_key_bytes || link.key.size() > max_key_bytes) {
+        refuse(Errc::invalid_argument, "the key must have {} to {} characters", min_key_bytes, max_key_bytes);
+    }
+    if (link.peer == link.listen || link.peer.is_any()) {
+        refuse(Errc::invalid_argument, "{} cannot be the peer; give the address that the other node listens on",
+               link.peer.text());
+    }
+    call.node.framework.pair(node_in(call.params), link, call.finisher());
+}
+
+void unpair(const Call& call) { call.node.framework.unpair(call.finisher()); }
+
+void alua_enable(const Call& call) { call.node.framework.enable_alua(node_in(call.params), call.finisher()); }
+
+void fence_set(const Call& call) {
+    stmf::FenceAgent agent{call.params.text("program"), fence_options_in(call.params)};
+    if (call.params.has("timeout_seconds")) {
+        agent.timeout_seconds = static_cast<unsigned>(call.params.number("timeout_seconds", max_fence_seconds));
+    }
+    if (agent.timeout_seconds == 0) refuse(Errc::invalid_argument, "the fence agent needs at least 1 second");
+    call.node.workers.run(
+        call.node.control, [program = agent.program] { return is_program(program); },
+        [call, agent](bool runs) {
+            if (runs) return call.node.framework.set_fence(agent, call.finisher());
+            call.fail({Errc::invalid_argument,
+                       agent.program + ": stmfd cannot run it; give the absolute path of an executable file"});
+        });
+}
+
+void fence_unset(const Call& call) { call.node.framework.set_fence(std::nullopt, call.finisher()); }
+
+void lu_standby(const Call& call) {
+    call.node.framework.standby_lu(known_lu(call.node, call.params.text("guid")), call.finisher());
+}
+
+void takeover(const Call& call) {
+    std::vector<base::Guid> guids;
+    for (const std::string& name : call.params.texts("guids")) guids.push_back(known_lu(call.node, name));
+    call.node.framework.takeover(guids, call.params.flag("force"), call.finisher());
+}
+
+void failback(const Call& call) { call.node.framework.failback(call.finisher()); }
+
+void door_open(const Call& call) {
+    base::Fd socket = std::move(call.caller->passed);
+    if (socket_option(socket.get(), SO_DOMAIN) != AF_UNIX || socket_option(socket.get(), SO_TYPE) != SOCK_SEQPACKET) {
+        refuse(Errc::invalid_argument, "pass one end of an AF_UNIX SOCK_SEQPACKET pair with the request");
+    }
+    must(call.node.framework.open_door(std::move(socket)));
+    call.caller->on_close = [&framework = call.node.framework] { framework.close_door(); };
+    call.finish({});
+}
+
+void door_close(const Call& call) {
+    if (call.caller->on_close) std::exchange(call.caller->on_close, nullptr)();
+    call.finish({});
+}
+
+void door_post(const Call& call) {
+    if (!call.caller->on_close) refuse(Errc::invalid_argument, "this connection does not hold the door");
+    const auto packet = base::from_hex(call.params.text("packet"));
+    if (!packet || packet->size() > base::max_door_packet_bytes) {
+        refuse(Errc::post_failed, "a packet is at most 64 KiB, in hexadecimal");
+    }
+    call.finish(call.node.framework.post_to_door(*packet));
+}
+
+}  // namespace stmfd::methods

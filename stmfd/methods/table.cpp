@@ -1,0 +1,70 @@
+#include "stmfd/methods/methods.hpp"
+
+namespace stmfd {
+namespace {
+
+using namespace methods;
+using enum Method::Effect;
+
+constexpr Method table[] = {
+    {"lu.create", lu_create, logged, "path properties"},
+    {"lu.import", lu_import, logged, "path force"},
+    {"lu.modify", lu_modify, logged, "guid path properties"},
+    {"lu.delete", lu_delete, logged, "guid keep_views"},
+    {"lu.set_online", lu_set_online, logged, "guid online"},
+    {"lu.standby", lu_standby, logged, "guid"},
+    {"lu.list", lu_list, unlogged, "guid"},
+
+    {"view.add", view_add, logged, "guid host_group target_group lun"},
+    {"view.check", view_check, unlogged, "host_group target_group lun"},
+    {"view.remove", view_remove, logged, "guid entry all"},
+    {"view.list", view_list, unlogged, "guid"},
+    {"group.create", group_create, logged, "kind name"},
+    {"group.delete", group_delete, logged, "kind name"},
+    {"group.add_member", group_add_member, logged, "kind name member"},
+    {"group.remove_member", group_remove_member, logged, "kind name member"},
+    {"group.list", group_list, unlogged, "kind"},
+
+    {"target.create", target_create, logged, "name alias auth portal_groups chap_user chap_secret"},
+    {"target.modify", target_modify, logged, "name new_name alias auth portal_groups chap_user chap_secret"},
+    {"target.delete", target_delete, logged, "name force"},
+    {"target.set_online", target_set_online, logged, "name online"},
+    {"target.list", target_list, unlogged, ""},
+    {"portal_group.create", portal_group_create, logged, "name portals"},
+    {"portal_group.delete", portal_group_delete, logged, "name force"},
+    {"portal_group.list", portal_group_list, unlogged, ""},
+    {"initiator.create", initiator_create, logged, "name chap_user chap_secret"},
+    {"initiator.modify", initiator_modify, logged, "name chap_user chap_secret"},
+    {"initiator.delete", initiator_delete, logged, "name"},
+    {"initiator.list", initiator_list, unlogged, ""},
+    {"defaults.modify", defaults_modify, logged, "auth chap_user chap_secret"},
+    {"defaults.get", defaults_get, unlogged, ""},
+
+    {"pair", pair, logged, "node listen peer key"},
+    {"unpair", unpair, logged, ""},
+    {"alua.enable", alua_enable, logged, "node"},
+    {"fence.set", fence_set, logged, "program options timeout_seconds"},
+    {"fence.unset", fence_unset, logged, ""},
+    {"takeover", takeover, logged, "guids force"},
+    {"failback", failback, logged, ""},
+    {"door.open", door_open, logged, ""},
+    {"door.close", door_close, logged, ""},
+    {"door.post", door_post, unlogged, "packet"},
+
+    {"share", share, logged, "path properties hosts chap chap_secret"},
+    {"config.export", config_export, unlogged, ""},
+    {"config.apply", config_apply, logged, "config dry_run prune"},
+    {"state.get", state_get, unlogged, ""},
+    {"state.set_online", state_set_online, logged, "online"},
+    {"status", status, unlogged, ""},
+    {"stats", stats, unlogged, ""},
+};
+
+}  // namespace
+
+const Method* find_method(std::string_view name) {
+    const auto* found = std::find_if(std::begin(table), std::end(table), [&](auto& one) { return one.name == name; });
+    return found == std::end(table) ? nullptr : found;
+}
+
+}  // namespace stmfd

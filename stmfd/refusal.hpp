@@ -1,0 +1,42 @@
+#pragma once
+
+#include <fmt/core.h>
+
+#include <exception>
+#include <type_traits>
+
+#include "base/result.hpp"
+
+namespace stmfd {
+
+// An administrative request is a long row of checks, and the first that fails ends it by throwing this.
+struct Refusal : std::exception {
+    explicit Refusal(base::Error reason) : error(std::move(reason)) {}
+    const char* what() const noexcept override { return error.message.c_str(); }
+
+    base::Error error;
+};
+
+template <class... Args>
+[[noreturn]] void refuse(base::Errc code, fmt::format_string<Args...> format, Args&&... args) {
+    throw Refusal({code, fmt::format(format, std::forward<Args>(args)...)});
+}
+
+template <class T>
+T must(base::Result<T> result) {
+    if (!result) throw Refusal(result.error());
+    if constexpr (!std::is_void_v<T>) return std::move(*result);
+}
+
+// Stops a refusal where a result is expected.
+template <class Work>
+base::Result<void> attempt(const Work& work) {
+    try {
+        work();
+        return {};
+    } catch (const Refusal& refusal) {
+        return refusal.error;
+    }
+}
+
+}  // namespace stmfd

@@ -1,0 +1,83 @@
+#include "stmfd/sockets.hpp"
+
+#include <fmt/core.h>
+
+#include <boost/asio/io_context.hpp>
+#include <boost/asio/ip/tcp.hpp>
+#include <boost/asio/posix/stream_descriptor.hpp>
+#include <boost/asio/write.hpp>
+
+namespace stmfd {
+namespace {
+
+namespace asio = boost::asio;
+
+class Acceptor final : public base::Subscription {
+public:
+    Acceptor(base::Loop& loop, base::Fd listener, std::function<void(base::Fd)> serve)
+        : loop_(loop), listener_(std::move(listener)), serve_(std::move(serve)) {
+        watch();
+    }
+
+private:
+    void watch() {
+        waiting_ = loop_.watch(listener_.get(), [this] { accept_all(); });
+    }
+
+    void accept_all() {
+        while (base::Fd socket{::accept4(listener_.get(), nullptr, nullptr, SOCK_CLOEXEC | SOCK_NONBLOCK)}) {
+            serve_(std::move(socket));
+        }
+        // Out of descriptors, the socket stays readable: watching it would spin.
+        if (errno != EAGAIN) waiting_ = loop_.after(std::chrono::milliseconds(100), [this] { watch(); });
+    }
+
+    base::Loop& loop_;
+    base::Fd listener_;
+    std::function<void(base::Fd)> serve_;
+    base::Handle waiting_;
+};
+
+}  // namespace
+
+base::Result<base::Fd> listen_on(const base::Endpoint& endpoint) {
+    const asio::ip::tcp::endpoint address(asio::ip::make_address(endpoint.address), endpoint.port);
+    base::Fd socket(::socket(address.protocol().family(), SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
+    const int on = 1;
+    if (!socket || ::setsockopt(socket.get(), SOL_SOCKET, SO_REUSEADDR, &on, sizeof on) != 0 ||
+        ::bind(socket.get(), address.data(), static_cast<socklen_t>(address.size())) != 0 ||
+        ::listen(socket.get(), SOMAXCONN) != 0) {
+        return base::Error{base::Errc::failed, fmt::format("cannot listen on {}: {}; choose another address or port",
+                                                           endpoint.text(), base::describe_errno(errno))};
+    }
+    return socket;
+}
+
+base::Handle accept_from(base::Loop& loop, base::Fd listener, std::function<void(base::Fd)> serve) {
+    return std::make_unique<Acceptor>(loop, std::move(listener), std::move(serve));
+}
+
+struct Stream::Descriptor : asio::posix::stream_descriptor {
+    using basic_stream_descriptor::basic_stream_descriptor;
+};
+
+Stream::Stream(base::EventLoop& loop, base::Fd socket)
+    : descriptor_(std::make_unique<Descriptor>(loop.context(), socket.release())) {}
+
+Stream::~Stream() = default;
+
+int Stream::fd() const { return descriptor_->native_handle(); }
+
+void Stream::when_readable(std::function<void()> ready) {
+    descriptor_->async_wait(Descriptor::wait_read, [ready = std::move(ready)](boost::system::error_code error) {
+        if (error != asio::error::operation_aborted) ready();
+    });
+}
+
+void Stream::write(std::string text, std::function<void(bool)> done) {
+    const auto held = std::make_shared<std::string>(std::move(text));
+    asio::async_write(*descriptor_, asio::buffer(*held),
+                      [held, done = std::move(done)](boost::system::error_code error, std::size_t) { done(!error); });
+}
+
+}  // namespace stmfd

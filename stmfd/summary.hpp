@@ -1,0 +1,32 @@
+#pragma once
+
+#include <set>
+
+#include "stmfd/node.hpp"
+
+namespace stmfd {
+
+// What a node offers its hosts. Views and targets are each node's own, so the two compare notes.
+struct Summary {
+    struct Access {
+        scsi::Lun lun = 0;
+        std::string host;  // Empty for all.
+
+        auto operator<=>(const Access&) const = default;
+    };
+
+    std::map<base::Guid, std::set<Access>> lus;  // Every unit that the node knows, with its views.
+    std::set<std::string> hosts;                 // Logged in.
+    std::size_t online_targets = 0;
+    bool every_target_requires_chap = false;
+
+    bool operator==(const Summary&) const = default;
+};
+
+Summary summarise(const Node& node);
+// Unset unless the peer is connected and has sent one.
+std::optional<Summary> peer_summary(const Node& node);
+// Sends the summary whenever it changes, until the handle is destroyed.
+base::Handle keep_peer_informed(Node& node);
+
+}  // namespace stmfd
