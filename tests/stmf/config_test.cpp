@@ -1,0 +1,217 @@
+#include <gtest/gtest.h>
+
+#include <deque>
+
+#include "stmf/config_file.hpp"
+#include "stmf/config_store.hpp"
+#include "stmf/groups.hpp"
+#include "stmf/port_numbers.hpp"
+#include "stmf/views.hpp"
+
+namespace stmf {
+namespace {
+
+using base::Errc;
+
+// Every later version must read this as it stands.
+constexpr std::string_view version_1 = R"({
+ "version": 1, "instance": 18446744073709551557,
+ "host_groups": [{"name": "büro", "members": ["iqn.2024-01.org.example:h1"]}],
+ "target_groups": [{"name": "tg", "members": []}],
+ "views": [
+  {"lu": "60254530000000000000000000000001", "entry": 0, "host_group": "büro", "target_group": null, "lun": 8776},
+  {"lu": "60254530000000000000000000000001", "entry": 2, "host_group": null, "target_group": "tg", "lun": 1}],
+ "ports": [{"target": "iqn.2024-01.org.example:t1", "tag": 2, "number": 7}],
+ "lus": [{"sharing": "locks-reach", "record": {
+  "guid": "60254530000000000000000000000001", "sequence": 3, "path": "/tank/d0", "meta_path": "",
+  "properties": {"size_bytes": 1073741824, "block_bytes": 4096, "alias": "d0", "management_url": "",
+   "vendor": "TWINSTAR", "product": "Disk", "serial": "", "write_protect": false, "write_cache_disabled": null,
+   "alua": 3, "peer_access": 0, "group": null, "preferred_node": 1},
+  "modes": {"write_cache": null, "descriptor_sense": false, "software_write_protect": false},
+  "saved_modes": {"write_cache": null, "descriptor_sense": false, "software_write_protect": false},
+  "reservations": {"generation": 0, "aptpl": false, "registrations": [], "type": null, "legacy": null},
+  "owner": {"instance": 5, "node": 0, "paired": true, "epoch": 2, "disposition": 0, "lock_token": 9,
+   "kernel": "k", "store": "s", "store_bytes": 1073741824}}}],
+ "pairing": {"enabled": true, "node": 1, "peer_instance": 5,
+  "peer_ports": [{"name": "iqn.2024-01.org.example:t0,t,0x0001", "relative_id": 1}],
+  "link": {"listen": "127.0.0.1:7001", "peer": "[::1]:7000", "key": "a secret of some length"},
+  "fence": {"program": "/usr/sbin/fence_x", "options": [["ip", "a"], ["password", "b"]], "timeout_seconds": 20}},
+ "transport": {"targets": []}
+})";
+
+base::Guid guid(std::uint8_t last) {
+    base::Guid made{{0x60, 0x25, 0x45, 0x30}};
+    made.bytes[15] = last;
+    return made;
+}
+
+std::string sample_with(std::string_view from, std::string_view to) {
+    std::string text(version_1);
+    return text.replace(text.find(from), from.size(), to);
+}
+
+void expect_sample(const Config& config) {
+    EXPECT_EQ(config.instance, 18446744073709551557U);
+    EXPECT_EQ(config.host_groups, (std::vector<Group>{{"büro", {"iqn.2024-01.org.example:h1"}}}));
+    EXPECT_EQ(config.target_groups, (std::vector<Group>{{"tg", {}}}));
+    EXPECT_EQ(config.views.at(guid(1)), (std::vector<View>{{0, "büro", {}, 8776}, {2, {}, "tg", 1}}));
+    EXPECT_EQ(config.ports, (std::vector<Port>{{"iqn.2024-01.org.example:t1", 2, 7}}));
+    EXPECT_EQ(config.lus.at(guid(1)).sharing, alua::Sharing::locks_reach);
+    EXPECT_EQ(config.lus.at(guid(1)).record->blocks(), 262144U);
+    EXPECT_EQ(config.pairing, (Pairing{true,
+                                       1,
+                                       LinkSettings{{"127.0.0.1", 7001}, {"::1", 7000}, "a secret of some length"},
+                                       FenceAgent{"/usr/sbin/fence_x", {{"ip", "a"}, {"password", "b"}}, 20},
+                                       5,
+                                       {{"iqn.2024-01.org.example:t0,t,0x0001", 1}}}));
+    EXPECT_EQ(config.transport, R"({"targets":[]})");
+}
+
+TEST(ConfigFile, ReadsVersion1AndWritesAllOfIt) {
+    const auto config = decode_config(version_1);
+    ASSERT_TRUE(config) << config.error().message;
+    expect_sample(*config);
+    expect_sample(*decode_config(*encode_config(*config)));
+}
+
+TEST(ConfigFile, RefusesANewerVersion) {
+    EXPECT_EQ(decode_config(R"({"version": 2, "all": "else"})").error().code, Errc::newer_format);
+}
+
+TEST(ConfigFile, RefusesDamageWithoutQuotingASecret) {
+    for (const std::string& text :
+         {std::string(), std::string("[]"), std::string(version_1.substr(0, version_1.find("of some length"))),
+          sample_with("8776", "16384"), sample_with("8776", "-1"), sample_with(R"("node": 1)", R"("node": 257)"),
+          sample_with(R"("host_group": "büro",)", ""), sample_with(R"("entry": 2)", R"("entry": 0)"),
+          sample_with("locks-reach", "other"), sample_with("[::1]:7000", "there"), sample_with("4096", "0")}) {
+        const auto config = decode_config(text);
+        ASSERT_FALSE(config) << text;
+        EXPECT_EQ(config.error().code, Errc::damaged);
+        EXPECT_EQ(config.error().message.find("a secret"), std::string::npos);
+    }
+}
+
+TEST(ConfigFile, RefusesToWriteWhatIsNotUtf8) {
+    EXPECT_EQ(encode_config({.instance = 1, .host_groups = {{"caf\xE9"}}}).error().code, Errc::invalid_argument);
+}
+
+// A loop and workers that do nothing until they are told to.
+struct Stepper : base::Loop, base::Workers {
+    void post(base::Job& job) override { jobs.push_back(&job); }
+    void run(std::function<void()> work) override { saves.push_back(std::move(work)); }
+    base::TimePoint now() const override { return {}; }
+    base::Handle after(base::Duration, std::function<void()>) override { return nullptr; }
+    base::Handle watch(int, std::function<void()>) override { return nullptr; }
+
+    void run_loop() {
+        for (; !jobs.empty(); jobs.pop_front()) jobs.front()->run();
+    }
+    void finish_save() {
+        saves.at(0)();
+        saves.pop_front();
+        run_loop();
+    }
+
+    std::deque<base::Job*> jobs;
+    std::deque<std::function<void()>> saves;
+};
+
+struct SavedConfig : testing::Test {
+    void create(const std::string& name, bool fails_half_way = false) {
+        const auto edit = [=](Config& config) -> base::Result<void> {
+            auto created = create_group(config, GroupKind::host, name);
+            return fails_half_way ? base::Error{} : created;
+        };
+        store.change(edit, [this, name](const base::Result<void>& result) { events += name + (result ? "+ " : "- "); });
+    }
+
+    Stepper stepper;
+    base::Result<void> disk;
+    std::string events;
+    ConfigStore store{{}, [this](const Config&) { return disk; }, stepper, stepper};
+};
+
+TEST_F(SavedConfig, ShowsAnEditOnlyOnceItIsDurable) {
+    store.on_change([&] { events += "changed "; });
+    create("a");
+    stepper.run_loop();
+    EXPECT_TRUE(store.current()->host_groups.empty());
+    EXPECT_EQ(events, "");
+    stepper.finish_save();
+    EXPECT_EQ(store.current()->host_groups.size(), 1U);
+    EXPECT_EQ(events, "changed a+ ");
+}
+
+TEST_F(SavedConfig, EditsThatWaitShareASaveAndAFailedOneLeavesNoTrace) {
+    create("a");
+    stepper.run_loop();
+    create("b");
+    create("c", true);
+    create("b");
+    create("d");
+    stepper.finish_save();
+    stepper.finish_save();
+    EXPECT_TRUE(stepper.saves.empty());
+    EXPECT_EQ(events, "a+ b+ c- b- d+ ");
+    EXPECT_EQ(store.current()->host_groups, (std::vector<Group>{{"a"}, {"b"}, {"d"}}));
+}
+
+TEST_F(SavedConfig, AFailedSaveChangesNothing) {
+    disk = base::Error{Errc::no_space, "full"};
+    create("a");
+    stepper.run_loop();
+    stepper.finish_save();
+    disk = {};
+    create("b");
+    stepper.run_loop();
+    stepper.finish_save();
+    EXPECT_EQ(events, "a- b+ ");
+    EXPECT_EQ(store.current()->host_groups, (std::vector<Group>{{"b"}}));
+}
+
+struct Views : testing::Test {
+    Config config{.host_groups = {{"h1", {"iqn.a"}}, {"h2", {"iqn.b"}}},
+                  .target_groups = {{"t1", {"iqn.t"}}, {"t2", {}}}};
+};
+
+TEST_F(Views, OverlappingViewsConflict) {
+    ASSERT_TRUE(add_view(config, guid(1), {.host_group = "h1"}, 5));
+    EXPECT_EQ(add_view(config, guid(1), {.target_group = "t1"}, 6).error().code, Errc::view_conflict);
+    EXPECT_EQ(add_view(config, guid(1), {.host_group = "h1"}, 5).error().code, Errc::view_conflict);
+    EXPECT_EQ(add_view(config, guid(2), {}, 5).error().code, Errc::lun_in_use);
+    EXPECT_FALSE(config.views.contains(guid(2)));
+    EXPECT_TRUE(add_view(config, guid(2), {.host_group = "h2"}, 5));
+}
+
+TEST_F(Views, TakeTheLowestFreeLunAndEntry) {
+    EXPECT_EQ(*add_view(config, guid(1), {0, "h1", "t1"}, {}), (View{0, "h1", "t1", 0}));
+    EXPECT_EQ(*add_view(config, guid(1), {0, "h1", "t2"}, 2), (View{1, "h1", "t2", 2}));
+    EXPECT_EQ(add_view(config, guid(2), {}, {})->lun, 1);
+    EXPECT_EQ(add_view(config, guid(3), {}, {})->lun, 3);
+    ASSERT_TRUE(remove_view(config, guid(1), 0));
+    EXPECT_EQ(add_view(config, guid(1), {0, "h2"}, {})->entry, 0U);
+    EXPECT_EQ(config.views[guid(1)][1].entry, 1U);
+}
+
+TEST_F(Views, DecideWhatAHostSees) {
+    EXPECT_TRUE(may_discover(config, "iqn.c", "iqn.t"));
+    ASSERT_TRUE(add_view(config, guid(1), {0, "h1", "t1"}, 4));
+    ASSERT_TRUE(add_view(config, guid(2), {0, "h1"}, 2));
+    using Luns = std::vector<std::pair<scsi::Lun, base::Guid>>;
+    EXPECT_EQ(visible_luns(config, "h1", "t1"), (Luns{{2, guid(2)}, {4, guid(1)}}));
+    EXPECT_EQ(visible_luns(config, "h1", {}), (Luns{{2, guid(2)}}));
+    EXPECT_EQ(visible_luns(config, {}, "t1"), Luns());
+    EXPECT_TRUE(may_discover(config, "iqn.a", "iqn.t"));
+    EXPECT_FALSE(may_discover(config, "iqn.b", "iqn.t"));
+}
+
+TEST(PortNumbers, AreKeptForLifeAndWrapAround) {
+    Config config{.ports = {{"a", 1, 1}, {"gone", 1, 2}, {"b", 2, max_port_number - 1}}};
+    ASSERT_TRUE(set_ports(config, {{"b", 3}, {"b", 2}, {"c", 1}, {"a", 1}}));
+    EXPECT_EQ(config.ports,
+              (std::vector<Port>{{"b", 3, max_port_number}, {"b", 2, max_port_number - 1}, {"c", 1, 2}, {"a", 1, 1}}));
+    EXPECT_FALSE(set_ports(config, std::vector<Port>(max_port_number + 1)));
+}
+
+}  // namespace
+}  // namespace stmf

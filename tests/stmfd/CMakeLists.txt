@@ -1,0 +1,1 @@
+twinstar_tests(stmfd LINK test_support nlohmann_json::nlohmann_json)
