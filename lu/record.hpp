@@ -31,9 +31,10 @@ struct Owner {
     bool paired = false;
     std::uint64_t epoch = 0;  // Rises with each activation.
     Disposition disposition = Disposition::serving;
-    std::uint64_t lock_token = 0;  // Shows in the lock, so that the peer can tell whose it is.
-    std::string kernel;            // The boot id: within one kernel, locks are certain to reach.
-    std::string store;             // Tells the backing store from another at the same path.
+    std::uint64_t lock_token = 0;   // Shows in the lock, so that the peer can tell whose it is.
+    std::string kernel;             // The boot id: within one kernel, locks are certain to reach.
+    std::string store;              // Tells the backing store from another at the same path.
+    std::uint64_t store_bytes = 0;  // How long the store was, so that one cut short is noticed.
 
     bool operator==(const Owner&) const = default;
 };

@@ -1,0 +1,1 @@
+twinstar_folder(stmf MAY_INCLUDE proxy alua lu scsi base LINK twinstar_proxy twinstar_alua twinstar_lu)

@@ -1,0 +1,498 @@
+#include "alua/ownership.hpp"
+
+#include <utility>
+
+namespace alua {
+namespace {
+
+using namespace std::chrono_literals;
+using std::chrono::milliseconds;
+
+// After this a move shows as "transitioning", which costs a Linux host a second or two.
+constexpr milliseconds move_hold = 3s;
+// A dead process's lock comes free a moment after its socket closes.
+constexpr milliseconds crash_hold = 1s;
+constexpr milliseconds drain_limit = 5s;
+constexpr milliseconds goal_limit = 8s;
+constexpr milliseconds first_look_delay = 1ms;
+constexpr milliseconds locked_look_delay = 200ms;
+constexpr milliseconds idle_look_delay = 1s;
+constexpr milliseconds retry_delay = 3s;
+
+constexpr const char* is_moving = "it is moving between the nodes; try again when `stmfadm status` shows an owner";
+constexpr const char* is_stopping = "that node is shutting down";
+constexpr const char* link_is_down = "the peer is not connected; see `stmfadm status`";
+constexpr const char* files_differ =
+    "the nodes have different files at its path; put it on storage that both reach under one name";
+constexpr const char* lock_is_held =
+    "another process, most likely the peer's stmfd, still holds its lock and could write; stop it or fence its machine";
+constexpr const char* is_released =
+    "it was released with standby-lu; run import-lu or takeover on the node that is to serve it";
+constexpr const char* has_stranger = "a node outside this pair served it last; if that node is done, run takeover";
+
+std::string no_proof(Sharing sharing) {
+    return std::string("the peer is silent and ") +
+           (sharing == Sharing::private_metadata ? "has the only current metadata"
+                                                 : "its lock was never seen from here") +
+           ", so nothing shows that it has stopped writing; once you know that it has, run takeover --force";
+}
+
+}  // namespace
+
+Ownership::Ownership(const Start& start)
+    : node_(start.node),
+      paired_(start.paired),
+      sharing_(start.sharing),
+      role_(start.active_in_epoch ? Role::active : Role::standby),
+      epoch_(start.active_in_epoch.value_or(0)),
+      look_delay_(first_look_delay) {}
+
+Actions Ownership::on(const Event& event) {
+    const Claim before = claim();
+    std::visit([this](const auto& one) { handle(one); }, event);
+
+    // A move is over when both nodes show it.
+    if (role_ == Role::active && peer_claim_ != Claim::yielded) finish(Goal::take);
+    if (role_ == Role::standby && peer_claim_ == Claim::active) finish(Goal::give);
+    // First, so that the peer knows the claim by the time it gets a step, or anyone is told of success.
+    Actions actions;
+    if (claim() != before) actions.emplace_back(action::Announce{});
+    for (Action& action : std::exchange(actions_, {})) actions.push_back(std::move(action));
+    return actions;
+}
+
+Claim Ownership::claim() const {
+    if (store_is_open()) return Claim::active;
+    if (role_ == Role::activating) return Claim::taking;
+    if (role_ == Role::yielded) return Claim::yielded;
+    return role_ == Role::released ? Claim::released : Claim::idle;
+}
+
+Access Ownership::access(scsi::PeerAccess peer_access) const {
+    const bool forwards = linked_ && peer_access == scsi::PeerAccess::non_optimized;
+    const State spare = forwards ? State::non_optimized : State::standby;
+    State here = State::transitioning;
+    if (role_ == Role::active) here = State::optimized;
+    if (role_ == Role::standby) here = peer_claim_ == Claim::active ? spare : State::standby;
+    return {here, peer_state(spare), last_change_, held_};
+}
+
+// One reply overwrites what Linux knows of both groups, so a peer that may be serving is never called standby.
+State Ownership::peer_state(State spare) const {
+    if (store_is_open()) return spare;
+    if (peer_claim_ == Claim::active) return State::optimized;
+    if (peer_claim_ && peer_claim_ != Claim::idle) return State::transitioning;
+    if (linked_ || !paired_ || role_ != Role::standby) return State::standby;
+    if (seen_ && seen_->left_by == LeftBy::peer_release) return State::transitioning;
+    const bool surely_gone =
+        seen_ && !seen_->locked && seen_->left_by != LeftBy::unreadable && sharing_ == Sharing::locks_reach;
+    return surely_gone ? State::standby : State::optimized;
+}
+
+bool Ownership::peer_has_it() const { return peer_claim_.value_or(Claim::idle) != Claim::idle; }
+
+bool Ownership::wants_fence() const {
+    if (role_ != Role::standby || !paired_ || linked_ || fenced_ || stopping_ || !seen_) return false;
+    if (seen_->left_by != LeftBy::peer && seen_->left_by != LeftBy::me) return false;
+    return sharing_ == Sharing::no_locks || (sharing_ == Sharing::locks_reach && seen_->locked);
+}
+
+// What happens to the node.
+
+void Ownership::handle(const event::Started&) {
+    hold(move_hold);
+    reconsider();
+}
+
+void Ownership::handle(const event::PairingChanged& event) {
+    if (!event.paired) sharing_ = Sharing::unknown;
+    paired_ = event.paired;
+    node_ = event.node;
+    reconsider();
+}
+
+void Ownership::handle(const event::LinkUp&) {
+    linked_ = true;
+    fenced_ = false;
+    let_peer_go_first_ = false;
+    reconsider();
+}
+
+void Ownership::handle(const event::LinkDown& event) {
+    const bool peer_had_it =
+        peer_claim_ == Claim::active || peer_claim_ == Claim::taking || peer_claim_ == Claim::yielded;
+    linked_ = owes_grant_ = owes_answer_ = false;
+    peer_claim_.reset();
+    seen_.reset();
+    look_delay_ = first_look_delay;
+    if (wish_) wish_->offered = false;
+    finish(Goal::give, link_is_down);
+
+    if (role_ == Role::draining && ending_ == Ending::hand_over) return resume(link_is_down);
+    if (role_ == Role::requesting || role_ == Role::yielded) {
+        role_ = Role::standby;
+    } else if (role_ != Role::standby || !peer_had_it) {
+        return reconsider();
+    }
+    // A host that finds the last path standby gives up, so it must not hear that if a takeover is to follow.
+    held_ = false;
+    if (event.closed && sharing_ == Sharing::locks_reach) hold(crash_hold);
+    reconsider();
+}
+
+void Ownership::handle(const event::SharingFound& event) { sharing_ = event.sharing; }
+
+void Ownership::handle(const event::Fenced&) {
+    if (linked_) return;
+    fenced_ = true;
+    look_delay_ = first_look_delay;
+    reconsider();
+}
+
+void Ownership::handle(const event::Stopping&) { stopping_ = true; }
+
+void Ownership::handle(const event::Expired& event) {
+    switch (event.timer) {
+        case Timer::hold: held_ = false; break;
+        case Timer::look: reconsider(); break;
+        case Timer::drain:
+            if (role_ == Role::draining && ending_ != Ending::deposed) {
+                resume("commands are stuck in its backing store; check the owner's storage");
+            }
+            break;
+        case Timer::goal:
+            if (!wish_) break;
+            if (wishes(Goal::take) && role_ == Role::active) return finish(Goal::take);
+            if (role_ == Role::requesting) role_ = Role::standby;
+            finish(wish_->goal, role_ == Role::standby && !obstacle_.empty()
+                                    ? obstacle_
+                                    : "it is taking too long, but may still happen; watch `stmfadm status`");
+            reconsider();
+            break;
+    }
+}
+
+// What the peer says.
+
+void Ownership::handle(const event::PeerClaims& event) {
+    peer_claim_ = event.claim;
+    peer_epoch_ = event.epoch;
+    if (event.claim == Claim::active) {
+        if (role_ == Role::yielded) {
+            last_change_ = cause_ == Cause::host_command ? LastChange::by_host : LastChange::implicit;
+        }
+        if (role_ == Role::yielded || role_ == Role::released) role_ = Role::standby;
+        yield_to_higher_epoch();
+    }
+    if (!wishes(Goal::take) || event.claim != Claim::yielded) reconsider();
+}
+
+// Only `--force` where locks do not reach can make two owners. The later one stays.
+void Ownership::yield_to_higher_epoch() {
+    if (role_ != Role::active || peer_claim_ != Claim::active) return;
+    if (peer_epoch_ > epoch_ || (peer_epoch_ == epoch_ && node_ == 1)) drain(Ending::deposed, Cause::no_owner);
+}
+
+void Ownership::handle(const event::PeerStep& event) {
+    switch (event.step) {
+        case Step::request: return on_request(event.cause);
+        case Step::grant: return on_grant(event.cause);
+        case Step::offer: return on_offer(event.cause);
+        case Step::decline: return on_decline(event.why);
+        case Step::refuse:
+            if (role_ != Role::requesting) return;
+            role_ = Role::standby;
+            return give_up("the peer will not let go: " + event.why);
+    }
+}
+
+void Ownership::on_request(Cause cause) {
+    const auto refuse = [&](const char* why) { actions_.emplace_back(action::Send{Step::refuse, cause, why}); };
+    if (cause == Cause::no_owner && claim() != Claim::idle) return refuse("it has an owner");
+    if (role_ == Role::active) {
+        owes_grant_ = true;
+        return drain(Ending::hand_over, cause);
+    }
+    // When both ask at once, node 0 gets it.
+    if (!is_idle() && !(role_ == Role::requesting && node_ == 1)) return refuse(is_moving);
+    finish(Goal::take, "the other node asked for it at the same moment, and got it");
+    role_ = Role::yielded;
+    cause_ = cause;
+    hold(move_hold);
+    actions_.emplace_back(action::Send{Step::grant, cause});
+}
+
+// Even one that comes after we stopped waiting: the unit has no owner now.
+void Ownership::on_grant(Cause cause) {
+    if ((role_ != Role::requesting && role_ != Role::standby) || stopping_) {
+        actions_.emplace_back(action::Send{Step::decline, cause, stopping_ ? is_stopping : is_moving});
+        if (role_ != Role::requesting) return;
+        role_ = Role::standby;
+        return give_up(is_stopping);
+    }
+    owes_answer_ = true;
+    open(Proof::peer_released, cause);
+}
+
+void Ownership::on_offer(Cause cause) {
+    const Wish wish{Goal::take, cause, false, true};
+    if (const auto why = objection(wish)) {
+        actions_.emplace_back(action::Send{Step::decline, cause, *why});
+    } else {
+        pursue(wish);
+    }
+}
+
+void Ownership::on_decline(const std::string& why) {
+    finish(Goal::give, "the peer cannot take it: " + why);
+    if (role_ != Role::yielded) return;
+    role_ = Role::standby;
+    reconsider();
+}
+
+// What the operator or a host wants.
+
+void Ownership::handle(const event::Wanted& event) {
+    const Wish wish{event.goal, event.cause, event.force};
+    if (event.goal == Goal::stop) {
+        stopping_ = true;
+        if (wish_ && !wishes(Goal::stop)) finish(wish_->goal, is_stopping);
+    }
+    if (const auto why = objection(wish)) {
+        actions_.emplace_back(action::Finish{wish.goal, why});
+    } else {
+        pursue(wish);
+    }
+}
+
+std::optional<std::string> Ownership::objection(const Wish& wish) const {
+    if (wishes(wish.goal) || wish.goal == Goal::stop) return std::nullopt;
+    if (wish_) return is_moving;
+    switch (wish.goal) {
+        case Goal::take:
+            if (role_ == Role::active) return std::nullopt;
+            if (stopping_) return is_stopping;
+            if (sharing_ == Sharing::different) return files_differ;
+            if (store_is_open() || role_ == Role::yielded) return is_moving;
+            return std::nullopt;
+        case Goal::give:
+            if (role_ == Role::standby && peer_claim_ == Claim::active) return std::nullopt;
+            if (!linked_) return link_is_down;
+            return role_ == Role::active || is_idle() ? std::nullopt : std::optional<std::string>(is_moving);
+        default:
+            if (role_ != Role::active && !is_idle()) return is_moving;
+            if (wish.goal == Goal::remove && role_ == Role::standby && peer_has_it()) {
+                return "it belongs to the other node; delete it there, or run takeover first";
+            }
+            return std::nullopt;
+    }
+}
+
+void Ownership::pursue(const Wish& wish) {
+    if (wishes(wish.goal)) {
+        wish_->force |= wish.force;
+        wish_->offered |= wish.offered;
+        return;
+    }
+    wish_ = wish;
+    actions_.emplace_back(action::StartTimer{Timer::goal, goal_limit});
+    switch (wish.goal) {
+        case Goal::take:
+            if (role_ == Role::released) role_ = Role::standby;
+            obstacle_.clear();
+            return reconsider();
+        case Goal::give:
+            if (peer_claim_ != Claim::active) actions_.emplace_back(action::Send{Step::offer, wish.cause});
+            return;
+        case Goal::release: return role_ == Role::active ? drain(Ending::release, wish.cause) : finish(wish.goal);
+        case Goal::remove:
+            if (role_ == Role::active) return drain(Ending::remove, wish.cause);
+            finish(wish.goal);
+            actions_.emplace_back(action::Forget{});
+            return;
+        case Goal::stop:
+            if (role_ == Role::active) return drain(Ending::stop, wish.cause);
+            if (!store_is_open() && role_ != Role::activating) finish(wish.goal);
+            return;
+    }
+}
+
+// Finding an owner.
+
+// Whatever a look that is under way finds, it may be from before what has just happened.
+void Ownership::reconsider() {
+    look_is_stale_ = looking_;
+    if (role_ != Role::standby || stopping_) return;
+    if (linked_ && wishes(Goal::take)) return request(wish_->cause);
+    if (peer_has_it()) {
+        obstacle_ = peer_claim_ == Claim::released ? is_released : "";
+        if (peer_claim_ == Claim::active || peer_claim_ == Claim::released) held_ = false;
+        return;
+    }
+    if (!std::exchange(looking_, true)) actions_.emplace_back(action::Look{});
+}
+
+void Ownership::handle(const event::Looked& event) {
+    looking_ = false;
+    if (look_is_stale_ || role_ != Role::standby || stopping_) return reconsider();
+    seen_ = event;
+    decide(event);
+}
+
+void Ownership::decide(const event::Looked& seen) {
+    const bool asked = wishes(Goal::take);
+    if (seen.left_by == LeftBy::unreadable) return give_up(seen.problem);
+    if (seen.locked) {
+        // Hosts go on waiting only if the link has just closed, when the holder may be a process on its way out.
+        if (linked_ || look_delay_ >= locked_look_delay || sharing_ != Sharing::locks_reach) held_ = false;
+        look_delay_ = std::min(look_delay_ * 5 / 4 + 1ms, locked_look_delay);
+        return wait(lock_is_held, look_delay_);
+    }
+    if (!asked) {
+        switch (seen.left_by) {
+            case LeftBy::deletion: actions_.emplace_back(action::Forget{}); return;
+            case LeftBy::stranger: return give_up(has_stranger);
+            case LeftBy::peer_release: return give_up(is_released);
+            case LeftBy::my_release:
+                role_ = Role::released;
+                held_ = false;
+                return;
+            default: break;
+        }
+    }
+    if (linked_) {
+        if (seen.left_by != LeftBy::me && !held_ && !std::exchange(let_peer_go_first_, true)) {
+            return wait("", idle_look_delay);
+        }
+        return request(Cause::no_owner);
+    }
+    if (const auto proof = proof_without_link(seen.left_by))
+        return open(*proof, asked ? wish_->cause : Cause::no_owner);
+    give_up(no_proof(sharing_));
+}
+
+// The lock is free, which means nothing unless locks are known to reach both nodes.
+std::optional<Proof> Ownership::proof_without_link(LeftBy left_by) const {
+    const bool mine = left_by == LeftBy::me || left_by == LeftBy::my_release;
+    if (!paired_ && mine) return Proof::alone;
+    if (sharing_ == Sharing::locks_reach) return Proof::lock_came_free;
+    if (sharing_ == Sharing::no_locks && fenced_) return Proof::fenced;
+    // A peer that never found the store shared takes it on no proof of its own.
+    if (mine && sharing_ != Sharing::no_locks && sharing_ != Sharing::private_metadata) return Proof::never_lost;
+    if (wishes(Goal::take) && wish_->force) return Proof::forced;
+    return std::nullopt;
+}
+
+void Ownership::wait(std::string obstacle, milliseconds delay) {
+    obstacle_ = std::move(obstacle);
+    actions_.emplace_back(action::StartTimer{Timer::look, delay});
+}
+
+void Ownership::give_up(const std::string& obstacle) {
+    held_ = false;
+    finish(Goal::take, obstacle);
+    wait(peer_claim_ == Claim::active ? "" : obstacle, idle_look_delay);
+}
+
+// Taking.
+
+void Ownership::request(Cause cause) {
+    role_ = Role::requesting;
+    cause_ = cause;
+    hold(move_hold);
+    actions_.emplace_back(action::Send{Step::request, cause});
+}
+
+void Ownership::open(Proof proof, Cause cause) {
+    role_ = Role::activating;
+    cause_ = cause;
+    hold(move_hold);
+    actions_.emplace_back(action::OpenStore{proof, cause});
+}
+
+void Ownership::handle(const event::Opened& event) {
+    role_ = Role::active;
+    epoch_ = event.epoch;
+    held_ = owes_answer_ = let_peer_go_first_ = false;
+    obstacle_.clear();
+    seen_.reset();
+    if (paired_) last_change_ = cause_ == Cause::host_command ? LastChange::by_host : LastChange::implicit;
+    wishes(Goal::stop) ? drain(Ending::stop, Cause::shutdown) : yield_to_higher_epoch();
+}
+
+void Ownership::handle(const event::OpenFailed& event) {
+    role_ = Role::standby;
+    held_ = false;
+    obstacle_ = event.why;
+    const bool was_granted = std::exchange(owes_answer_, false);
+    if (was_granted) actions_.emplace_back(action::Send{Step::decline, cause_, event.why});
+    if (was_granted && wish_) wish_->offered = false;
+    finish(Goal::take, event.why);
+    finish(Goal::stop);
+    actions_.emplace_back(action::StartTimer{Timer::look, event.locked ? locked_look_delay : retry_delay});
+}
+
+// Letting go.
+
+void Ownership::drain(Ending ending, Cause cause) {
+    role_ = Role::draining;
+    ending_ = ending;
+    cause_ = cause;
+    finish(Goal::take);
+    hold(move_hold);
+    actions_.emplace_back(action::StartTimer{Timer::drain, drain_limit});
+    actions_.emplace_back(action::Drain{});
+}
+
+void Ownership::handle(const event::Drained&) {
+    role_ = Role::closing;
+    actions_.emplace_back(action::CloseStore{ending_, cause_});
+}
+
+void Ownership::handle(const event::CloseFailed& event) { resume(event.why); }
+
+void Ownership::resume(const std::string& why) {
+    role_ = Role::active;
+    held_ = false;
+    actions_.emplace_back(action::Resume{});
+    if (std::exchange(owes_grant_, false)) actions_.emplace_back(action::Send{Step::refuse, cause_, why});
+    if (wish_) finish(wish_->goal, why);
+    yield_to_higher_epoch();
+}
+
+void Ownership::handle(const event::Closed&) {
+    role_ = Role::standby;
+    look_delay_ = first_look_delay;
+    finish(Goal::stop);
+    switch (ending_) {
+        case Ending::hand_over:
+            if (!std::exchange(owes_grant_, false)) return reconsider();
+            role_ = Role::yielded;
+            actions_.emplace_back(action::Send{Step::grant, cause_});
+            return;
+        case Ending::release:
+            role_ = Role::released;
+            held_ = false;
+            return finish(Goal::release);
+        case Ending::remove:
+            finish(Goal::remove);
+            actions_.emplace_back(action::Forget{});
+            return;
+        case Ending::stop: held_ = false; return;
+        case Ending::deposed: return reconsider();
+    }
+}
+
+void Ownership::hold(milliseconds limit) {
+    held_ = true;
+    actions_.emplace_back(action::StartTimer{Timer::hold, limit});
+}
+
+void Ownership::finish(Goal goal, std::optional<std::string> failure) {
+    if (!wishes(goal)) return;
+    if (failure && wish_->offered) actions_.emplace_back(action::Send{Step::decline, wish_->cause, *failure});
+    wish_.reset();
+    actions_.emplace_back(action::Finish{goal, std::move(failure)});
+}
+
+}  // namespace alua

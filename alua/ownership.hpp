@@ -1,0 +1,120 @@
+#pragma once
+
+#include "alua/access.hpp"
+#include "alua/events.hpp"
+
+namespace alua {
+
+//            request           grant, or other proof
+//   standby ─────────► requesting ─────────► activating ───► active
+//      ▲                                                        │ the peer's request, or the operator
+//      └───────── yielded ◄──────── closing ◄──────── draining ◄┘
+//                                      └────► released
+enum class Role : std::uint8_t { standby, requesting, activating, active, draining, closing, yielded, released };
+
+// Whether this node serves one logical unit. It does no I/O and reads no clock: after each event the caller
+// shows hosts access(), and then carries out the actions in order.
+class Ownership {
+public:
+    struct Start {
+        std::uint8_t node = 0;
+        bool paired = false;
+        Sharing sharing = Sharing::unknown;
+        std::optional<std::uint64_t> active_in_epoch;  // If the store is open already.
+    };
+
+    explicit Ownership(const Start& start);
+
+    Actions on(const Event& event);
+
+    Role role() const { return role_; }
+    Sharing sharing() const { return sharing_; }
+    bool store_is_open() const { return role_ == Role::active || role_ == Role::draining || role_ == Role::closing; }
+    Claim claim() const;
+    Access access(scsi::PeerAccess peer_access) const;
+    // Unset while the link is down, or if the peer does not know the unit.
+    std::optional<Claim> peer_claim() const { return peer_claim_; }
+    // Whether only a fence agent's success stands between this node and the unit.
+    bool wants_fence() const;
+    // Why a standby that sees no owner does not serve, and the cure.
+    const std::string& obstacle() const { return obstacle_; }
+
+private:
+    struct Wish {
+        Goal goal = Goal::take;
+        Cause cause = Cause::operator_command;
+        bool force = false;
+        bool offered = false;  // The peer asked for it, and wants to hear of a failure.
+    };
+
+    void handle(const event::Started&);
+    void handle(const event::PairingChanged& event);
+    void handle(const event::LinkUp&);
+    void handle(const event::LinkDown& event);
+    void handle(const event::PeerClaims& event);
+    void handle(const event::PeerStep& event);
+    void handle(const event::SharingFound& event);
+    void handle(const event::Fenced&);
+    void handle(const event::Stopping&);
+    void handle(const event::Wanted& event);
+    void handle(const event::Expired& event);
+    void handle(const event::Looked& event);
+    void handle(const event::Opened& event);
+    void handle(const event::OpenFailed& event);
+    void handle(const event::Drained&);
+    void handle(const event::Closed&);
+    void handle(const event::CloseFailed& event);
+
+    void on_request(Cause cause);
+    void on_grant(Cause cause);
+    void on_offer(Cause cause);
+    void on_decline(const std::string& why);
+    std::optional<std::string> objection(const Wish& wish) const;
+    void pursue(const Wish& wish);
+    void reconsider();
+    void decide(const event::Looked& seen);
+    std::optional<Proof> proof_without_link(LeftBy left_by) const;
+    void wait(std::string obstacle, std::chrono::milliseconds delay);
+    void give_up(const std::string& obstacle);
+
+    void request(Cause cause);
+    void open(Proof proof, Cause cause);
+    void drain(Ending ending, Cause cause);
+    void resume(const std::string& why);
+    void yield_to_higher_epoch();
+    void hold(std::chrono::milliseconds limit);
+    void finish(Goal goal, std::optional<std::string> failure = std::nullopt);
+    bool wishes(Goal goal) const { return wish_ && wish_->goal == goal; }
+    bool is_idle() const { return role_ == Role::standby || role_ == Role::released; }
+    bool peer_has_it() const;
+    State peer_state(State spare) const;
+
+    std::uint8_t node_;
+    bool paired_;
+    Sharing sharing_;
+    Role role_ = Role::standby;
+    std::uint64_t epoch_ = 0;
+    Cause cause_ = Cause::no_owner;  // Of the move under way.
+    Ending ending_ = Ending::hand_over;
+    LastChange last_change_ = LastChange::none;
+    std::optional<Wish> wish_;
+
+    bool linked_ = false;
+    bool owes_grant_ = false;   // To a request that came over the present link.
+    bool owes_answer_ = false;  // To a grant that did.
+    std::optional<Claim> peer_claim_;
+    std::uint64_t peer_epoch_ = 0;
+    bool fenced_ = false;
+    bool stopping_ = false;
+
+    bool held_ = false;
+    bool looking_ = false;
+    bool look_is_stale_ = false;
+    std::optional<event::Looked> seen_;
+    std::chrono::milliseconds look_delay_{};
+    bool let_peer_go_first_ = false;
+    std::string obstacle_;
+    Actions actions_;
+};
+
+}  // namespace alua

@@ -1,0 +1,44 @@
+#include "base/limited_workers.hpp"
+
+#include <list>
+#include <mutex>
+#include <utility>
+
+namespace base {
+
+struct LimitedWorkers::Shared {
+    void serve() {
+        std::unique_lock lock(mutex);
+        while (!queue.empty()) {
+            std::function<void()> work = std::move(queue.front());
+            queue.pop_front();
+            lock.unlock();
+            std::exchange(work, nullptr)();
+            lock.lock();
+        }
+        ++spare_threads;
+    }
+
+    std::mutex mutex;
+    std::list<std::function<void()>> queue;
+    unsigned spare_threads = 0;
+};
+
+LimitedWorkers::LimitedWorkers(Workers& pool, unsigned max_threads) : pool_(pool), shared_(std::make_shared<Shared>()) {
+    shared_->spare_threads = max_threads;
+}
+
+void LimitedWorkers::run(std::function<void()> work) {
+    // Copies, since the work may end, and this object with it, as soon as it is queued.
+    Workers& pool = pool_;
+    const std::shared_ptr<Shared> shared = shared_;
+    {
+        const std::lock_guard lock(shared->mutex);
+        shared->queue.push_back(std::move(work));
+        if (shared->spare_threads == 0) return;
+        --shared->spare_threads;
+    }
+    pool.run([shared] { shared->serve(); });
+}
+
+}  // namespace base

@@ -1,0 +1,109 @@
+#include "lu/disk.hpp"
+
+#include "lu/sbc/capacity.hpp"
+#include "lu/sbc/copy.hpp"
+#include "lu/sbc/range.hpp"
+#include "lu/spc/inquiry.hpp"
+#include "lu/spc/mode_pages.hpp"
+#include "lu/spc/reports.hpp"
+#include "lu/spc/reserve_in.hpp"
+#include "lu/spc/reserve_out.hpp"
+#include "scsi/reply.hpp"
+
+namespace lu {
+namespace {
+
+using scsi::Op;
+
+scsi::Result<base::ByteVector> query(const scsi::Cdb& cdb, const Context& context) {
+    switch (context.command.op) {
+        case Op::inquiry: return inquiry(cdb, context.record, context.origin);
+        case Op::mode_sense_6:
+        case Op::mode_sense_10: return mode_sense(cdb, context.record);
+        case Op::log_sense: return log_sense(cdb);
+        case Op::report_opcodes: return report_opcodes(cdb, context.record);
+        case Op::read_capacity_10: return read_capacity_10(context.record);
+        case Op::read_capacity_16: return read_capacity_16(cdb, context.record);
+        case Op::read_defect_data_10:
+        case Op::read_defect_data_12: return read_defect_data(cdb);
+        case Op::receive_copy_parameters: return copy_parameters(cdb, context.record);
+        case Op::read_keys:
+        case Op::read_reservation:
+        case Op::report_capabilities:
+        case Op::read_full_status: return reserve_in(cdb, context);
+        default: return scsi::sense::invalid_opcode;
+    }
+}
+
+// SPC-2, 5.5.1: while RESERVE is in force, even its holder cannot use persistent reservations.
+bool mixes_reservation_models(const Context& context) {
+    const std::uint8_t opcode = context.command.opcode();
+    return context.record.reservations.legacy && (opcode == 0x5E || opcode == 0x5F);
+}
+
+scsi::Result<scsi::Status> apply(scsi::Task& task, const Context& context, Change& change) {
+    if (mixes_reservation_models(context)) return scsi::Status::reservation_conflict;
+    switch (context.command.op) {
+        case Op::mode_select_6:
+        case Op::mode_select_10: return mode_select(task, change);
+        case Op::reserve_6:
+        case Op::reserve_10:
+        case Op::release_6:
+        case Op::release_10: return legacy_reserve_or_release(task.cdb, context, change.record.reservations);
+        default: return reserve_out(task, context, change);
+    }
+}
+
+}  // namespace
+
+scsi::Reserved reservation_rule(const scsi::Command& command, const scsi::Cdb& cdb) {
+    // SBC-3, 4.17: anyone may start the unit.
+    if (command.op == Op::start_stop_unit && (cdb[4] & 0xF1) == 0x01) return scsi::Reserved::allowed;
+    return command.reserved;
+}
+
+void answer(scsi::Task& task, const Context& context) {
+    if (mixes_reservation_models(context)) return scsi::set_status(task, scsi::Status::reservation_conflict);
+    const auto data = query(task.cdb, context);
+    if (!data) return scsi::set_sense(task, data.error(), context.record.modes.descriptor_sense);
+    scsi::set_data(task, *data);
+}
+
+std::optional<Change> control(scsi::Task& task, const Context& context) {
+    Change change{context.record, {.cause = context.origin.nexus}};
+    const auto status = apply(task, context, change);
+    if (!status) {
+        scsi::set_sense(task, status.error(), context.record.modes.descriptor_sense);
+        return std::nullopt;
+    }
+    scsi::set_status(task, *status);
+    if (*status != scsi::Status::good || (change.record == context.record && change.notice.empty())) {
+        return std::nullopt;
+    }
+    return change;
+}
+
+std::optional<Change> manage(const scsi::Task& task, const Record& record, const Origin& origin) {
+    Change change{record, {.cause = origin.nexus}};
+    std::optional<LegacyReservation>& legacy = change.record.reservations.legacy;
+    if (task.function == scsi::Function::nexus_loss) {
+        if (!legacy || legacy->session != origin.session) return std::nullopt;
+    } else {
+        // SAM-5, 6.3.3. Persistent reservations stay.
+        change.record.modes = record.saved_modes;
+        change.notice.aborts.emplace_back();
+        change.notice.tell_all(scsi::Attention::reset);
+    }
+    legacy.reset();
+    return change;
+}
+
+Extent footprint(const scsi::Command& command, const scsi::Cdb& cdb, std::uint32_t block_bytes) {
+    if (!command.changes_data() || command.op == Op::unmap || command.op == Op::extended_copy) return whole_disk;
+    const Range range = range_of(cdb);
+    constexpr std::uint64_t beyond_any_disk = 1ULL << 62;
+    if (range.blocks == 0 || range.first > beyond_any_disk / block_bytes) return whole_disk;
+    return {range.first * block_bytes, range.blocks * block_bytes};
+}
+
+}  // namespace lu

@@ -1,0 +1,184 @@
+#include "lu/metadata.hpp"
+
+#include <fmt/core.h>
+
+#include "base/crc32c.hpp"
+
+namespace lu {
+namespace {
+
+using base::Errc;
+using base::Error;
+
+constexpr std::string_view magic = "TWINSTAR";
+constexpr std::uint32_t format_version = 1;
+constexpr std::size_t header_bytes = 32;
+constexpr std::size_t checksum_at = 28;
+constexpr std::size_t page_bytes = 4096;
+constexpr std::size_t slot_bytes = 256U << 10;
+// Written at creation, so that a takeover or a few registrations need no new space on a full file system.
+constexpr std::size_t reserved_bytes = 16U << 10;
+// Each node writes its own, so they must not share a page, even a large one.
+constexpr std::size_t pulse_spacing = 64U << 10;
+constexpr std::size_t file_bytes = 2 * slot_bytes + 2 * pulse_spacing;
+
+constexpr std::uint64_t slot_offset(std::size_t slot) { return slot * slot_bytes; }
+constexpr std::uint64_t pulse_offset(std::uint8_t node) { return 2 * slot_bytes + node * pulse_spacing; }
+
+struct Slot {
+    enum class State : std::uint8_t { blank, foreign, torn, newer, whole };
+
+    State state = State::blank;
+    Record record;
+};
+using Slots = std::array<Slot, 2>;
+
+Error io_error(std::string_view verb, const std::string& path, int number) {
+    const bool full = number == ENOSPC || number == EDQUOT;
+    return {full ? Errc::no_space : Errc::meta_file,
+            fmt::format("cannot {} {}: {}; {}", verb, path, base::describe_errno(number),
+                        full ? "free some space there" : "check the storage that holds it")};
+}
+
+std::uint32_t checksum_of(base::Bytes slot, std::size_t length) {
+    return base::crc32c(slot.subspan(header_bytes, length), base::crc32c(slot.first(checksum_at)));
+}
+
+int read_slot(MetaFile& file, std::size_t number, Slot& slot) {
+    base::ByteVector bytes(page_bytes);
+    if (const int failure = file.read(slot_offset(number), bytes); failure != 0) return failure;
+    if (!base::text_of(bytes).starts_with(magic)) {
+        slot.state = base::all_zero(bytes) ? Slot::State::blank : Slot::State::foreign;
+        return 0;
+    }
+    slot.state = Slot::State::torn;
+    const std::size_t length = base::be32(bytes, 12);
+    if (length > slot_bytes - header_bytes) return 0;
+    if (header_bytes + length > bytes.size()) {
+        bytes.resize(header_bytes + length);
+        if (const int failure = file.read(slot_offset(number), bytes); failure != 0) return failure;
+    }
+    if (checksum_of(bytes, length) != base::be32(bytes, checksum_at)) return 0;
+    if (base::be32(bytes, 8) > format_version) {
+        slot.state = Slot::State::newer;
+    } else if (auto record = decode_record(base::text_of(bytes).substr(header_bytes, length))) {
+        slot = {Slot::State::whole, std::move(*record)};
+    }
+    return 0;
+}
+
+bool any_is(const Slots& slots, Slot::State state) { return slots[0].state == state || slots[1].state == state; }
+
+base::Result<Slots> read_slots(MetaFile& file, const std::string& path) {
+    Slots slots;
+    for (std::size_t number = 0; number < slots.size(); ++number) {
+        if (const int failure = read_slot(file, number, slots[number]); failure != 0) {
+            return io_error("read", path, failure);
+        }
+    }
+    if (any_is(slots, Slot::State::newer)) {
+        return Error{Errc::newer_format, fmt::format("{} was written by a newer Twinstar; upgrade this node", path)};
+    }
+    return slots;
+}
+
+std::size_t newest_of(const Slots& slots) {
+    if (slots[1].state != Slot::State::whole) return 0;
+    return slots[0].state == Slot::State::whole && slots[0].record.sequence >= slots[1].record.sequence ? 0 : 1;
+}
+
+base::Result<void> write_slot(MetaFile& file, const std::string& path, std::size_t number, const Record& record,
+                              std::size_t min_bytes) {
+    const std::string text = encode(record);
+    if (text.size() > slot_bytes - header_bytes) return io_error("write", path, ENOSPC);
+    base::Writer slot;
+    slot.text(magic).u32(format_version).u32(text.size()).u64(record.sequence).zeros(8).text(text);
+    base::put32(slot.view(), checksum_at, checksum_of(slot.view(), text.size()));
+    slot.zeros(std::max(min_bytes, (slot.size() + page_bytes - 1) / page_bytes * page_bytes) - slot.size());
+    if (const int failure = file.write_durably(slot_offset(number), slot.view()); failure != 0) {
+        return io_error("write", path, failure);
+    }
+    return {};
+}
+
+base::Result<void> format(MetaFile& file, const std::string& path, const Record& record) {
+    const auto slots = read_slots(file, path);
+    if (!slots) return slots.error();
+    if (!any_is(*slots, Slot::State::whole) && !any_is(*slots, Slot::State::torn)) {
+        base::ByteVector all(file_bytes);
+        if (const int failure = file.read(0, all); failure != 0) return io_error("read", path, failure);
+        if (!base::all_zero(all)) {
+            return Error{Errc::meta_file,
+                         fmt::format("{} holds something other than Twinstar metadata; move it away, or name another "
+                                     "file with -p meta=PATH",
+                                     path)};
+        }
+    }
+    // The last page first: a device that is too small is found out before anything is changed.
+    if (const int failure = file.write_durably(pulse_offset(1), base::ByteVector(page_bytes)); failure != 0) {
+        return io_error("write", path, failure);
+    }
+    const std::size_t newest = newest_of(*slots);
+    if (auto first = write_slot(file, path, 1 - newest, record, reserved_bytes); !first) return first;
+    if (auto second = write_slot(file, path, newest, record, reserved_bytes); !second) return second;
+    if (const int failure = file.write_durably(pulse_offset(0), base::ByteVector(page_bytes)); failure != 0) {
+        return io_error("write", path, failure);
+    }
+    return {};
+}
+
+}  // namespace
+
+base::Result<Record> load_record(Storage& storage, const std::string& path) {
+    const auto file = storage.open_meta(path, Storage::Open::read);
+    if (!file) return file.error();
+    auto slots = read_slots(**file, path);
+    if (!slots) return slots.error();
+    if (any_is(*slots, Slot::State::whole)) return std::move((*slots)[newest_of(*slots)].record);
+    if (!any_is(*slots, Slot::State::torn) && !any_is(*slots, Slot::State::foreign)) {
+        return Error{Errc::not_found, fmt::format("{} holds no metadata", path)};
+    }
+    return Error{Errc::damaged,
+                 fmt::format("both copies of the metadata in {} are damaged, though the data is untouched; "
+                             "restore it, or remove it and run create-lu with the old -p guid=",
+                             path)};
+}
+
+base::Result<void> save_record(Storage& storage, const std::string& path, const Record& record) {
+    const auto file = storage.open_meta(path, Storage::Open::write);
+    if (!file) return file.error();
+    const auto slots = read_slots(**file, path);
+    if (!slots) return slots.error();
+    const std::size_t newest = newest_of(*slots);
+    const Slot& last = (*slots)[newest];
+    // Where locks do not reach, this is how a node that was passed over by force finds out.
+    if (last.state == Slot::State::whole &&
+        (last.record.guid != record.guid || last.record.owner.epoch > record.owner.epoch)) {
+        return Error{Errc::busy, fmt::format("another node has claimed {}; see `stmfadm status` on both", path)};
+    }
+    return write_slot(**file, path, 1 - newest, record, page_bytes);
+}
+
+base::Result<void> create_metadata(Storage& storage, const std::string& path, const Record& record) {
+    const auto before = storage.open_meta(path, Storage::Open::read);
+    const bool is_new = !before && before.error().code == Errc::not_found;
+    const auto file = storage.open_meta(path, Storage::Open::create);
+    auto made = file ? format(**file, path, record) : file.error();
+    if (!made && is_new) storage.remove_meta(path);
+    return made;
+}
+
+bool write_pulse(Storage& storage, const std::string& path, std::uint8_t node, std::uint64_t pulse) {
+    const auto file = storage.open_meta(path, Storage::Open::write);
+    return file &&
+           (*file)->write_durably(pulse_offset(node), base::Writer().u64(pulse).zeros(page_bytes - 8).view()) == 0;
+}
+
+std::optional<std::uint64_t> read_pulse(Storage& storage, const std::string& path, std::uint8_t node) {
+    const auto file = storage.open_meta(path, Storage::Open::read);
+    std::array<std::uint8_t, 8> bytes{};
+    if (!file || (*file)->read(pulse_offset(node), bytes) != 0) return std::nullopt;
+    return base::be64(bytes, 0);
+}
+
+}  // namespace lu

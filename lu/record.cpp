@@ -1,0 +1,203 @@
+#include "lu/record.hpp"
+
+#include <nlohmann/json.hpp>
+
+namespace lu {
+namespace {
+
+using nlohmann::json;
+
+[[noreturn]] void reject(const std::string& why) { throw json::other_error::create(501, why, nullptr); }
+
+// Each structure names its fields once, for both directions. These names are the stored format.
+template <class Visit>
+void fields(Visit& visit, Properties& properties) {
+    visit("size_bytes", properties.size_bytes);
+    visit("block_bytes", properties.block_bytes);
+    visit("alias", properties.alias);
+    visit("management_url", properties.management_url);
+    visit("vendor", properties.vendor);
+    visit("product", properties.product);
+    visit("serial", properties.serial);
+    visit("write_protect", properties.write_protect);
+    visit("write_cache_disabled", properties.write_cache_disabled);
+    visit("alua", properties.alua);
+    visit("peer_access", properties.peer_access);
+    visit("group", properties.group);
+    visit("preferred_node", properties.preferred_node);
+}
+
+template <class Visit>
+void fields(Visit& visit, Modes& modes) {
+    visit("write_cache", modes.write_cache);
+    visit("descriptor_sense", modes.descriptor_sense);
+    visit("software_write_protect", modes.software_write_protect);
+}
+
+template <class Visit>
+void fields(Visit& visit, Registration& registration) {
+    visit("initiator_port", registration.nexus.initiator_port);
+    visit("target_port", registration.nexus.target_port);
+    visit("key", registration.key);
+    visit("holder", registration.holder);
+}
+
+template <class Visit>
+void fields(Visit& visit, LegacyReservation& legacy) {
+    visit("initiator_port", legacy.nexus.initiator_port);
+    visit("target_port", legacy.nexus.target_port);
+    visit("node", legacy.node);
+    visit("session", legacy.session);
+}
+
+template <class Visit>
+void fields(Visit& visit, Reservations& reservations) {
+    visit("generation", reservations.generation);
+    visit("aptpl", reservations.persist_through_power_loss);
+    visit("registrations", reservations.registrations);
+    visit("type", reservations.type);
+    visit("legacy", reservations.legacy);
+}
+
+template <class Visit>
+void fields(Visit& visit, Owner& owner) {
+    visit("instance", owner.instance);
+    visit("node", owner.node);
+    visit("paired", owner.paired);
+    visit("epoch", owner.epoch);
+    visit("disposition", owner.disposition);
+    visit("lock_token", owner.lock_token);
+    visit("kernel", owner.kernel);
+    visit("store", owner.store);
+    visit("store_bytes", owner.store_bytes);
+}
+
+template <class Visit>
+void fields(Visit& visit, Record& record) {
+    visit("guid", record.guid);
+    visit("sequence", record.sequence);
+    visit("path", record.path);
+    visit("meta_path", record.meta_path);
+    visit("properties", record.properties);
+    visit("modes", record.modes);
+    visit("saved_modes", record.saved_modes);
+    visit("reservations", record.reservations);
+    visit("owner", record.owner);
+}
+
+template <class T>
+constexpr bool is_plain = std::is_scalar_v<T> || std::is_same_v<T, std::string>;
+
+struct Saver {
+    json object = json::object();
+
+    template <class T>
+    void operator()(const char* name, T& value) {
+        object[name] = save(value);
+    }
+
+    static json save(base::Guid& guid) { return guid.text(); }
+    template <class T>
+    static json save(std::optional<T>& value) {
+        return value ? save(*value) : json();
+    }
+    template <class T>
+    static json save(std::vector<T>& values) {
+        json list = json::array();
+        for (T& value : values) list.push_back(save(value));
+        return list;
+    }
+    template <class T>
+    static json save(T& value) {
+        if constexpr (is_plain<T>) {
+            return value;
+        } else {
+            Saver inner;
+            fields(inner, value);
+            return inner.object;
+        }
+    }
+};
+
+struct Loader {
+    const json& object;
+
+    template <class T>
+    void operator()(const char* name, T& value) {
+        load(object.at(name), value);
+    }
+
+    static void load(const json& from, base::Guid& guid) {
+        const auto parsed = base::Guid::parse(from.get<std::string>());
+        if (!parsed) reject("the GUID is not 32 hexadecimal digits");
+        guid = *parsed;
+    }
+    template <class T>
+    static void load(const json& from, std::optional<T>& value) {
+        if (!from.is_null()) load(from, value.emplace());
+    }
+    template <class T>
+    static void load(const json& from, std::vector<T>& values) {
+        for (const json& item : from.get_ref<const json::array_t&>()) load(item, values.emplace_back());
+    }
+    template <class T>
+    static void load(const json& from, T& value) {
+        if constexpr (is_plain<T>) {
+            from.get_to(value);
+            if (json(value) != from) reject("a number is out of range");
+        } else {
+            Loader inner{from};
+            fields(inner, value);
+        }
+    }
+};
+
+bool is_consistent(const Reservations& reservations) {
+    const auto& all = reservations.registrations;
+    const auto holders = std::count_if(all.begin(), all.end(), [](const Registration& one) { return one.holder; });
+    if (all.size() > max_registrations) return false;
+    if (!reservations.type) return holders == 0;
+    if (!reservation_type(static_cast<unsigned>(*reservations.type))) return false;
+    return held_by_all_registrants(*reservations.type) ? holders == 0 && !all.empty() : holders == 1;
+}
+
+void check(const Record& record) {
+    const Properties& properties = record.properties;
+    if (const auto valid = validate(properties); !valid) reject(valid.error().message);
+    if (properties.alua < scsi::AluaMode::implicit_only || properties.alua > scsi::AluaMode::both ||
+        properties.peer_access > scsi::PeerAccess::non_optimized || record.owner.node > 1 ||
+        record.owner.disposition > Disposition::deleted) {
+        reject("a setting has an unknown value");
+    }
+    if (!is_consistent(record.reservations)) reject("the reservations contradict each other");
+}
+
+}  // namespace
+
+void to_json(json& json, const Record& record) {
+    Record copy = record;
+    json = Saver::save(copy);
+}
+
+void from_json(const json& json, Record& record) {
+    record = {};
+    Loader::load(json, record);
+    check(record);
+}
+
+std::string encode(const Record& record) { return json(record).dump(-1, ' ', false, json::error_handler_t::replace); }
+
+base::Result<Record> decode_record(std::string_view text) {
+    constexpr int max_depth = 8;
+    const auto shallow = [](int depth, json::parse_event_t, json&) {
+        if (depth > max_depth) reject("it is nested too deeply");
+        return true;
+    };
+    try {
+        return json::parse(text, shallow).get<Record>();
+    } catch (const json::exception& failure) {
+        return base::Error{base::Errc::damaged, failure.what()};
+    }
+}
+
+}  // namespace lu

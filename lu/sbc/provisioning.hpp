@@ -1,0 +1,12 @@
+#pragma once
+
+#include "lu/disk.hpp"
+
+// Thin provisioning. These block; the caller flushes what they wrote.
+namespace lu {
+
+scsi::Result<> unmap(scsi::Task& task, Medium medium);
+scsi::Result<> write_same(scsi::Task& task, Medium medium);
+scsi::Result<> get_lba_status(scsi::Task& task, Medium medium);
+
+}  // namespace lu

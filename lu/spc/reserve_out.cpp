@@ -1,0 +1,238 @@
+#include "lu/spc/reserve_out.hpp"
+
+#include "base/text.hpp"
+#include "scsi/reply.hpp"
+
+namespace lu {
+namespace {
+
+using scsi::Attention;
+using scsi::Op;
+using scsi::Status;
+using Outcome = scsi::Result<Status>;
+namespace sense = scsi::sense;
+
+constexpr std::size_t basic_list_bytes = 24;
+
+// SPC-4, 7.6.4.6: only the form with an ISID names an initiator port.
+std::optional<std::string> initiator_port_in(base::Bytes transport_id) {
+    constexpr std::size_t max_name_bytes = 223;
+    constexpr std::size_t isid_digits = 12;
+    constexpr std::string_view separator = ",i,0x";
+    if (transport_id.size() < 4 || transport_id[0] != 0x45 || base::be16(transport_id, 2) + 4U > transport_id.size()) {
+        return std::nullopt;
+    }
+    const std::string_view padded = base::text_of(transport_id.subspan(4, base::be16(transport_id, 2)));
+    std::string port = base::lower_case(padded.substr(0, padded.find('\0')));
+    const std::size_t name_bytes = port.find(separator);
+    if (name_bytes == 0 || name_bytes > max_name_bytes || port.size() != name_bytes + separator.size() + isid_digits ||
+        !base::from_hex(port.substr(name_bytes + separator.size())) ||
+        std::any_of(port.begin(), port.end(), [](char letter) { return letter <= ' ' || letter > '~'; })) {
+        return std::nullopt;
+    }
+    if (port.starts_with("eui.")) port.replace(4, name_bytes - 4, base::upper_case(port.substr(4, name_bytes - 4)));
+    return port;
+}
+
+// One PERSISTENT RESERVE OUT command at work. The clauses are SPC-4's.
+class Action {
+public:
+    Action(const scsi::Cdb& cdb, base::Bytes list, const Context& context, Change& change)
+        : cdb_(cdb),
+          list_(list),
+          context_(context),
+          state_(change.record.reservations),
+          notice_(change.notice),
+          key_(base::be64(list, 0)),
+          action_key_(base::be64(list, 8)) {}
+
+    Outcome run() {
+        const Op op = context_.command.op;
+        const bool names_other_initiators = op != Op::register_and_move && base::bit(list_[20], 3);  // SPEC_I_PT
+        if (names_other_initiators) return sense::invalid_field_in_parameters;
+        if (op != Op::register_and_move && list_.size() != basic_list_bytes) return sense::parameter_list_length;
+        if (op != Op::persistent_reserve && op != Op::persistent_release) ++state_.generation;
+        if (op == Op::register_key || op == Op::register_and_ignore) return register_key(op == Op::register_key);
+
+        if (own() == nullptr || own()->key != key_) return Status::reservation_conflict;
+        switch (op) {
+            case Op::persistent_reserve: return reserve();
+            case Op::persistent_release: return release();
+            case Op::clear_reservations: return clear();
+            case Op::register_and_move: return move();
+            default: return preempt(op == Op::preempt_and_abort);
+        }
+    }
+
+private:
+    const scsi::NexusId& nexus() const { return context_.origin.nexus; }
+    Registration* find(const scsi::NexusId& id) { return const_cast<Registration*>(state_.find(id)); }
+    Registration* own() { return find(nexus()); }
+
+    // Unset unless the scope is the logical unit, the only one there is.
+    std::optional<ReservationType> wanted_type() const { return reservation_type(cdb_[2]); }
+
+    void tell_registrants(Attention attention) {
+        for (const Registration& registration : state_.registrations) {
+            notice_.attentions.push_back({registration.nexus, attention});
+        }
+    }
+
+    void set_reservation(std::optional<ReservationType> type, Registration* holder) {
+        for (Registration& registration : state_.registrations) registration.holder = false;
+        state_.type = type;
+        if (type && !held_by_all_registrants(*type)) holder->holder = true;
+    }
+
+    // 5.13.11.2.2.
+    void end_reservation() {
+        if (admits_registrants(*state_.type)) tell_registrants(Attention::reservations_released);
+        set_reservation(std::nullopt, nullptr);
+    }
+
+    // 5.13.11.3.
+    template <class Predicate>
+    void unregister(Predicate is_leaving) {
+        std::erase_if(state_.registrations, is_leaving);
+        if (!state_.type) return;
+        const bool held =
+            held_by_all_registrants(*state_.type) ? !state_.registrations.empty() : state_.sole_holder() != nullptr;
+        if (!held) end_reservation();
+    }
+
+    // 5.13.7.
+    Outcome register_key(bool check_key) {
+        if (check_key && key_ != (own() != nullptr ? own()->key : 0)) return Status::reservation_conflict;
+        state_.persist_through_power_loss = base::bit(list_[20], 0);
+        const bool all_target_ports = base::bit(list_[20], 2);
+        Registration next{nexus(), action_key_};
+        if (own() != nullptr) next.nexus = own()->nexus;
+        if (all_target_ports) next.nexus.target_port.clear();
+        const auto is_replaced = [&](const Registration& old) { return next.nexus.covers(old.nexus); };
+
+        if (action_key_ == 0) {
+            unregister(is_replaced);
+            return Status::good;
+        }
+        auto& all = state_.registrations;
+        next.holder = state_.sole_holder() != nullptr && is_replaced(*state_.sole_holder());
+        const auto place = std::find_if(all.begin(), all.end(), is_replaced) - all.begin();
+        std::erase_if(all, is_replaced);
+        if (all.size() == max_registrations) return sense::no_registration_resources;
+        all.insert(all.begin() + place, next);
+        return Status::good;
+    }
+
+    // 5.13.9.
+    Outcome reserve() {
+        if (!wanted_type()) return sense::invalid_field_in_cdb(2);
+        if (state_.type && (state_.type != wanted_type() || !state_.holds(*own()))) return Status::reservation_conflict;
+        set_reservation(wanted_type(), own());
+        return Status::good;
+    }
+
+    // 5.13.11.2.2.
+    Outcome release() {
+        if (!state_.holds(*own())) return Status::good;
+        if (state_.type != wanted_type()) return sense::invalid_release;
+        end_reservation();
+        return Status::good;
+    }
+
+    // 5.13.11.2.3.
+    Outcome clear() {
+        tell_registrants(Attention::reservations_preempted);
+        state_.registrations.clear();
+        state_.type.reset();
+        return Status::good;
+    }
+
+    // 5.13.11.2.4 and 5.13.11.2.6.
+    Outcome preempt(bool abort) {
+        const bool from_everyone = action_key_ == 0;
+        if (from_everyone && !(state_.type && held_by_all_registrants(*state_.type))) {
+            return sense::invalid_field_in_parameters;
+        }
+        const Registration* holder = state_.sole_holder();
+        const bool takes_reservation = from_everyone || (holder != nullptr && holder->key == action_key_);
+        if (takes_reservation && !wanted_type()) return sense::invalid_field_in_cdb(2);
+
+        const auto is_victim = [&](const Registration& registration) {
+            if (takes_reservation && registration.nexus.covers(nexus())) return false;
+            return from_everyone || registration.key == action_key_;
+        };
+        for (const Registration& registration : state_.registrations) {
+            if (!is_victim(registration)) continue;
+            notice_.attentions.push_back({registration.nexus, Attention::registrations_preempted});
+            if (abort) notice_.aborts.push_back(registration.nexus);
+        }
+        if (!takes_reservation && notice_.attentions.empty()) return Status::reservation_conflict;
+
+        const bool changes_type = takes_reservation && state_.type != wanted_type();
+        if (takes_reservation) set_reservation(wanted_type(), own());
+        unregister(is_victim);
+        if (changes_type) tell_registrants(Attention::reservations_released);
+        return Status::good;
+    }
+
+    // 5.13.8 and 6.16.4.
+    Outcome move() {
+        if (!own()->holder) return Status::reservation_conflict;
+        if (basic_list_bytes + base::be32(list_, 20) != list_.size()) return sense::parameter_list_length;
+        const auto initiator = initiator_port_in(list_.subspan(basic_list_bytes));
+        const auto port =
+            std::find_if(context_.ports.begin(), context_.ports.end(),
+                         [&](const scsi::TargetPort& known) { return known.relative_id == base::be16(list_, 18); });
+        if (action_key_ == 0 || !initiator || port == context_.ports.end() || *initiator == nexus().initiator_port) {
+            return sense::invalid_field_in_parameters;
+        }
+        const scsi::NexusId heir{*initiator, port->name};
+        if (find(heir) == nullptr) {
+            if (state_.registrations.size() == max_registrations) return sense::no_registration_resources;
+            state_.registrations.push_back({heir, action_key_});
+        }
+        set_reservation(state_.type, find(heir));
+        state_.persist_through_power_loss = base::bit(list_[17], 0);
+        const bool leaves = base::bit(list_[17], 1);  // UNREG
+        if (leaves) unregister([&](const Registration& registration) { return registration.nexus.covers(nexus()); });
+        return Status::good;
+    }
+
+    const scsi::Cdb& cdb_;
+    base::Bytes list_;
+    const Context& context_;
+    Reservations& state_;
+    scsi::Notice& notice_;
+    std::uint64_t key_;
+    std::uint64_t action_key_;
+};
+
+}  // namespace
+
+Outcome reserve_out(scsi::Task& task, const Context& context, Change& change) {
+    const auto list = scsi::parameter_list(task, base::be32(task.cdb, 5));
+    if (!list) return list.error();
+    if (list->size() < basic_list_bytes) return sense::parameter_list_length;
+    return Action(task.cdb, *list, context, change).run();
+}
+
+// SPC-2, 7.16 and 7.21; beside registrations, SPC-4, 5.13.3.
+Outcome legacy_reserve_or_release(const scsi::Cdb& cdb, const Context& context, Reservations& reservations) {
+    constexpr std::uint8_t third_party_or_extent = 0x13;
+    if ((cdb[1] & third_party_or_extent) != 0) return sense::invalid_field_in_cdb(1);
+    const Origin& origin = context.origin;
+    if (!reservations.registrations.empty()) {
+        const Registration* own = reservations.find(origin.nexus);
+        const bool has_access =
+            own != nullptr && reservations.type && (own->holder || admits_registrants(*reservations.type));
+        return has_access ? Status::good : Status::reservation_conflict;
+    }
+    if (context.command.op == Op::reserve_6 || context.command.op == Op::reserve_10) {
+        reservations.legacy = {origin.nexus, origin.node, origin.session};
+    } else if (reservations.legacy && reservations.legacy->nexus == origin.nexus) {
+        reservations.legacy.reset();
+    }
+    return Status::good;
+}
+
+}  // namespace lu

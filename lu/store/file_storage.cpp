@@ -1,0 +1,180 @@
+#include "lu/store/file_storage.hpp"
+
+#include <fcntl.h>
+#include <fmt/core.h>
+#include <sys/stat.h>
+#include <sys/sysmacros.h>
+
+#include <filesystem>
+
+#include "base/crc32c.hpp"
+#include "base/file.hpp"
+#include "base/log.hpp"
+#include "lu/store/file_store.hpp"
+
+namespace lu {
+namespace {
+
+using base::Errc;
+using base::Error;
+
+// The lock covers all the data of the largest disk, and its length past that carries the token.
+constexpr std::uint64_t lock_base = 1ULL << 62;
+
+std::string cure_for(int number) {
+    if (number == ENOENT) return "check the path, or create the file";
+    if (number == EACCES || number == EPERM) return fmt::format("let stmfd's user (uid {}) write there", ::geteuid());
+    if (number == EROFS) return "mount its file system read-write";
+    if (number == EMFILE || number == ENFILE) return "raise stmfd's limit on open files";
+    return "check the storage that holds it";
+}
+
+Error open_error(Errc code, const std::string& path, int number) {
+    return {code, fmt::format("cannot open {}: {}; {}", path, base::describe_errno(number), cure_for(number))};
+}
+
+std::string first_line_of(const std::string& path) {
+    const auto text = base::read_file(path, 4096);
+    return text ? text->substr(0, text->find('\n')) : "";
+}
+
+struct OpenFile {
+    base::Fd fd;
+    struct stat status {};
+};
+
+// O_NONBLOCK only keeps a FIFO at the path from hanging the open.
+base::Result<OpenFile> open_file(const std::string& path, int flags, Errc if_missing, Errc otherwise) {
+    OpenFile file{base::Fd(::open(path.c_str(), flags | O_CLOEXEC | O_NOCTTY | O_NONBLOCK, 0660))};
+    if (!file.fd || ::fstat(file.fd.get(), &file.status) != 0 || ::fcntl(file.fd.get(), F_SETFL, 0) != 0) {
+        return open_error(errno == ENOENT ? if_missing : otherwise, path, errno);
+    }
+    if (!S_ISREG(file.status.st_mode) && !S_ISBLK(file.status.st_mode)) {
+        return Error{otherwise, fmt::format("{} is neither a regular file nor a block device; name one that is", path)};
+    }
+    return file;
+}
+
+// Device numbers differ between machines, but inode numbers and world-wide names do not.
+std::string identity_of(const struct stat& status) {
+    if (!S_ISBLK(status.st_mode)) return fmt::format("inode {}", status.st_ino);
+    const std::string device = fmt::format("/sys/dev/block/{}:{}/", major(status.st_rdev), minor(status.st_rdev));
+    for (const char* source : {"wwid", "device/wwid", "dm/uuid", "../wwid", "../device/wwid", "loop/backing_file"}) {
+        const std::string name = first_line_of(device + source);
+        if (!name.empty()) return "device " + name + first_line_of(device + "partition");
+    }
+    return "device";
+}
+
+class PosixMetaFile final : public MetaFile {
+public:
+    explicit PosixMetaFile(base::Fd fd) : fd_(std::move(fd)) {}
+
+    int read(std::uint64_t offset, base::MutableBytes into) override {
+        ::posix_fadvise(fd_.get(), 0, 0, POSIX_FADV_DONTNEED);
+        ::posix_fadvise(fd_.get(), 0, 0, POSIX_FADV_RANDOM);
+        std::size_t got = 0;
+        const int failure = base::read_at(fd_.get(), into, offset, got);
+        std::fill(into.begin() + static_cast<std::ptrdiff_t>(got), into.end(), 0);
+        return failure;
+    }
+
+    int write_durably(std::uint64_t offset, base::Bytes bytes) override {
+        if (const int failure = base::write_at(fd_.get(), bytes, offset); failure != 0) return failure;
+        return ::fdatasync(fd_.get()) == 0 ? 0 : errno;
+    }
+
+private:
+    base::Fd fd_;
+};
+
+class FileStorage final : public Storage {
+public:
+    FileStorage(const std::vector<base::Loop*>& loops, base::Workers& workers, const std::string& state_dir)
+        : rings_(loops), workers_(workers), device_meta_dir_(state_dir + "/meta") {}
+
+    base::Result<Sighting> look(const std::string& path) override {
+        const auto file = open_file(path, O_RDONLY, Errc::data_file, Errc::data_file);
+        if (!file) return file.error();
+        if (::faccessat(AT_FDCWD, path.c_str(), W_OK, AT_EACCESS) != 0) return open_error(Errc::data_file, path, errno);
+        const off_t size = ::lseek(file->fd.get(), 0, SEEK_END);
+        struct flock lock {
+            .l_type = F_WRLCK, .l_whence = SEEK_SET
+        };
+        if (size < 0 || ::fcntl(file->fd.get(), F_OFD_GETLK, &lock) != 0)
+            return open_error(Errc::data_file, path, errno);
+
+        Sighting seen{identity_of(file->status), static_cast<std::uint64_t>(size), S_ISBLK(file->status.st_mode)};
+        seen.locked = lock.l_type != F_UNLCK;
+        const auto length = static_cast<std::uint64_t>(lock.l_len);
+        if (seen.locked && length > lock_base) seen.lock_token = length - lock_base;
+        std::error_code failure;
+        seen.usual_meta_path =
+            seen.is_device ? device_meta_path(path) : std::filesystem::canonical(path, failure).string() + ".stmf";
+        if (failure) return open_error(Errc::data_file, path, failure.value());
+        return seen;
+    }
+
+    base::Result<std::shared_ptr<Store>> open(const std::string& path, std::uint64_t token) override {
+        auto file = open_file(path, O_RDWR, Errc::data_file, Errc::data_file);
+        if (!file) return file.error();
+        struct flock lock {
+            .l_type = F_WRLCK, .l_whence = SEEK_SET, .l_len = static_cast<off_t>(lock_base + token)
+        };
+        if (::fcntl(file->fd.get(), F_OFD_SETLK, &lock) != 0) {
+            if (errno == EAGAIN || errno == EACCES) {
+                return Error{Errc::file_in_use,
+                             fmt::format("{} is already served, or locked by another program; stop that first", path)};
+            }
+            return Error{Errc::data_file, fmt::format("cannot lock {}: {}; put it on storage that has file locks", path,
+                                                      base::describe_errno(errno))};
+        }
+        // Only now: the last owner may have made the file longer.
+        const off_t size = ::lseek(file->fd.get(), 0, SEEK_END);
+        if (size < 0) return open_error(Errc::data_file, path, errno);
+        return std::shared_ptr<Store>(std::make_shared<FileStore>(std::move(file->fd), path,
+                                                                  static_cast<std::uint64_t>(size),
+                                                                  S_ISBLK(file->status.st_mode), rings_, workers_));
+    }
+
+    base::Result<std::unique_ptr<MetaFile>> open_meta(const std::string& path, Open how) override {
+        const bool create = how == Open::create;
+        if (create && path.starts_with(device_meta_dir_ + "/") && ::mkdir(device_meta_dir_.c_str(), 0700) == 0) {
+            base::sync_folder_of(device_meta_dir_);
+        }
+        const int flags = how == Open::read ? O_RDONLY : O_RDWR | (create ? O_CREAT : 0);
+        auto file = open_file(path, flags, create ? Errc::meta_file : Errc::not_found, Errc::meta_file);
+        if (!file) return file.error();
+        if (const int failure = create && S_ISREG(file->status.st_mode) ? base::sync_folder_of(path) : 0;
+            failure != 0) {
+            return open_error(Errc::meta_file, path, failure);
+        }
+        return std::unique_ptr<MetaFile>(std::make_unique<PosixMetaFile>(std::move(file->fd)));
+    }
+
+    void remove_meta(const std::string& path) override { ::unlink(path.c_str()); }
+    const std::string& kernel() const override { return kernel_; }
+
+private:
+    // By the path as typed: /dev/zvol/tank/v or /dev/disk/by-id/x outlasts the device node that it points to.
+    std::string device_meta_path(const std::string& path) const {
+        constexpr std::size_t max_name_bytes = 200;
+        std::string name = path.substr(path.size() - std::min(path.size(), max_name_bytes));
+        std::replace(name.begin(), name.end(), '/', '_');
+        return fmt::format("{}/{}-{:08x}.stmf", device_meta_dir_, name, base::crc32c(base::bytes_of(path)));
+    }
+
+    Rings rings_;
+    base::Workers& workers_;
+    std::string device_meta_dir_;
+    std::string kernel_ = first_line_of("/proc/sys/kernel/random/boot_id");
+};
+
+}  // namespace
+
+std::unique_ptr<Storage> make_file_storage(const std::vector<base::Loop*>& loops, base::Workers& workers,
+                                           const std::string& state_dir) {
+    return std::make_unique<FileStorage>(loops, workers, state_dir);
+}
+
+}  // namespace lu

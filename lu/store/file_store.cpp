@@ -1,0 +1,296 @@
+#include "lu/store/file_store.hpp"
+
+#include <fcntl.h>
+#include <linux/magic.h>
+#include <sys/statfs.h>
+#include <sys/uio.h>
+
+#include "base/file.hpp"
+#include "base/log.hpp"
+#include "base/pool.hpp"
+
+namespace lu {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr unsigned max_threads_a_store = 16;
+// A write that takes this long sends the next ones off the loop, for so many times as long as it took.
+constexpr base::Duration slow_write = 8ms;
+constexpr int slow_write_penalty = 10;
+
+bool is_local_file_system(int fd) {
+    constexpr long zfs_magic = 0x2FC12FC1;
+    constexpr std::array<long, 7> local{EXT4_SUPER_MAGIC, XFS_SUPER_MAGIC,       BTRFS_SUPER_MAGIC, F2FS_SUPER_MAGIC,
+                                        TMPFS_MAGIC,      OVERLAYFS_SUPER_MAGIC, zfs_magic};
+    struct statfs system {};
+    return ::fstatfs(fd, &system) == 0 && std::find(local.begin(), local.end(), system.f_type) != local.end();
+}
+
+off_t as_offset(std::uint64_t value) { return static_cast<off_t>(value); }
+
+}  // namespace
+
+// Marks a write that runs elsewhere: it holds the inode's lock, for which a write on the loop would wait.
+class FileStore::OffLoop {
+public:
+    explicit OffLoop(FileStore& store) : count_(store.writes_off_loop_) { ++count_; }
+    OffLoop(const OffLoop&) = delete;
+    OffLoop& operator=(const OffLoop&) = delete;
+    ~OffLoop() { --count_; }
+
+private:
+    std::atomic<unsigned>& count_;
+};
+
+// What is left of a read or write that could not be done on the loop.
+class FileStore::Transfer final : public Call {
+public:
+    static void start(FileStore& store, Io& io, std::size_t done_bytes) {
+        Transfer& transfer = base::Pool<Transfer>::take();
+        transfer.store_ = &store;
+        transfer.io_ = &io;
+        transfer.length_before_ = store.length_;
+        transfer.began_ = base::Clock::now();
+        transfer.kind = io.kind == Io::Kind::read ? Kind::read : Kind::write;
+        transfer.fd = store.fd_.get();
+        transfer.offset = io.offset + done_bytes;
+        transfer.bytes = io.bytes.subspan(done_bytes);
+        store.rings_.start(transfer, *io.loop, store.workers_);
+    }
+
+    void returned(long result) override {
+        const bool reading = kind == Kind::read;
+        if (result == 0 && reading) return end(store_->end_of_file(offset, bytes, length_before_));
+        if (result <= 0 && result != -EINTR) {
+            return end(store_->report(reading ? "read" : "write", result == 0 ? EIO : static_cast<int>(-result)));
+        }
+        const auto moved = static_cast<std::size_t>(std::max(result, 0L));
+        offset += moved;
+        bytes = bytes.subspan(moved);
+        if (bytes.empty()) return end(Fault::none);
+        store_->rings_.start(*this, *io_->loop, store_->workers_);
+    }
+
+private:
+    void end(Fault fault) {
+        FileStore& store = *store_;
+        Io& io = *io_;
+        if (kind == Kind::write) store.time_write(began_);
+        base::Pool<Transfer>::give(*this);
+        store.end_transfer(io, fault);
+    }
+
+    FileStore* store_ = nullptr;
+    Io* io_ = nullptr;
+    std::uint64_t length_before_ = 0;
+    base::TimePoint began_;
+};
+
+FileStore::FileStore(base::Fd locked, std::string path, std::uint64_t length, bool is_device, Rings& rings,
+                     base::Workers& workers)
+    : fd_(std::move(locked)),
+      path_(std::move(path)),
+      rings_(rings),
+      workers_(workers, max_threads_a_store),
+      is_local_(is_device || is_local_file_system(fd_.get())),
+      flusher_(fd_.get(), rings, workers, [this](int number) { return report("flush", number); }),
+      mapping_(fd_.get(), is_local_ ? length : 0),
+      length_(length) {}
+
+// Closing alone would leave the lock for as long as the kernel or a child still refers to the description.
+FileStore::~FileStore() {
+    struct flock unlock {
+        .l_type = F_UNLCK, .l_whence = SEEK_SET
+    };
+    ::fcntl(fd_.get(), F_OFD_SETLK, &unlock);
+}
+
+void FileStore::submit(Io& io) {
+    const Fault lasting = lasting_fault();
+    const bool still_readable = lasting == Fault::lost_writes && io.kind == Io::Kind::read;
+    if (lasting != Fault::none && !still_readable) return end_transfer(io, lasting);
+    if (io.kind == Io::Kind::flush) return flusher_.join(io);
+    if (io.kind == Io::Kind::write || io.durable) flusher_.prepare(io);
+    io.kind == Io::Kind::read ? start_read(io) : start_write(io);
+}
+
+void FileStore::start_read(Io& io) {
+    ssize_t got = 0;
+    if (reads_without_waiting_.load(std::memory_order_relaxed)) {
+        const iovec part{io.bytes.data(), io.bytes.size()};
+        got = ::preadv2(fd_.get(), &part, 1, as_offset(io.offset), RWF_NOWAIT);
+        if (got == std::ssize(io.bytes)) return end_transfer(io, Fault::none);
+        if (got < 0 && errno == EOPNOTSUPP) reads_without_waiting_ = false;
+    }
+    Transfer::start(*this, io, static_cast<std::size_t>(std::max<ssize_t>(got, 0)));
+}
+
+void FileStore::start_write(Io& io) {
+    const long written = write_on_loop(io);
+    if (written == std::ssize(io.bytes)) return end_transfer(io, Fault::none);
+    if (written < 0 && errno != EAGAIN && errno != EINTR) return end_transfer(io, report("write", errno));
+    Transfer::start(*this, io, static_cast<std::size_t>(std::max(written, 0L)));
+}
+
+// As pwrite, but writes nothing if that might keep the loop waiting.
+long FileStore::write_on_loop(const Io& io) {
+    if (!is_local_) return 0;
+    if (writes_without_waiting_.load(std::memory_order_relaxed)) {
+        const iovec part{io.bytes.data(), io.bytes.size()};
+        const ssize_t written = ::pwritev2(fd_.get(), &part, 1, as_offset(io.offset), RWF_NOWAIT);
+        if (written >= 0 || (errno != EOPNOTSUPP && errno != EINVAL)) return written;
+        writes_without_waiting_ = false;
+    }
+    // This file system cannot say whether a write would wait, so the last ones stand for the next.
+    const base::TimePoint began = base::Clock::now();
+    if (began < slow_until_.load(std::memory_order_relaxed) || writes_off_loop_.load() != 0) return 0;
+    const ssize_t written = ::pwrite(fd_.get(), io.bytes.data(), io.bytes.size(), as_offset(io.offset));
+    time_write(began);
+    return written;
+}
+
+void FileStore::time_write(base::TimePoint began) {
+    const base::TimePoint now = base::Clock::now();
+    if (now - began < slow_write) return;
+    slow_until_ = std::max(slow_until_.load(), now + (now - began) * slow_write_penalty);
+}
+
+void FileStore::end_transfer(Io& io, Fault fault) {
+    io.fault = fault;
+    if (fault == Fault::none && io.kind == Io::Kind::write) grow_to(io.offset + io.bytes.size());
+    fault == Fault::none&& io.durable ? flusher_.join(io) : io.done();
+}
+
+// A disk may be larger than its file, but a file that got shorter has lost data.
+Fault FileStore::end_of_file(std::uint64_t offset, base::MutableBytes unread, std::uint64_t length_before) {
+    std::fill(unread.begin(), unread.end(), 0);
+    if (offset >= length_before) return Fault::none;
+    if (!truncated_.exchange(true)) base::log::error("{} has been cut short while in use", path_);
+    return Fault::truncated;
+}
+
+void FileStore::grow_to(std::uint64_t length) {
+    std::uint64_t known = length_.load();
+    while (known < length && !length_.compare_exchange_weak(known, length)) {
+    }
+}
+
+bool FileStore::lend(std::uint64_t offset, std::size_t size, MappedLoan& loan) {
+    if (truncated_.load()) return false;
+    loan.mapped = mapping_.resident(offset, size);
+    loan.fd = fd_.get();
+    loan.file_offset = offset;
+    return !loan.mapped.empty();
+}
+
+Fault FileStore::lasting_fault() const {
+    if (truncated_.load()) return Fault::truncated;
+    return flusher_.lost_writes() ? Fault::lost_writes : Fault::none;
+}
+
+Fault FileStore::trouble() const {
+    const Fault lasting = lasting_fault();
+    return lasting == Fault::none && failing_.load() ? Fault::io : lasting;
+}
+
+Fault FileStore::report(const char* action, int number) {
+    base::log::limited(base::log::Level::error, "cannot {} {}: {}", action, path_, base::describe_errno(number));
+    if (number == ENOSPC || number == EDQUOT || number == EFBIG) return Fault::no_space;
+    failing_ = true;
+    return Fault::io;
+}
+
+Fault FileStore::read(std::uint64_t offset, base::MutableBytes into) {
+    if (truncated_.load()) return Fault::truncated;
+    const std::uint64_t length_before = length_;
+    std::size_t got = 0;
+    if (const int failure = base::read_at(fd_.get(), into, offset, got); failure != 0) return report("read", failure);
+    return got == into.size() ? Fault::none : end_of_file(offset + got, into.subspan(got), length_before);
+}
+
+Fault FileStore::write(std::uint64_t offset, base::Bytes bytes) {
+    if (const Fault lasting = lasting_fault(); lasting != Fault::none || bytes.empty()) return lasting;
+    const OffLoop writing(*this);
+    if (const int failure = base::write_at(fd_.get(), bytes, offset); failure != 0) return report("write", failure);
+    grow_to(offset + bytes.size());
+    return Fault::none;
+}
+
+Fault FileStore::discard(std::uint64_t offset, std::uint64_t size) {
+    if (const Fault lasting = lasting_fault(); lasting != Fault::none || size == 0) return lasting;
+    const OffLoop writing(*this);
+    if (::fallocate(fd_.get(), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, as_offset(offset), as_offset(size)) == 0) {
+        return Fault::none;
+    }
+    // EINVAL is a device whose own blocks are larger than the disk's.
+    if (errno != EOPNOTSUPP && errno != EINVAL && errno != EBUSY) return report("free space in", errno);
+    const base::ByteVector zeros(4096);
+    for (const std::uint64_t end = offset + size; offset < end;) {
+        const Run run = run_at(offset);
+        const std::uint64_t bytes = std::min(run.bytes, end - offset);
+        if (const Fault fault = run.allocated ? fill(*this, offset, bytes, zeros) : Fault::none; fault != Fault::none) {
+            return fault;
+        }
+        offset += bytes;
+    }
+    return Fault::none;
+}
+
+Fault FileStore::copy_from(Store& source, std::uint64_t from, std::uint64_t to, std::uint64_t size) {
+    const auto* file = dynamic_cast<FileStore*>(&source);
+    while (size != 0 && file != nullptr && file->lasting_fault() == Fault::none && lasting_fault() == Fault::none) {
+        const OffLoop writing(*this);
+        off_t in = as_offset(from);
+        off_t out = as_offset(to);
+        const ssize_t copied = ::copy_file_range(file->fd_.get(), &in, fd_.get(), &out, size, 0);
+        if (copied <= 0) break;
+        const auto bytes = static_cast<std::uint64_t>(copied);
+        from += bytes;
+        to += bytes;
+        size -= bytes;
+        grow_to(to);
+    }
+    // What the kernel would not do: devices, two file systems, overlapping ranges, past the end of the source.
+    base::ByteVector rest(size);
+    const Fault fault = source.read(from, rest);
+    return fault != Fault::none ? fault : write(to, rest);
+}
+
+// When in doubt it is allocated: a host may skip what is not.
+Store::Run FileStore::run_at(std::uint64_t offset) {
+    constexpr std::uint64_t endless = 1ULL << 62;
+    if (lasting_fault() != Fault::none) return {true, endless};
+    const std::uint64_t length_before = length_;
+    const off_t data = ::lseek(fd_.get(), as_offset(offset), SEEK_DATA);
+    if (data < 0) {
+        const bool only_holes = errno == ENXIO && ::lseek(fd_.get(), 0, SEEK_END) >= as_offset(length_before);
+        return {!only_holes, endless};
+    }
+    if (data > as_offset(offset)) return {false, static_cast<std::uint64_t>(data) - offset};
+    const off_t hole = ::lseek(fd_.get(), data, SEEK_HOLE);
+    return {true, hole > data ? static_cast<std::uint64_t>(hole - data) : endless};
+}
+
+void FileStore::will_read(std::uint64_t offset, std::uint64_t size) {
+    if (size != 0) ::posix_fadvise(fd_.get(), as_offset(offset), as_offset(size), POSIX_FADV_WILLNEED);
+}
+
+Fault FileStore::probe() {
+    if (const Fault lasting = lasting_fault(); lasting != Fault::none) return lasting;
+    base::ByteVector last_block(std::min<std::uint64_t>(length_, 4096));
+    const std::uint64_t offset = length_ - last_block.size();
+    ::posix_fadvise(fd_.get(), as_offset(offset), 0, POSIX_FADV_DONTNEED);
+    const Fault fault = read(offset, last_block);
+    if (fault == Fault::none) failing_ = false;
+    return fault;
+}
+
+// Dirty pages would stay.
+Fault FileStore::drop_cache() {
+    if (const Fault fault = flush(); fault != Fault::none) return fault;
+    const int failure = ::posix_fadvise(fd_.get(), 0, 0, POSIX_FADV_DONTNEED);
+    return failure == 0 ? Fault::none : report("drop the cache of", failure);
+}
+
+}  // namespace lu

@@ -1,0 +1,66 @@
+#pragma once
+
+#include <string>
+
+#include "base/fd.hpp"
+#include "base/limited_workers.hpp"
+#include "lu/store/flusher.hpp"
+#include "lu/store/mapping.hpp"
+
+namespace lu {
+
+// A file or block device. All of its I/O goes through the open file description that holds the lock, so the
+// lock cannot come free, even if the process is killed, while the kernel still has a write to do.
+class FileStore final : public Store {
+public:
+    FileStore(base::Fd locked, std::string path, std::uint64_t length, bool is_device, Rings& rings,
+              base::Workers& workers);
+    ~FileStore() override;
+
+    void submit(Io& io) override;
+    void prepare(Io& flush) override { flusher_.prepare(flush); }
+    bool lend(std::uint64_t offset, std::size_t size, MappedLoan& loan) override;
+    Fault trouble() const override;
+
+    base::Workers& workers() override { return workers_; }
+    Fault read(std::uint64_t offset, base::MutableBytes into) override;
+    Fault write(std::uint64_t offset, base::Bytes bytes) override;
+    Fault discard(std::uint64_t offset, std::uint64_t size) override;
+    Fault copy_from(Store& source, std::uint64_t from, std::uint64_t to, std::uint64_t size) override;
+    Run run_at(std::uint64_t offset) override;
+    void will_read(std::uint64_t offset, std::uint64_t size) override;
+    Fault probe() override;
+    Fault flush() override { return flusher_.flush_now(); }
+    Fault drop_cache() override;
+
+private:
+    class Transfer;
+    class OffLoop;
+
+    void start_read(Io& io);
+    void start_write(Io& io);
+    long write_on_loop(const Io& io);
+    void time_write(base::TimePoint began);
+    void end_transfer(Io& io, Fault fault);
+    Fault end_of_file(std::uint64_t offset, base::MutableBytes unread, std::uint64_t length_before);
+    void grow_to(std::uint64_t length);
+    Fault lasting_fault() const;
+    Fault report(const char* action, int number);
+
+    base::Fd fd_;
+    std::string path_;
+    Rings& rings_;
+    base::LimitedWorkers workers_;
+    bool is_local_;  // Its cache is this kernel's own, and using that waits for no server.
+    Flusher flusher_;
+    Mapping mapping_;
+    std::atomic<std::uint64_t> length_;  // The file is known to be at least this long.
+    std::atomic<bool> truncated_ = false;
+    std::atomic<bool> failing_ = false;
+    std::atomic<bool> reads_without_waiting_ = true;
+    std::atomic<bool> writes_without_waiting_ = true;
+    std::atomic<unsigned> writes_off_loop_ = 0;
+    std::atomic<base::TimePoint> slow_until_{};
+};
+
+}  // namespace lu

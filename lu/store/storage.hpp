@@ -1,0 +1,47 @@
+#pragma once
+
+#include <string>
+
+#include "lu/store/store.hpp"
+
+namespace lu {
+
+// What can be learnt of a backing store without locking it.
+struct Sighting {
+    std::string identity;  // The same for one store from any machine, and not for a copy of it.
+    std::uint64_t size_bytes = 0;
+    bool is_device = false;
+    bool locked = false;
+    std::uint64_t lock_token = 0;  // 0 if the lock is not one of ours.
+    std::string usual_meta_path;
+};
+
+// A small file or device that holds metadata. The calls return 0 or an errno value.
+class MetaFile {
+public:
+    virtual ~MetaFile() = default;
+    // From the storage, not from a cache that another machine's write would leave stale. Zeros past the end.
+    virtual int read(std::uint64_t offset, base::MutableBytes into) = 0;
+    virtual int write_durably(std::uint64_t offset, base::Bytes bytes) = 0;
+};
+
+// The files and devices that a node can reach. Every call blocks.
+class Storage {
+public:
+    enum class Open : std::uint8_t { read, write, create };
+
+    virtual ~Storage() = default;
+
+    virtual base::Result<Sighting> look(const std::string& path) = 0;
+    // Takes the write lock, or fails with Errc::file_in_use. `token` is from 1 to max_lock_token.
+    virtual base::Result<std::shared_ptr<Store>> open(const std::string& path, std::uint64_t token) = 0;
+    // Fails with Errc::not_found if it is missing, and not to be created.
+    virtual base::Result<std::unique_ptr<MetaFile>> open_meta(const std::string& path, Open how) = 0;
+    virtual void remove_meta(const std::string& path) = 0;
+    // Names the running kernel.
+    virtual const std::string& kernel() const = 0;
+};
+
+constexpr std::uint64_t max_lock_token = (1ULL << 60) - 1;
+
+}  // namespace lu

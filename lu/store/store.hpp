@@ -1,0 +1,87 @@
+#pragma once
+
+#include "base/loop.hpp"
+#include "scsi/task.hpp"
+
+namespace lu {
+
+enum class Fault : std::uint8_t {
+    none,
+    no_space,
+    io,           // It may pass, and it may be this node's alone.
+    truncated,    // Someone cut the file short. Lasts until the store is opened again.
+    lost_writes,  // A flush failed while the cache held acknowledged writes. Lasts likewise.
+};
+
+// A read, write or flush that does not block the loop that asks for it.
+class Io : public base::Job {
+public:
+    enum class Kind : std::uint8_t { read, write, flush };
+
+    // Called on `loop`, perhaps before Store::submit returns.
+    virtual void done() = 0;
+    void run() override { done(); }
+
+    Kind kind = Kind::read;
+    bool durable = false;  // Flush after the read or write.
+    std::uint64_t offset = 0;
+    base::MutableBytes bytes;
+    base::Loop* loop = nullptr;
+    Fault fault = Fault::none;
+
+    // The store's own.
+    std::uint64_t failed_flushes_before = 0;
+    Io* next_io = nullptr;
+};
+
+// A loan out of a mapping of a file.
+class MappedLoan final : public scsi::Loan {
+public:
+    base::Bytes pages() const override { return mapped; }
+    bool copy(std::size_t offset, base::MutableBytes into) const override;
+
+    base::Bytes mapped;
+    int fd = -1;
+    std::uint64_t file_offset = 0;
+};
+
+// A backing store that is open and locked. Any thread may use it. Destroying it unlocks it, and may block;
+// nothing may be under way then. Bytes that were never written read as zeros.
+class Store {
+public:
+    struct Run {
+        bool allocated = true;
+        std::uint64_t bytes = 0;
+    };
+
+    virtual ~Store() = default;
+
+    virtual void submit(Io& io) = 0;
+    // Comes before the submission of a flush, and before any blocking write that the flush is to cover:
+    // someone else's flush may fail in between, and the kernel reports that only once.
+    virtual void prepare(Io& flush) = 0;
+    // False unless all of it is in the cache.
+    virtual bool lend(std::uint64_t offset, std::size_t size, MappedLoan& loan) = 0;
+    // The last fault other than a lack of space, until a probe succeeds.
+    virtual Fault trouble() const = 0;
+
+    // Where to make the calls that follow, all of which block.
+    virtual base::Workers& workers() = 0;
+    virtual Fault read(std::uint64_t offset, base::MutableBytes into) = 0;
+    virtual Fault write(std::uint64_t offset, base::Bytes bytes) = 0;
+    // Frees the space if it can; the bytes read as zeros either way.
+    virtual Fault discard(std::uint64_t offset, std::uint64_t size) = 0;
+    virtual Fault copy_from(Store& source, std::uint64_t from, std::uint64_t to, std::uint64_t size) = 0;
+    virtual Run run_at(std::uint64_t offset) = 0;
+    virtual void will_read(std::uint64_t offset, std::uint64_t size) = 0;
+    // Finds out whether the store works now.
+    virtual Fault probe() = 0;
+    // These two only while nothing else is under way.
+    virtual Fault flush() = 0;
+    virtual Fault drop_cache() = 0;
+};
+
+// Writes `block` over and over. Blocks.
+Fault fill(Store& store, std::uint64_t offset, std::uint64_t size, base::Bytes block);
+
+}  // namespace lu

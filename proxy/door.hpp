@@ -1,0 +1,59 @@
+#pragma once
+
+#include <deque>
+
+#include "base/fd.hpp"
+#include "base/loop.hpp"
+#include "proxy/transport.hpp"
+
+namespace proxy {
+
+// The transport whose packets someone else's program carries: each goes up through a SOCK_SEQPACKET socket, one
+// at a time, and the peer's come down through post(). Packets are numbered and name both ends' sessions, so a
+// relay that loses, repeats or delays one costs at most a reconnection.
+class Door final : public Transport {
+public:
+    static constexpr std::size_t max_packet_bytes = 64U << 10;
+
+    explicit Door(base::Loop& loop) : loop_(loop) {}
+
+    bool is_installed() const { return static_cast<bool>(socket_); }
+    void install(base::Fd socket);
+    void remove();
+    base::Result<void> post(base::Bytes packet);
+
+    void start(const Greeting& own, Listener& listener) override;
+    void send(base::Bytes bytes) override;
+    std::size_t unsent_bytes() const override { return unsent_.size(); }
+    void drop() override;
+    void stop() override;
+
+private:
+    enum class Kind : std::uint8_t { hello, data };
+
+    void on_hello(std::uint64_t from, std::uint64_t to, base::Bytes greeting);
+    void close(const std::string& why);
+    void tick();
+    void pump();
+    void upcall(Kind kind, base::Bytes payload);
+    void read_results();
+
+    base::Loop& loop_;
+    base::Fd socket_;
+    base::Handle watch_;
+    base::Handle ticker_;
+    base::Handle pump_soon_;
+    Greeting own_;
+    Listener* listener_ = nullptr;
+
+    bool open_ = false;
+    bool owes_hello_ = false;
+    bool awaits_result_ = false;
+    std::uint64_t session_ = 0;
+    std::uint64_t peer_session_ = 0;
+    std::uint64_t sent_ = 0;
+    std::uint64_t received_ = 0;
+    std::deque<std::uint8_t> unsent_;
+};
+
+}  // namespace proxy

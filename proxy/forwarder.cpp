@@ -1,0 +1,83 @@
+#include "proxy/forwarder.hpp"
+
+#include <set>
+#include <utility>
+
+namespace proxy {
+namespace {
+
+bool fits(const Window& used, std::size_t weight, const Window& window) {
+    return used.tasks < window.tasks && used.bytes + weight <= window.bytes;
+}
+
+}  // namespace
+
+std::size_t weight_of(const Forward& task) {
+    return task.data.size() +
+           (task.direction == scsi::Data::in ? std::min(task.expected_bytes, scsi::max_transfer_bytes) : 0);
+}
+
+void Forwarder::start(Errand errand) {
+    if (!channel_.is_up()) return errand.done({errand.task.id, Outcome::not_run});
+    waiting_.push_back(std::move(errand));
+    send_what_fits();
+}
+
+// In order for each unit, so that small tasks cannot starve a large one.
+void Forwarder::send_what_fits() {
+    std::set<base::Guid> full;
+    for (auto errand = waiting_.begin(); errand != waiting_.end();) {
+        const std::size_t weight = weight_of(errand->task);
+        const base::Guid guid = errand->task.guid;
+        if (!fits(used_, weight, link_window)) return;
+        Window& unit = used_by_unit_[guid];
+        if (full.contains(guid) || !fits(unit, weight, unit_window)) {
+            full.insert(guid);
+            ++errand;
+            continue;
+        }
+        for (Window* window : {&used_, &unit}) *window = {window->tasks + 1, window->bytes + weight};
+        sent_.emplace(errand->task.id, Sent{guid, weight, false, std::move(errand->aborted), std::move(errand->done)});
+        channel_.send(std::move(errand->task));
+        errand = waiting_.erase(errand);
+    }
+}
+
+void Forwarder::cancel(std::uint64_t id) {
+    if (const auto sent = sent_.find(id); sent != sent_.end()) {
+        if (!std::exchange(sent->second.cancelled, true)) channel_.send(Cancel{id});
+        return;
+    }
+    const auto errand =
+        std::find_if(waiting_.begin(), waiting_.end(), [&](const Errand& one) { return one.task.id == id; });
+    if (errand == waiting_.end()) return;
+    const auto done = std::move(errand->done);
+    waiting_.erase(errand);
+    done({id, Outcome::not_run});
+}
+
+void Forwarder::on(const Prepared& prepared) {
+    const auto sent = sent_.find(prepared.id);
+    if (sent == sent_.end() || sent->second.cancelled) return;
+    sent->second.aborted() ? cancel(prepared.id) : channel_.send(Commit{prepared.id});
+}
+
+void Forwarder::on(Reply reply) {
+    auto entry = sent_.extract(reply.id);
+    if (!entry) return;
+    const Sent& sent = entry.mapped();
+    Window& unit = used_by_unit_[sent.guid];
+    for (Window* window : {&used_, &unit}) *window = {window->tasks - 1, window->bytes - sent.weight};
+    if (unit.tasks == 0) used_by_unit_.erase(sent.guid);
+    sent.done(std::move(reply));
+    send_what_fits();
+}
+
+void Forwarder::link_lost() {
+    used_ = {};
+    used_by_unit_.clear();
+    for (const auto& sent : std::exchange(sent_, {})) sent.second.done({sent.first, Outcome::lost});
+    for (const Errand& errand : std::exchange(waiting_, {})) errand.done({errand.task.id, Outcome::not_run});
+}
+
+}  // namespace proxy

@@ -1,0 +1,58 @@
+#pragma once
+
+#include <list>
+#include <unordered_map>
+
+#include "proxy/channel.hpp"
+
+namespace proxy {
+
+// What may be at the owner at once. Each logical unit gets a part, so that a stalled one leaves room for others.
+struct Window {
+    std::size_t tasks = 0;
+    std::size_t bytes = 0;
+};
+constexpr Window link_window{4096, 64U << 20};
+constexpr Window unit_window{256, 8U << 20};
+
+// What a task takes of a window: its data, whichever way that goes.
+std::size_t weight_of(const Forward& task);
+
+// The standby's half of forwarded commands. On the control loop.
+class Forwarder {
+public:
+    struct Errand {
+        Forward task;                   // With an id that is not in use.
+        std::function<bool()> aborted;  // Asked just before the task is committed.
+        std::function<void(Reply)> done;
+    };
+
+    explicit Forwarder(Channel& channel) : channel_(channel) {}
+
+    void start(Errand errand);
+    // The errand still ends in its `done`.
+    void cancel(std::uint64_t id);
+
+    void on(const Prepared& prepared);
+    void on(Reply reply);
+    void link_lost();
+
+private:
+    struct Sent {
+        base::Guid guid;
+        std::size_t weight = 0;
+        bool cancelled = false;
+        std::function<bool()> aborted;
+        std::function<void(Reply)> done;
+    };
+
+    void send_what_fits();
+
+    Channel& channel_;
+    std::list<Errand> waiting_;
+    std::unordered_map<std::uint64_t, Sent> sent_;
+    Window used_;
+    std::map<base::Guid, Window> used_by_unit_;
+};
+
+}  // namespace proxy

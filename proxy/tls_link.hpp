@@ -1,0 +1,16 @@
+#pragma once
+
+#include <memory>
+
+#include "base/endpoint.hpp"
+#include "base/event_loop.hpp"
+#include "proxy/transport.hpp"
+
+namespace proxy {
+
+// TLS 1.3 with a key that both nodes hold. Each node listens and each dials, so either direction is enough.
+// Fails if it cannot listen.
+base::Result<std::unique_ptr<Transport>> make_tls_link(base::EventLoop& loop, const base::Endpoint& listen,
+                                                       const base::Endpoint& peer, const std::string& key);
+
+}  // namespace proxy

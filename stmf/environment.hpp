@@ -1,0 +1,21 @@
+#pragma once
+
+#include "base/loop.hpp"
+#include "lu/store/storage.hpp"
+#include "proxy/transport.hpp"
+#include "stmf/config.hpp"
+
+namespace stmf {
+
+// Everything outside the process that the framework uses.
+struct Environment {
+    base::Loop& control;
+    std::vector<base::Loop*> data;
+    base::Workers& workers;
+    lu::Storage& storage;
+    std::function<base::Result<std::unique_ptr<proxy::Transport>>(const LinkSettings&)> make_link;
+    // `done` runs later on the control loop, unless the handle is destroyed first, which ends the agent.
+    std::function<base::Handle(const FenceAgent&, base::Done<> done)> run_fence_agent;
+};
+
+}  // namespace stmf

@@ -1,0 +1,44 @@
+#pragma once
+
+#include "stmf/framework.hpp"
+#include "stmf/node.hpp"
+
+namespace stmf {
+
+// Framework's methods are in framework.cpp, framework_lus.cpp, framework_pairing.cpp and framework_status.cpp.
+class Framework::Impl final : public Ports {
+public:
+    Impl(const Environment& environment, ConfigStore& config) : node(environment, config) {}
+
+    bool may_use(const std::string& initiator, const std::string& target) const override;
+    std::unique_ptr<Nexus> open_nexus(const Login& login, base::Loop& loop) override;
+
+    // Runs `acquire` on a worker, and makes what it returns an active logical unit.
+    void admit(base::Guid guid, std::function<base::Result<Custody>()> acquire, base::Done<base::Guid> done);
+    std::shared_ptr<Steward> find_by_path(const std::string& path) const;
+    // The unit that the store or metadata at `path` belongs to: as this node has it, or else as the metadata does.
+    struct Identified {
+        std::shared_ptr<Steward> steward;
+        lu::Record record;
+    };
+    void identify(const std::string& path, base::Done<Identified> done);
+
+    // Saves the pairing that `edit` makes, tells the units, and connects, through `link` if there is one.
+    void repair(std::function<void(Pairing&)> edit, std::unique_ptr<proxy::Transport> link, base::Done<> done);
+    // Why the pairing cannot be changed just now.
+    std::optional<base::Error> objection_to_pairing() const;
+    // Calls `done` once this node has saved its copies and the peer has caught up.
+    void settle(std::function<void()> done);
+
+    LuStatus status_of(const Steward& steward, const std::set<std::uint16_t>& split_groups) const;
+    std::set<std::uint16_t> split_groups() const;
+
+    mutable Node node;
+    std::set<base::Guid> arriving;
+    bool pairing_changes = false;
+    bool stopping = false;
+};
+
+base::Error no_such_unit(const base::Guid& guid);
+
+}  // namespace stmf

@@ -1,0 +1,191 @@
+#include <fmt/core.h>
+
+#include "lu/metadata.hpp"
+#include "stmf/framework_impl.hpp"
+
+// Creating, changing and deleting logical units.
+namespace stmf {
+namespace {
+
+using base::Errc;
+using base::Error;
+using PropertyEdit = std::function<base::Result<void>(lu::Properties&)>;
+
+Error guid_in_use(const base::Guid& guid) {
+    return {Errc::guid_in_use, fmt::format("{} names another logical unit of this node; delete that one, or give this "
+                                           "one a new GUID with create-lu",
+                                           guid.text())};
+}
+
+Error already_a_unit(const std::string& path, const Steward& steward) {
+    return {Errc::file_in_use, fmt::format("{} is already served as logical unit {}; use that, or delete it first",
+                                           path, steward.unit()->guid.text())};
+}
+
+base::Result<void> apply(const PropertyEdit& edit, lu::Record& record) {
+    const auto cache_before = record.properties.write_cache_disabled;
+    if (auto edited = edit(record.properties); !edited) return edited;
+    // The operator's word replaces what a host chose before.
+    if (record.properties.write_cache_disabled != cache_before)
+        record.modes.write_cache = record.saved_modes.write_cache = std::nullopt;
+    return lu::validate(record.properties);
+}
+
+}  // namespace
+
+std::shared_ptr<Steward> Framework::Impl::find_by_path(const std::string& path) const {
+    for (const auto& entry : node.stewards()) {
+        const lu::Record& record = *entry.second->record();
+        if (record.path == path || record.meta_path == path) return entry.second;
+    }
+    return nullptr;
+}
+
+void Framework::Impl::identify(const std::string& path, base::Done<Identified> done) {
+    if (const auto steward = find_by_path(path)) return done(Identified{steward, *steward->record()});
+    const Environment& environment = node.environment();
+    lu::Storage* storage = &environment.storage;
+    environment.workers.run(
+        environment.control, [storage, path] { return find_record(*storage, path); },
+        [this, storage, done = std::move(done)](const base::Result<lu::Record>& found) {
+            if (!found) return done(found.error());
+            const auto steward = node.find(found->guid);
+            if (!steward) return done(Identified{nullptr, *found});
+            node.environment().workers.run(
+                node.loop(),
+                [storage, one = found->path, other = steward->record()->path] {
+                    return is_same_store(*storage, one, other);
+                },
+                [steward, done](bool same) {
+                    same ? done(Identified{steward, *steward->record()}) : done(guid_in_use(steward->unit()->guid));
+                });
+        });
+}
+
+// Neither hosts nor the peer hear of the unit before it is saved.
+void Framework::Impl::admit(base::Guid guid, std::function<base::Result<Custody>()> acquire,
+                            base::Done<base::Guid> done) {
+    if (pairing_changes || stopping) return done(Error{Errc::busy, "the node is pairing or stopping; try again"});
+    if (node.find(guid) || !arriving.insert(guid).second) return done(guid_in_use(guid));
+    const auto give_up = [this, guid, done](const std::shared_ptr<Custody>& custody, const Error& why) {
+        // Marked as deleted, it is free for anyone to import or create again.
+        node.environment().workers.run(
+            node.loop(),
+            [storage = &node.environment().storage, custody] {
+                custody->record.owner.disposition = lu::Disposition::deleted;
+                const bool is_new = custody->record.sequence++ == 1 && custody->record.meta_path.empty();
+                if (is_new) storage->remove_meta(custody->meta_file);
+                const bool undone = is_new || lu::save_record(*storage, custody->meta_file, custody->record);
+                custody->store.reset();
+                return undone;
+            },
+            [this, guid, done, why](bool) {
+                arriving.erase(guid);
+                done(why);
+            });
+    };
+    node.environment().workers.run(
+        node.loop(), std::move(acquire), [this, guid, done, give_up](base::Result<Custody> acquired) {
+            if (!acquired) {
+                arriving.erase(guid);
+                return done(acquired.error());
+            }
+            const auto custody = std::make_shared<Custody>(std::move(*acquired));
+            const SavedLu copy{std::make_shared<const lu::Record>(custody->record)};
+            node.config().amend([guid, copy](Config& config) { config.lus.emplace(guid, copy); },
+                                [this, guid, done, give_up, custody](const base::Result<void>& saved) {
+                                    if (!saved) return give_up(custody, saved.error());
+                                    if (node.find(guid)) return give_up(custody, guid_in_use(guid));
+                                    arriving.erase(guid);
+                                    const auto steward = std::make_shared<Steward>(node, std::move(*custody));
+                                    node.add(steward);
+                                    steward->announce();
+                                    settle([this, guid, done] { node.join_group(guid, [guid, done] { done(guid); }); });
+                                });
+        });
+}
+
+void Framework::create_lu(NewLu request, base::Done<base::Guid> done) {
+    if (const auto steward = impl_->find_by_path(request.path)) return done(already_a_unit(request.path, *steward));
+    std::set<base::Guid> known;
+    for (const auto& entry : impl_->node.stewards()) known.insert(known.end(), entry.first);
+    const base::Guid guid = request.guid;
+    impl_->admit(
+        guid,
+        [self = impl_->node.self(), request = std::move(request), known = std::move(known)] {
+            return create_custody(self, request, known);
+        },
+        std::move(done));
+}
+
+void Framework::import_lu(std::string path, bool force, base::Done<base::Guid> done) {
+    const std::string typed = path;
+    impl_->identify(typed, [this, path = std::move(path), force,
+                            done = std::move(done)](const base::Result<Impl::Identified>& found) {
+        if (!found) return done(found.error());
+        const base::Guid guid = found->record.guid;
+        if (!found->steward) {
+            return impl_->admit(
+                guid,
+                [self = impl_->node.self(), record = found->record, force] {
+                    return import_custody(self, record, force);
+                },
+                done);
+        }
+        if (found->steward->is_active()) return done(already_a_unit(path, *found->steward));
+        takeover({guid}, force,
+                 [guid, done](const base::Result<void>& taken) { taken ? done(guid) : done(taken.error()); });
+    });
+}
+
+void Framework::modify_lu(base::Guid guid, PropertyEdit edit, base::Done<> done) {
+    const auto steward = impl_->node.find(guid);
+    if (!steward) return done(no_such_unit(guid));
+    steward->update([edit = std::move(edit)](lu::Change& change) { return apply(edit, change.record); },
+                    [this, guid, done = std::move(done)](const base::Result<void>& result) {
+                        if (!result) return done(result);
+                        impl_->settle([this, guid, done] { impl_->node.join_group(guid, [done] { done({}); }); });
+                    });
+}
+
+void Framework::modify_lu_file(std::string path, PropertyEdit edit, base::Done<> done) {
+    const std::string typed = std::move(path);
+    impl_->identify(
+        typed, [this, edit = std::move(edit), done = std::move(done)](const base::Result<Impl::Identified>& found) {
+            if (!found) return done(found.error());
+            if (found->steward) return modify_lu(found->record.guid, edit, done);
+            Node& node = impl_->node;
+            node.environment().workers.run(
+                node.loop(),
+                [self = node.self(), record = found->record, edit] {
+                    return edit_unserved(self, record, [&](lu::Record& current) { return apply(edit, current); });
+                },
+                done);
+        });
+}
+
+void Framework::delete_lu(base::Guid guid, bool keep_views, base::Done<> done) {
+    Node& node = impl_->node;
+    const auto steward = node.find(guid);
+    if (!steward) return done(no_such_unit(guid));
+    steward->want({alua::Goal::remove}, [this, &node, guid, keep_views,
+                                         done = std::move(done)](const base::Result<void>& removed) {
+        if (!removed) return done(removed);
+        node.config().amend(
+            [guid, keep_views](Config& config) {
+                config.lus.erase(guid);
+                if (!keep_views) config.views.erase(guid);
+            },
+            [this, done](const base::Result<void>& saved) { impl_->settle([done, saved] { done(saved); }); });
+    });
+}
+
+base::Result<void> Framework::set_online(base::Guid guid, bool online) {
+    const auto steward = impl_->node.find(guid);
+    if (!steward) return no_such_unit(guid);
+    Catalog& catalog = impl_->node.catalog();
+    online ? catalog.show(steward->unit()) : catalog.hide(guid);
+    return {};
+}
+
+}  // namespace stmf

@@ -1,0 +1,190 @@
+#include "stmf/framework_impl.hpp"
+
+// Pairing, and moving logical units between the nodes.
+namespace stmf {
+namespace {
+
+using alua::Goal;
+using base::Errc;
+using base::Error;
+
+// Long enough for a peer that is there to answer, so that the next command finds the pair whole.
+constexpr std::chrono::milliseconds link_grace{300};
+
+bool is_mine(const Steward& steward, const Node& node) {
+    const lu::Owner& owner = steward.record()->owner;
+    return steward.is_active() ||
+           (owner.instance == node.self().instance && owner.disposition == lu::Disposition::serving);
+}
+
+}  // namespace
+
+std::optional<Error> Framework::Impl::objection_to_pairing() const {
+    const bool moving = std::any_of(node.stewards().begin(), node.stewards().end(), [](const auto& entry) {
+        const alua::Role role = entry.second->ownership().role();
+        return role != alua::Role::standby && role != alua::Role::active && role != alua::Role::released;
+    });
+    if (!moving && !pairing_changes && !stopping && arriving.empty()) return std::nullopt;
+    return Error{Errc::busy, "logical units are being added or moved; try again in a moment"};
+}
+
+void Framework::Impl::repair(std::function<void(Pairing&)> edit, std::unique_ptr<proxy::Transport> link,
+                             base::Done<> done) {
+    pairing_changes = true;
+    node.disconnect();
+    const auto new_link = std::make_shared<std::unique_ptr<proxy::Transport>>(std::move(link));
+    const auto finish = [this, new_link, done = std::move(done)](const base::Result<void>& result) {
+        pairing_changes = false;
+        node.connect(std::move(*new_link));
+        node.when([this] { return !node.pairing().link || node.status().connected; }, link_grace,
+                  [this, done, result] { settle([done, result] { done(result); }); });
+    };
+    node.config().amend([edit = std::move(edit)](Config& config) { edit(config.pairing); },
+                        [this, new_link, finish](const base::Result<void>& saved) {
+                            if (!saved) {
+                                new_link->reset();
+                                return finish(saved);
+                            }
+                            const Self self = node.self();
+                            base::Gather all(finish);
+                            for (const auto& entry : Node::Stewards(node.stewards())) {
+                                Steward& steward = *entry.second;
+                                if (!self.paired && !is_mine(steward, node)) {
+                                    node.forget(entry.first);
+                                    continue;
+                                }
+                                steward.tell(alua::event::PairingChanged{self.paired, self.node});
+                                const lu::Owner& owner = steward.record()->owner;
+                                if (!steward.is_active() || (owner.paired == self.paired && owner.node == self.node))
+                                    continue;
+                                steward.update(
+                                    [self](lu::Change& change) -> base::Result<void> {
+                                        change.record.owner.paired = self.paired;
+                                        change.record.owner.node = self.node;
+                                        return {};
+                                    },
+                                    all.one());
+                            }
+                        });
+}
+
+void Framework::pair(std::uint8_t node, LinkSettings link, base::Done<> done) {
+    if (const auto objection = impl_->objection_to_pairing()) return done(*objection);
+    Node& self = impl_->node;
+    const Pairing& present = self.pairing();
+    if (present.enabled && present.node == node && present.link == link) return done({});
+    if (link.listen == link.peer) {
+        return done(
+            Error{Errc::invalid_argument, "--listen and --peer are the same; --peer is the other node's --listen"});
+    }
+    // The port may be the one that the present link listens on.
+    const bool reuses_port = present.link && present.link->listen.port == link.listen.port;
+    if (reuses_port) self.disconnect();
+    auto transport = self.environment().make_link(link);
+    if (!transport) {
+        if (reuses_port) self.connect();
+        return done(transport.error());
+    }
+    impl_->repair(
+        [node, link = std::move(link)](Pairing& pairing) {
+            pairing.enabled = true;
+            pairing.node = node;
+            pairing.link = link;
+        },
+        std::move(*transport), std::move(done));
+}
+
+void Framework::enable_alua(std::uint8_t node, base::Done<> done) {
+    if (const auto objection = impl_->objection_to_pairing()) return done(*objection);
+    const Pairing& present = impl_->node.pairing();
+    if (present.link && present.node != node) {
+        return done(
+            Error{Errc::invalid_argument, "this node is paired under the other id; run `stmfadm unpair` first"});
+    }
+    impl_->repair(
+        [node](Pairing& pairing) {
+            pairing.enabled = true;
+            pairing.node = node;
+        },
+        nullptr, std::move(done));
+}
+
+void Framework::unpair(base::Done<> done) {
+    if (const auto objection = impl_->objection_to_pairing()) return done(*objection);
+    Node& node = impl_->node;
+    if (!node.pairing().enabled) return done({});
+    impl_->pairing_changes = true;
+    for (const auto& entry : node.stewards()) {
+        if (is_mine(*entry.second, node)) node.send(proxy::Removed{entry.first});
+    }
+    node.sync(true, [this, done = std::move(done)] {
+        // Not from inside the link's own callback, which is about to be destroyed.
+        impl_->node.loop().post([this, done] {
+            impl_->pairing_changes = false;
+            if (const auto objection = impl_->objection_to_pairing()) {
+                impl_->node.connect();
+                return done(*objection);
+            }
+            impl_->repair([](Pairing& pairing) { pairing = {.node = pairing.node, .fence = pairing.fence}; }, nullptr,
+                          done);
+        });
+    });
+}
+
+void Framework::set_fence(std::optional<FenceAgent> agent, base::Done<> done) {
+    impl_->node.config().amend([agent = std::move(agent)](Config& config) { config.pairing.fence = agent; },
+                               [this, done = std::move(done)](const base::Result<void>& saved) {
+                                   impl_->node.sync(false, [done, saved] { done(saved); });
+                               });
+}
+
+void Framework::standby_lu(base::Guid guid, base::Done<> done) {
+    Node& node = impl_->node;
+    if (!node.find(guid)) return done(no_such_unit(guid));
+    node.want({guid}, {Goal::release}, [&node, done = std::move(done)](const base::Result<void>& result) {
+        node.sync(false, [done, result] { done(result); });
+    });
+}
+
+void Framework::takeover(const std::vector<base::Guid>& guids, bool force, base::Done<> done) {
+    Node& node = impl_->node;
+    for (const base::Guid& guid : guids) {
+        if (!node.find(guid)) return done(no_such_unit(guid));
+    }
+    std::vector<base::Guid> chosen = guids;
+    for (auto entry = node.stewards().begin(); guids.empty() && entry != node.stewards().end(); ++entry)
+        chosen.push_back(entry->first);
+    node.want(chosen, {Goal::take, alua::Cause::operator_command, force}, std::move(done));
+}
+
+// A group follows the first of its units that has a preference.
+void Framework::failback(base::Done<> done) {
+    Node& node = impl_->node;
+    if (!node.pairing().enabled) return done(Error{Errc::failed, "this node is not paired; run `stmfadm pair` first"});
+    std::vector<base::Guid> here;
+    std::vector<base::Guid> there;
+    std::set<std::uint16_t> groups;
+    for (const auto& entry : node.stewards()) {
+        const lu::Record& record = *entry.second->record();
+        const lu::Properties& properties = record.properties;
+        if (!properties.preferred_node || record.owner.disposition == lu::Disposition::released) continue;
+        if (properties.group && !groups.insert(*properties.group).second) continue;
+        (properties.preferred_node == node.pairing().node ? here : there).push_back(entry.first);
+    }
+    base::Gather both(std::move(done));
+    node.want(here, {Goal::take}, both.one());
+    node.want(there, {Goal::give}, both.one());
+}
+
+base::Result<void> Framework::open_door(base::Fd socket) {
+    proxy::Door& door = impl_->node.door();
+    if (door.is_installed()) return Error{Errc::door_installed, "a proxy door is open already; destroy that one first"};
+    door.install(std::move(socket));
+    return {};
+}
+
+void Framework::close_door() { impl_->node.door().remove(); }
+
+base::Result<void> Framework::post_to_door(base::Bytes packet) { return impl_->node.door().post(packet); }
+
+}  // namespace stmf

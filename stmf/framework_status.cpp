@@ -1,0 +1,125 @@
+#include <fmt/core.h>
+
+#include "stmf/framework_impl.hpp"
+
+// What the operator is told.
+namespace stmf {
+namespace {
+
+using alua::Claim;
+using alua::Role;
+using alua::Sharing;
+
+AccessState access_state_of(Role role) {
+    switch (role) {
+        case Role::active: return AccessState::active;
+        case Role::standby: return AccessState::standby;
+        case Role::requesting:
+        case Role::activating: return AccessState::standby_to_active;
+        default: return AccessState::active_to_standby;
+    }
+}
+
+std::string why_unprotected(const Steward& steward, const Node& node) {
+    const alua::Ownership& ownership = steward.ownership();
+    const bool owned_here = ownership.store_is_open();
+    if (!node.pairing().enabled) return "this node has no peer; run `stmfadm pair` on two nodes";
+    if (!node.is_connected()) return "the peer is not connected; start it, or mend the link";
+    if (!owned_here && ownership.peer_claim() != Claim::active) return "it has no owner just now";
+    const int standby = owned_here ? 1 - node.pairing().node : node.pairing().node;
+    switch (ownership.sharing()) {
+        case Sharing::locks_reach: return "";
+        case Sharing::unknown:
+            return fmt::format("node {} has not yet checked that it reaches the backing store", standby);
+        case Sharing::no_locks:
+            if (owned_here ? node.peer_has_fence_agent() : node.pairing().fence.has_value()) return "";
+            return fmt::format(
+                "file locks do not reach both nodes; use storage that has shared locks, or give node {} a "
+                "fence agent with `stmfadm set-fence`",
+                standby);
+        case Sharing::private_metadata:
+            return "its metadata is in each node's own state directory; create it with -p meta= on shared storage";
+        default:
+            if (steward.sharing_detail().empty())
+                return fmt::format("node {} does not reach the same backing store", standby);
+            return fmt::format("on node {}: {}", standby, steward.sharing_detail());
+    }
+}
+
+std::string describe(lu::Fault fault, const std::string& path) {
+    switch (fault) {
+        case lu::Fault::io: return fmt::format("{} is giving I/O errors; check the storage that holds it", path);
+        case lu::Fault::truncated:
+            return fmt::format("{} was cut short while in use; restore it, then run delete-lu -k and import-lu", path);
+        case lu::Fault::lost_writes:
+            return fmt::format(
+                "a flush of {} failed, so cached writes may be lost; mend the storage, run delete-lu -k and "
+                "import-lu, and check the hosts' file systems",
+                path);
+        default: return "";
+    }
+}
+
+}  // namespace
+
+std::set<std::uint16_t> Framework::Impl::split_groups() const {
+    std::set<std::uint16_t> here;
+    std::set<std::uint16_t> there;
+    for (const auto& entry : node.stewards()) {
+        const auto group = entry.second->record()->properties.group;
+        if (group && entry.second->is_active()) here.insert(*group);
+        if (group && entry.second->ownership().peer_claim() == Claim::active) there.insert(*group);
+    }
+    std::erase_if(here, [&](std::uint16_t group) { return !there.contains(group); });
+    return here;
+}
+
+LuStatus Framework::Impl::status_of(const Steward& steward, const std::set<std::uint16_t>& split_groups) const {
+    const alua::Ownership& ownership = steward.ownership();
+    const lu::Record& record = *steward.record();
+    const std::uint8_t own_id = node.pairing().node;
+    LuStatus status{steward.record(), node.catalog().find(record.guid) != nullptr, access_state_of(ownership.role())};
+    if (ownership.peer_claim() == Claim::active) status.owner = 1 - own_id;
+    if (ownership.store_is_open()) status.owner = own_id;
+    status.unprotected = why_unprotected(steward, node);
+
+    status.problem = describe(steward.trouble(), record.path);
+    if (ownership.role() == Role::standby) status.problem = ownership.obstacle();
+    if (ownership.role() == Role::released) {
+        status.problem = "it was released with standby-lu; run import-lu or takeover on the node that is to serve it";
+    }
+    const auto group = record.properties.group;
+    if (status.problem.empty() && group && split_groups.contains(*group)) {
+        status.problem =
+            fmt::format("its group, {}, is split between the nodes; run takeover for it on one of them", *group);
+    }
+    return status;
+}
+
+std::vector<LuStatus> Framework::lus() const {
+    const auto split_groups = impl_->split_groups();
+    std::vector<LuStatus> all;
+    for (const auto& entry : impl_->node.stewards()) all.push_back(impl_->status_of(*entry.second, split_groups));
+    return all;
+}
+
+std::optional<LuStatus> Framework::lu(base::Guid guid) const {
+    const auto steward = impl_->node.find(guid);
+    if (!steward) return std::nullopt;
+    return impl_->status_of(*steward,
+                            steward->record()->properties.group ? impl_->split_groups() : std::set<std::uint16_t>());
+}
+
+PairStatus Framework::pair_status() const { return impl_->node.status(); }
+
+std::vector<SessionStatus> Framework::sessions() const { return impl_->node.catalog().sessions(); }
+
+std::vector<LuTraffic> Framework::traffic() const {
+    std::vector<LuTraffic> all;
+    for (const auto& entry : impl_->node.stewards()) all.push_back(entry.second->unit()->traffic());
+    return all;
+}
+
+void Framework::share_summary(std::string summary) { impl_->node.share_summary(std::move(summary)); }
+
+}  // namespace stmf

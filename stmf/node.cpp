@@ -1,0 +1,190 @@
+#include "stmf/node.hpp"
+
+#include "base/log.hpp"
+#include "stmf/path/command.hpp"
+
+// The node's logical units. Its dealings with the peer are in node_peer.cpp.
+namespace stmf {
+
+using alua::Goal;
+
+Node::Node(Environment environment, ConfigStore& config)
+    : environment_(std::move(environment)),
+      config_(config),
+      door_(environment_.control),
+      channel_(environment_.control, *this),
+      forwarder_(channel_),
+      guests_(*this, channel_, environment_.data),
+      fencing_(*this),
+      peer_instance_(pairing().peer_instance) {
+    config_.on_change([this] { config_changed(); });
+    config_changed();
+}
+
+Node::~Node() = default;
+
+void Node::config_changed() {
+    catalog_.publish(config_.current());
+    send_profile();
+}
+
+Self Node::self() const {
+    return {&environment_.storage, config_.current()->instance, pairing().node, pairing().enabled, peer_instance_};
+}
+
+std::shared_ptr<Steward> Node::find(const base::Guid& guid) const {
+    const auto found = stewards_.find(guid);
+    return found != stewards_.end() ? found->second : nullptr;
+}
+
+void Node::add(const std::shared_ptr<Steward>& steward) {
+    stewards_[steward->unit()->guid] = steward;
+    catalog_.show(steward->unit());
+    if (listed_ && steward->is_active()) steward->tell(alua::event::LinkUp{});
+}
+
+void Node::forget(const base::Guid& guid) {
+    const auto entry = stewards_.extract(guid);
+    if (!entry) return;
+    catalog_.hide(entry.key());
+    save([gone = entry.key()](Config& config) { config.lus.erase(gone); });
+    entry.mapped()->retire();
+}
+
+void Node::tell_all(const alua::Event& event) {
+    for (const auto& entry : Stewards(stewards_)) entry.second->tell(event);
+}
+
+void Node::record_arrived(const Steward& steward) {
+    if (!steward.record()->reservations.legacy) return;
+    base::Loop& data = *environment_.data.front();
+    data.post([this, &data, unit = steward.unit()] { Command::end_orphaned_reservation(unit, *this, data); });
+}
+
+void Node::save(std::function<void(Config&)> edit) {
+    ++saves_under_way_;
+    config_.amend(std::move(edit), [this](const base::Result<void>& saved) {
+        --saves_under_way_;
+        save_problem_ = saved ? "" : saved.error().message;
+        if (!saved) base::log::limited(base::log::Level::error, "{}", save_problem_);
+        progressed();
+    });
+}
+
+void Node::when(std::function<bool()> condition, base::Duration limit, std::function<void()> done) {
+    const auto wait = waits_.insert(waits_.end(), Wait{std::move(condition), std::move(done)});
+    wait->deadline = loop().after(limit, [this, wait] {
+        const auto expired = std::move(wait->done);
+        waits_.erase(wait);
+        expired();
+    });
+    progressed();
+}
+
+// Not at once: a condition may look at every unit, and every unit may be about to report.
+void Node::progressed() {
+    if (!waits_.empty() && !wait_check_) wait_check_ = loop().after({}, [this] { check_waits(); });
+}
+
+void Node::check_waits() {
+    wait_check_.reset();
+    std::list<Wait> over;
+    for (auto wait = waits_.begin(); wait != waits_.end();) {
+        const auto current = wait++;
+        if (current->condition()) over.splice(over.end(), waits_, current);
+    }
+    for (const Wait& wait : over) wait.done();
+}
+
+std::vector<std::shared_ptr<Steward>> Node::with_groups(const std::vector<base::Guid>& guids) const {
+    Stewards chosen;
+    std::set<std::uint16_t> groups;
+    for (const base::Guid& guid : guids) {
+        const auto steward = find(guid);
+        if (!steward) continue;
+        chosen[guid] = steward;
+        if (const auto group = steward->record()->properties.group) groups.insert(*group);
+    }
+    for (auto entry = stewards_.begin(); !groups.empty() && entry != stewards_.end(); ++entry) {
+        const auto group = entry->second->record()->properties.group;
+        if (group && groups.contains(*group)) chosen.insert(*entry);
+    }
+    std::vector<std::shared_ptr<Steward>> all;
+    for (const auto& entry : chosen) all.push_back(entry.second);
+    return all;
+}
+
+void Node::want(const std::vector<base::Guid>& guids, alua::event::Wanted wanted, base::Done<> done) {
+    struct Outcome {
+        std::vector<std::shared_ptr<Steward>> moved;
+        std::set<std::uint16_t> broken_groups;
+    };
+    const auto outcome = std::make_shared<Outcome>();
+    const auto undo = [outcome, wanted, done = std::move(done)](const base::Result<void>& result) {
+        base::Gather back([done, result](const base::Result<void>&) { done(result); });
+        for (const auto& steward : outcome->moved) {
+            const auto group = steward->record()->properties.group;
+            if (!group || !outcome->broken_groups.contains(*group)) continue;
+            steward->want({wanted.goal == Goal::give || wanted.goal == Goal::release ? Goal::take : Goal::give},
+                          back.one());
+        }
+    };
+    base::Gather all(undo);
+    for (const auto& steward : with_groups(guids)) {
+        const bool moves = steward->is_active() != (wanted.goal == Goal::take);
+        steward->want(wanted, [outcome, steward, moves, one = all.one()](const base::Result<void>& result) {
+            if (result) {
+                if (moves) outcome->moved.push_back(steward);
+                return one(result);
+            }
+            if (const auto group = steward->record()->properties.group) outcome->broken_groups.insert(*group);
+            one(base::Error{result.error().code, steward->unit()->guid.text() + ": " + result.error().message});
+        });
+    }
+}
+
+void Node::join_group(const base::Guid& guid, std::function<void()> done) {
+    const auto steward = find(guid);
+    const auto members = with_groups({guid});
+    const bool rest_is_with_peer =
+        members.size() > 1 && std::all_of(members.begin(), members.end(), [&](const auto& member) {
+            return member == steward || member->ownership().peer_claim() == alua::Claim::active;
+        });
+    if (!rest_is_with_peer) return done();
+    // If that fails, `status` says that the group is split.
+    steward->want({Goal::give}, [done = std::move(done)](const base::Result<void>&) { done(); });
+}
+
+void Node::commit(Unit& unit, lu::Change change, base::Done<> done) {
+    // The caller is inside the gate, so the unit cannot have been closed.
+    find(unit.guid)->commit(std::move(change), std::move(done));
+}
+
+void Node::move(const base::Guid& guid, bool here, const scsi::NexusId& sender, base::Done<> done) {
+    const auto steward = find(guid);
+    if (!steward) return done(base::Error{base::Errc::not_found});
+    steward->spare(sender);
+    want({guid}, {here ? Goal::take : Goal::give, alua::Cause::host_command},
+         [steward, sender, done = std::move(done)](const base::Result<void>& result) {
+             steward->spare(std::nullopt);
+             if (!result) {
+                 base::log::limited(base::log::Level::warning, "SET TARGET PORT GROUPS from {} failed: {}",
+                                    sender.initiator_port, result.error().message);
+             }
+             done(result);
+         });
+}
+
+void Node::store_failed(const base::Guid& guid) {
+    const auto steward = find(guid);
+    if (!steward) return;
+    steward->note_fault();
+    if (!is_connected() || !steward->is_active()) return;
+    want({guid}, {Goal::give, alua::Cause::store_fault}, [](const base::Result<void>& result) {
+        if (!result)
+            base::log::limited(base::log::Level::error, "a unit whose store fails stays here: {}",
+                               result.error().message);
+    });
+}
+
+}  // namespace stmf

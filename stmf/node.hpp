@@ -1,0 +1,122 @@
+#pragma once
+
+#include "base/gather.hpp"
+#include "proxy/door.hpp"
+#include "stmf/config_store.hpp"
+#include "stmf/environment.hpp"
+#include "stmf/pair/fencing.hpp"
+#include "stmf/pair/guests.hpp"
+#include "stmf/pair/steward.hpp"
+
+namespace stmf {
+
+// This node's logical units and its conversation with the peer. On the control loop.
+class Node final : public Control, private proxy::Channel::Listener {
+public:
+    using Stewards = std::map<base::Guid, std::shared_ptr<Steward>>;
+
+    Node(Environment environment, ConfigStore& config);
+    ~Node() override;
+
+    const Environment& environment() const { return environment_; }
+    ConfigStore& config() const { return config_; }
+    const Pairing& pairing() const { return config_.current()->pairing; }
+    Self self() const;
+
+    const Stewards& stewards() const { return stewards_; }
+    std::shared_ptr<Steward> find(const base::Guid& guid) const;
+    void add(const std::shared_ptr<Steward>& steward);
+    void forget(const base::Guid& guid);
+    void tell_all(const alua::Event& event);
+    // After each event. Runs what waited for things to settle.
+    void progressed();
+    void record_arrived(const Steward& steward);
+
+    // For edits that nobody waits for. A failure shows in problem().
+    void save(std::function<void(Config&)> edit);
+    bool is_saving() const { return saves_under_way_ != 0; }
+    // Calls `done` once `condition` holds, which is checked after each event, or after `limit`.
+    void when(std::function<bool()> condition, base::Duration limit, std::function<void()> done);
+
+    // Moves the units, and the rest of their groups. A group that does not move whole is moved back.
+    void want(const std::vector<base::Guid>& guids, alua::event::Wanted wanted, base::Done<> done);
+    // Gives a unit to the peer if the rest of its group is there.
+    void join_group(const base::Guid& guid, std::function<void()> done);
+
+    // Takes up the saved pairing: through `link` if there is one, else one made now, or the door.
+    void connect(std::unique_ptr<proxy::Transport> link = nullptr);
+    void disconnect();
+    bool is_connected() const { return channel_.is_up(); }
+    bool peer_has_fence_agent() const { return peer_has_fence_agent_; }
+    void send(proxy::Message message) { channel_.send(std::move(message)); }
+    void sync(bool settle, std::function<void()> done) { channel_.sync(settle, std::move(done)); }
+    proxy::Door& door() { return door_; }
+    void share_summary(std::string summary);
+    PairStatus status() const;
+
+    base::Loop& loop() override { return environment_.control; }
+    Catalog& catalog() override { return catalog_; }
+    proxy::Forwarder& forwarder() override { return forwarder_; }
+    void commit(Unit& unit, lu::Change change, base::Done<> done) override;
+    void move(const base::Guid& guid, bool here, const scsi::NexusId& sender, base::Done<> done) override;
+    void store_failed(const base::Guid& guid) override;
+
+private:
+    struct Wait {
+        std::function<bool()> condition;
+        std::function<void()> done;
+        base::Handle deadline;
+    };
+
+    void connected(const proxy::Greeting& peer) override;
+    void disconnected(bool closed) override;
+    void received(proxy::Message message) override;
+
+    void handle(const proxy::Sync& sync);
+    void handle(proxy::Profile& profile);
+    void handle(const proxy::Announcement& announcement);
+    void handle(const proxy::Listed&);
+    void handle(const proxy::Removed& removed);
+    void handle(const proxy::Negotiation& negotiation);
+    void handle(const proxy::Finding& finding);
+    void handle(proxy::Summary& summary) { peer_summary_ = std::move(summary.text); }
+    void handle(proxy::Forward& forward);
+    void handle(const proxy::Prepared& prepared) { forwarder_.on(prepared); }
+    void handle(const proxy::Commit& commit) { guests_.on(commit); }
+    void handle(const proxy::Cancel& cancel) { guests_.on(cancel); }
+    void handle(proxy::Reply& reply) { forwarder_.on(std::move(reply)); }
+    void handle(const proxy::Heartbeat&) {}
+    void handle(const proxy::Synced&) {}
+
+    void config_changed();
+    void send_profile();
+    void check_waits();
+    std::vector<std::shared_ptr<Steward>> with_groups(const std::vector<base::Guid>& guids) const;
+
+    const Environment environment_;
+    ConfigStore& config_;
+    Catalog catalog_;
+    Stewards stewards_;
+    std::list<Wait> waits_;
+    base::Handle wait_check_;
+    unsigned saves_under_way_ = 0;
+    std::string save_problem_;
+
+    proxy::Door door_;
+    std::unique_ptr<proxy::Transport> link_;
+    proxy::Channel channel_;
+    proxy::Forwarder forwarder_;
+    Guests guests_;
+    Fencing fencing_;
+    base::Handle relisten_;
+    std::string listen_problem_;
+    std::uint64_t connections_ = 0;
+    bool listed_ = false;
+    std::uint64_t peer_instance_ = 0;
+    bool peer_has_fence_agent_ = false;
+    std::optional<proxy::Profile> sent_profile_;
+    std::string summary_;
+    std::string peer_summary_;
+};
+
+}  // namespace stmf

@@ -1,0 +1,310 @@
+#include "stmf/pair/custody.hpp"
+
+#include <fmt/core.h>
+
+#include "base/random.hpp"
+#include "lu/metadata.hpp"
+#include "stmf/framework.hpp"
+
+namespace stmf {
+namespace {
+
+using alua::LeftBy;
+using alua::Proof;
+using alua::Sharing;
+using base::Errc;
+using base::Error;
+using lu::Record;
+
+constexpr std::string_view meta_suffix = ".stmf";
+
+std::string meta_file_of(const Record& record, const lu::Sighting& seen) {
+    return record.meta_path.empty() ? seen.usual_meta_path : record.meta_path;
+}
+
+// Such metadata is in the state directory, which the peer cannot read.
+bool has_private_metadata(const Record& record, const lu::Sighting& seen) {
+    return seen.is_device && record.meta_path.empty();
+}
+
+struct Locked {
+    std::shared_ptr<lu::Store> store;
+    lu::Sighting seen;
+    std::uint64_t token = 0;
+};
+
+base::Result<Locked> lock_store(lu::Storage& storage, const std::string& path) {
+    const std::uint64_t token = base::random_id() % lu::max_lock_token + 1;
+    auto store = storage.open(path, token);
+    if (!store) return store.error();
+    auto seen = storage.look(path);
+    if (!seen) return seen.error();
+    if (seen->lock_token != 0 && seen->lock_token != token) {
+        return Error{Errc::file_in_use, fmt::format("{} was replaced while it was being opened; try again", path)};
+    }
+    return Locked{std::move(*store), std::move(*seen), token};
+}
+
+base::Result<void> check_fits(const lu::Sighting& seen, const Record& record) {
+    if (!seen.is_device || record.properties.size_bytes <= seen.size_bytes) return {};
+    return Error{Errc::file_size, fmt::format("{} has only {} bytes; grow the device, or give a smaller size",
+                                              record.path, seen.size_bytes)};
+}
+
+// Drops what this machine has cached of the store, and saves this node as its owner in the next epoch.
+base::Result<Custody> sign(const Self& self, Locked locked, Record record, bool is_new) {
+    if (const auto fits = check_fits(locked.seen, record); !fits) return fits.error();
+    const std::string& kernel = self.storage->kernel();
+    const bool written_elsewhere = self.paired || (!is_new && record.owner.kernel != kernel);
+    if (written_elsewhere && locked.store->drop_cache() != lu::Fault::none) {
+        return Error{Errc::data_file, fmt::format("cannot flush {}; check the storage that holds it", record.path)};
+    }
+    record.owner = {self.instance, self.node, self.paired,          record.owner.epoch + 1, lu::Disposition::serving,
+                    locked.token,  kernel,    locked.seen.identity, locked.seen.size_bytes};
+    ++record.sequence;
+    const std::string meta_file = meta_file_of(record, locked.seen);
+    auto saved =
+        is_new ? base::Result<void>(Error{Errc::not_found}) : lu::save_record(*self.storage, meta_file, record);
+    if (!saved && saved.error().code == Errc::not_found) saved = lu::create_metadata(*self.storage, meta_file, record);
+    if (!saved) return saved.error();
+    return Custody{std::move(locked.store), meta_file, std::move(record)};
+}
+
+// A free lock says nothing of a pair on other machines.
+base::Result<void> check_unclaimed(const Self& self, const Record& record) {
+    const lu::Owner& owner = record.owner;
+    if (!owner.paired || owner.disposition != lu::Disposition::serving || owner.kernel == self.storage->kernel())
+        return {};
+    return Error{Errc::file_in_use, fmt::format("a pair was serving {} and may still be; once you know that neither "
+                                                "node can write, run import-lu --force",
+                                                record.path)};
+}
+
+base::Result<void> check_meta_path(lu::Storage& storage, const std::string& meta_path) {
+    const auto seen = storage.look(meta_path);
+    if (!seen) return Error{Errc::meta_file, seen.error().message};
+    if (!seen->locked) return {};
+    return Error{Errc::meta_file, fmt::format("{} is a backing store; name an empty file for the metadata", meta_path)};
+}
+
+// A new unit takes the place of the one that the metadata describes, if any, and numbers on from it.
+base::Result<void> succeed_old_record(const Self& self, const lu::Sighting& seen, const std::set<base::Guid>& known,
+                                      Record& record) {
+    const std::string meta_file = meta_file_of(record, seen);
+    const auto old = lu::load_record(*self.storage, meta_file);
+    if (!old) return old.error().code == Errc::newer_format ? base::Result<void>(old.error()) : base::Result<void>();
+    record.sequence = old->sequence;
+    record.owner.epoch = old->owner.epoch;
+    if (old->owner.store == seen.identity) {
+        if (!known.contains(old->guid)) return check_unclaimed(self, *old);
+        return Error{Errc::file_in_use, fmt::format("{} is logical unit {} already; use that, or delete it first",
+                                                    record.path, old->guid.text())};
+    }
+    if (record.meta_path.empty() || old->owner.disposition == lu::Disposition::deleted) return {};
+    return Error{Errc::meta_file, fmt::format("{} holds the metadata of {}; name an empty file", meta_file, old->path)};
+}
+
+LeftBy left_by(const Self& self, const Record& known, const lu::Owner& owner) {
+    const bool released = owner.disposition == lu::Disposition::released;
+    if (owner.disposition == lu::Disposition::deleted) return LeftBy::deletion;
+    if (owner.instance == self.instance) return released ? LeftBy::my_release : LeftBy::me;
+    const bool is_peer = owner.instance == self.peer_instance || owner.instance == known.owner.instance;
+    if (!self.paired || !owner.paired || !is_peer) return LeftBy::stranger;
+    return released ? LeftBy::peer_release : LeftBy::peer;
+}
+
+Error not_the_same(const std::string& path, std::string_view how) {
+    return {Errc::data_file, fmt::format("{} is not the file that the peer served: {}; put it on storage that both "
+                                         "nodes reach under one name",
+                                         path, how)};
+}
+
+// The metadata's record, or this node's copy where that is rightly the newer.
+base::Result<Record> newest_record(const Self& self, const Knowledge& known, const lu::Sighting& seen, bool force) {
+    const Record& copy = *known.record;
+    const std::string meta_file = meta_file_of(copy, seen);
+    auto saved = lu::load_record(*self.storage, meta_file);
+    if (has_private_metadata(copy, seen) && copy.owner.paired) {
+        if (!saved && saved.error().code == Errc::newer_format) return saved;
+        return saved && saved->guid == copy.guid && saved->sequence > copy.sequence ? saved : copy;
+    }
+    if (!saved && saved.error().code == Errc::not_found) {
+        return Error{Errc::meta_file,
+                     fmt::format("the metadata {} is missing; restore it, or run delete-lu -k and then "
+                                 "create-lu -p guid={}",
+                                 meta_file, copy.guid.text())};
+    }
+    if (!saved) return saved;
+    if (saved->guid != copy.guid) {
+        return Error{Errc::meta_file, fmt::format("{} now describes logical unit {}; restore it, or run delete-lu",
+                                                  meta_file, saved->guid.text())};
+    }
+    if (saved->sequence >= copy.sequence || force) return saved;
+    // One behind is what a damaged slot leaves.
+    const bool trusted = copy.owner.instance == self.instance || known.sharing == Sharing::locks_reach;
+    if (trusted && saved->sequence + 1 == copy.sequence) return copy;
+    if (copy.owner.instance == self.instance) return saved;
+    return not_the_same(copy.path, "its metadata is out of date");
+}
+
+base::Result<Record> verified_record(const Self& self, const Knowledge& known, const lu::Sighting& seen, bool force) {
+    auto record = newest_record(self, known, seen, force);
+    if (!record || force) return record;
+    const lu::Owner& owner = record->owner;
+    if (owner.instance != self.instance && owner.store != seen.identity) {
+        return not_the_same(record->path, fmt::format("this is {}, and that was {}", seen.identity, owner.store));
+    }
+    if (const std::uint64_t length = std::min(owner.store_bytes, record->properties.size_bytes);
+        seen.size_bytes < length) {
+        return Error{Errc::data_file,
+                     fmt::format("{} has been cut from {} bytes to {}; restore it, or accept the loss by "
+                                 "extending it with truncate",
+                                 record->path, length, seen.size_bytes)};
+    }
+    return record;
+}
+
+// The record that is in the metadata now that the store is locked, under the paths that it was found by.
+base::Result<Record> reload(lu::Storage& storage, const Record& found, const lu::Sighting& seen) {
+    auto record = lu::load_record(storage, meta_file_of(found, seen));
+    if (!record) return record;
+    if (record->guid != found.guid) return Error{Errc::busy, fmt::format("{} has just changed; try again", found.path)};
+    record->path = found.path;
+    record->meta_path = found.meta_path;
+    return record;
+}
+
+}  // namespace
+
+base::Result<void> check_fits(lu::Storage& storage, const Record& record) {
+    const auto seen = storage.look(record.path);
+    return seen ? check_fits(*seen, record) : seen.error();
+}
+
+bool is_same_store(lu::Storage& storage, const std::string& path, const std::string& other_path) {
+    const auto one = storage.look(path);
+    const auto other = storage.look(other_path);
+    return one && other && one->identity == other->identity && one->lock_token == other->lock_token &&
+           (one->is_device ? one->identity != "device"
+                           : one->usual_meta_path == other->usual_meta_path || one->lock_token != 0);
+}
+
+base::Result<Custody> create_custody(const Self& self, const NewLu& request, const std::set<base::Guid>& known) {
+    auto locked = lock_store(*self.storage, request.path);
+    if (!locked) return locked.error();
+    if (request.path.ends_with(meta_suffix) && lu::load_record(*self.storage, request.path)) {
+        return Error{Errc::data_file,
+                     fmt::format("{} is a logical unit's metadata; name the disk image", request.path)};
+    }
+    Record record{request.guid, 0, request.path, request.meta_path, request.properties};
+    lu::Properties& properties = record.properties;
+    if (properties.size_bytes == 0) properties.size_bytes = locked->seen.size_bytes;
+    if (properties.alias.empty()) properties.alias = record.meta_path.empty() ? record.path : record.meta_path;
+
+    auto valid = lu::validate(properties);
+    if (valid && !record.meta_path.empty()) valid = check_meta_path(*self.storage, record.meta_path);
+    if (valid) valid = succeed_old_record(self, locked->seen, known, record);
+    if (!valid) return valid.error();
+    return sign(self, std::move(*locked), std::move(record), true);
+}
+
+base::Result<Record> find_record(lu::Storage& storage, const std::string& path) {
+    const auto seen = storage.look(path);
+    if (!seen) return seen.error();
+    auto record = lu::load_record(storage, seen->usual_meta_path);
+    if (record) {
+        record->path = path;
+        record->meta_path.clear();
+    }
+    if (record || record.error().code != Errc::not_found) return record;
+
+    // Perhaps `path` is the metadata. A host can write anything into a disk, so that must say so itself.
+    record = lu::load_record(storage, path);
+    if (!record && record.error().code == Errc::newer_format) return record;
+    if (record && record->meta_path.empty() && path.ends_with(meta_suffix)) {
+        record->path = path.substr(0, path.size() - meta_suffix.size());
+        return record;
+    }
+    if (record && !record->meta_path.empty() && is_same_store(storage, path, record->meta_path)) return record;
+    return Error{Errc::not_found, fmt::format("{} has no metadata; make it a logical unit with create-lu, or name the "
+                                              "file that was given as -p meta=",
+                                              path)};
+}
+
+base::Result<Custody> import_custody(const Self& self, const Record& found, bool force) {
+    auto locked = lock_store(*self.storage, found.path);
+    if (!locked) return locked.error();
+    auto record = reload(*self.storage, found, locked->seen);
+    if (!record) return record.error();
+    if (const auto unclaimed = check_unclaimed(self, *record); !unclaimed && !force) return unclaimed.error();
+    record->reservations.legacy.reset();
+    return sign(self, std::move(*locked), std::move(*record), false);
+}
+
+base::Result<void> edit_unserved(const Self& self, const Record& found,
+                                 const std::function<base::Result<void>(Record&)>& edit) {
+    const auto locked = lock_store(*self.storage, found.path);
+    if (!locked) return locked.error();
+    auto record = reload(*self.storage, found, locked->seen);
+    if (!record) return record.error();
+    auto result = check_unclaimed(self, *record);
+    if (result) result = edit(*record);
+    if (result) result = check_fits(locked->seen, *record);
+    ++record->sequence;
+    return result ? lu::save_record(*self.storage, meta_file_of(*record, locked->seen), *record) : result;
+}
+
+Survey survey(const Self& self, const Knowledge& known) {
+    const auto seen = self.storage->look(known.record->path);
+    if (!seen) return {{false, LeftBy::unreadable, seen.error().message}};
+    auto record = verified_record(self, known, *seen, false);
+    if (!record) return {{seen->locked, LeftBy::unreadable, record.error().message}};
+    const LeftBy left = left_by(self, *known.record, record->owner);
+    const std::string meta_file = meta_file_of(*record, *seen);
+    // A stranger's record would make it pass for the peer next time.
+    if (left == LeftBy::stranger) return {{seen->locked, left}, std::nullopt, meta_file};
+    return {{seen->locked, left}, std::move(*record), meta_file};
+}
+
+Probe probe(lu::Storage& storage, const Record& announced) {
+    const auto seen = storage.look(announced.path);
+    if (!seen) return {Sharing::unreachable, seen.error().message};
+    const auto different = [&](std::string_view how) {
+        return Probe{Sharing::different, not_the_same(announced.path, how).message};
+    };
+    if (seen->identity != announced.owner.store) {
+        return different(fmt::format("this is {}, and that is {}", seen->identity, announced.owner.store));
+    }
+    if (has_private_metadata(announced, *seen)) {
+        return seen->size_bytes < announced.properties.size_bytes ? different("it is smaller")
+                                                                  : Probe{Sharing::private_metadata};
+    }
+    const std::string meta_file = meta_file_of(announced, *seen);
+    const auto saved = lu::load_record(storage, meta_file);
+    if (!saved) return {Sharing::unreachable, saved.error().message};
+    if (const auto writable = storage.open_meta(meta_file, lu::Storage::Open::write); !writable) {
+        return {Sharing::unreachable, writable.error().message};
+    }
+    if (saved->guid != announced.guid || saved->sequence < announced.sequence) return different("its metadata differs");
+    return {seen->lock_token == announced.owner.lock_token ? Sharing::locks_reach : Sharing::no_locks, "", meta_file};
+}
+
+base::Result<Custody> take_custody(const Self& self, const Knowledge& known, alua::action::OpenStore how) {
+    auto locked = lock_store(*self.storage, known.record->path);
+    if (!locked) return locked.error();
+    auto record = verified_record(self, known, locked->seen, how.proof == Proof::forced);
+    if (!record) return record.error();
+
+    // It may have been released or deleted since it was last looked at.
+    const LeftBy left = left_by(self, *known.record, record->owner);
+    const bool unasked = how.cause == alua::Cause::no_owner;
+    if (left == LeftBy::deletion || (unasked && left != LeftBy::me && left != LeftBy::peer)) {
+        return Error{Errc::busy, "it has just been released or deleted; see `stmfadm status`"};
+    }
+    auto& legacy = record->reservations.legacy;
+    const bool peer_died = left == LeftBy::peer && how.proof != Proof::peer_released;
+    if (legacy && legacy->node != self.node && (peer_died || !self.paired)) legacy.reset();
+    return sign(self, std::move(*locked), std::move(*record), false);
+}
+
+}  // namespace stmf

@@ -1,0 +1,67 @@
+#pragma once
+
+#include <set>
+
+#include "alua/events.hpp"
+#include "lu/record.hpp"
+#include "lu/store/storage.hpp"
+
+// Taking and leaving a backing store and its metadata. All of it blocks, and runs on a worker.
+namespace stmf {
+
+struct NewLu;
+
+// This node, at the moment that the work was handed out.
+struct Self {
+    lu::Storage* storage = nullptr;
+    std::uint64_t instance = 0;
+    std::uint8_t node = 0;
+    bool paired = false;
+    std::uint64_t peer_instance = 0;
+};
+
+// A store that is locked, and whose metadata names this node.
+struct Custody {
+    std::shared_ptr<lu::Store> store;
+    std::string meta_file;
+    lu::Record record;
+};
+
+// What this node knows of a logical unit that it does not serve.
+struct Knowledge {
+    lu::RecordPtr record;
+    alua::Sharing sharing = alua::Sharing::unknown;
+};
+
+struct Survey {
+    alua::event::Looked looked;
+    std::optional<lu::Record> record;
+    std::string meta_file;
+};
+
+struct Probe {
+    // `no_locks` here means only that none showed: the owner may just have let go.
+    alua::Sharing sharing = alua::Sharing::unknown;
+    std::string detail;
+    std::string meta_file;
+};
+
+// `known` are the units that this node has.
+base::Result<Custody> create_custody(const Self& self, const NewLu& request, const std::set<base::Guid>& known);
+// The record of the store or metadata at `path`, with its paths brought up to date. Errc::not_found if it has none.
+base::Result<lu::Record> find_record(lu::Storage& storage, const std::string& path);
+bool is_same_store(lu::Storage& storage, const std::string& path, const std::string& other_path);
+// For a unit that this node does not know. `found` is from find_record.
+base::Result<Custody> import_custody(const Self& self, const lu::Record& found, bool force);
+// Changes the metadata of a unit that nobody serves.
+base::Result<void> edit_unserved(const Self& self, const lu::Record& found,
+                                 const std::function<base::Result<void>(lu::Record&)>& edit);
+
+Survey survey(const Self& self, const Knowledge& known);
+// Whether the store and metadata that the owner describes are the ones at those paths here.
+Probe probe(lu::Storage& storage, const lu::Record& announced);
+base::Result<Custody> take_custody(const Self& self, const Knowledge& known, alua::action::OpenStore how);
+// Fails if the size is more than a device has.
+base::Result<void> check_fits(lu::Storage& storage, const lu::Record& record);
+
+}  // namespace stmf

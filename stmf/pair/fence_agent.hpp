@@ -1,0 +1,11 @@
+#pragma once
+
+#include "base/loop.hpp"
+#include "stmf/config.hpp"
+
+namespace stmf {
+
+// Runs a fence_* program with its options on standard input. See Environment::run_fence_agent.
+base::Handle run_fence_agent(const FenceAgent& agent, base::Loop& loop, base::Workers& workers, base::Done<> done);
+
+}  // namespace stmf

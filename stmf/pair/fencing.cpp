@@ -1,0 +1,141 @@
+#include "stmf/pair/fencing.hpp"
+
+#include "base/log.hpp"
+#include "base/random.hpp"
+#include "lu/metadata.hpp"
+#include "stmf/node.hpp"
+
+namespace stmf {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr base::Duration beat_interval = 500ms;
+constexpr std::size_t max_files_beaten = 4;
+// Longer than the peer may take to notice that the link is gone, and then to beat.
+constexpr base::Duration watch_time = 3500ms;
+// If neither sees the other's pulse, node 0 acts first.
+constexpr base::Duration node_1_delay = 1s;
+constexpr base::Duration idle_delay = 100ms;
+constexpr base::Duration boot_grace = 30s;
+constexpr base::Duration retry_delay = 10s;
+
+}  // namespace
+
+void Fencing::start(bool never_linked) {
+    stop();
+    beat();
+    watch_after(never_linked ? boot_grace : idle_delay);
+}
+
+void Fencing::stop() {
+    ++outage_;
+    beat_timer_.reset();
+    watch_timer_.reset();
+    agent_.reset();
+    report_.clear();
+}
+
+// Those of units that are active here first: they are what the peer would fence us for.
+std::vector<std::string> Fencing::shared_meta_files() const {
+    std::vector<std::string> files;
+    for (const bool active : {true, false}) {
+        for (const auto& entry : node_.stewards()) {
+            const Steward& steward = *entry.second;
+            const bool shared = steward.ownership().sharing() <= alua::Sharing::no_locks;
+            if (shared && steward.is_active() == active && !steward.meta_file().empty())
+                files.push_back(steward.meta_file());
+        }
+    }
+    return files;
+}
+
+void Fencing::beat() {
+    const Environment& environment = node_.environment();
+    std::vector<std::string> files = shared_meta_files();
+    // Spread over the list, so that they are not all on the one disk that has stalled.
+    const std::size_t stride = (files.size() + max_files_beaten - 1) / max_files_beaten;
+    for (std::size_t i = 0; i < files.size(); i += stride) {
+        if (!beating_.insert(files[i]).second) continue;
+        environment.workers.run(
+            environment.control,
+            [storage = &environment.storage, file = files[i], node = node_.pairing().node] {
+                return lu::write_pulse(*storage, file, node, base::random_id());
+            },
+            [this, file = files[i]](bool written) {
+                beating_.erase(file);
+                if (written) ++beats_;
+            });
+    }
+    beat_timer_ = environment.control.after(beat_interval, [this] { beat(); });
+}
+
+bool Fencing::is_wanted() const {
+    const auto& stewards = node_.stewards();
+    return node_.pairing().fence && std::any_of(stewards.begin(), stewards.end(), [](const auto& entry) {
+               return entry.second->ownership().wants_fence();
+           });
+}
+
+void Fencing::watch_after(base::Duration delay) {
+    watch_timer_ = node_.environment().control.after(delay, [this] { watch(); });
+}
+
+void Fencing::watch() {
+    if (!is_wanted()) return watch_after(node_.pairing().fence ? idle_delay : beat_interval);
+    const std::vector<std::string> files = shared_meta_files();
+    read_pulses(files, [this, files](const Pulses& before) {
+        const base::Duration delay = watch_time + node_.pairing().node * node_1_delay;
+        watch_timer_ = node_.environment().control.after(delay, [this, files, before, beats = beats_] {
+            read_pulses(files, [this, before, beats](const Pulses& after) { judge(before, after, beats); });
+        });
+    });
+}
+
+void Fencing::read_pulses(const std::vector<std::string>& files, std::function<void(Pulses)> done) {
+    const Environment& environment = node_.environment();
+    environment.workers.run(
+        environment.control,
+        [storage = &environment.storage, files, peer = static_cast<std::uint8_t>(1 - node_.pairing().node)] {
+            Pulses pulses;
+            for (const std::string& file : files) pulses.push_back(lu::read_pulse(*storage, file, peer));
+            return pulses;
+        },
+        [this, outage = outage_, done = std::move(done)](Pulses pulses) {
+            if (outage == outage_) done(std::move(pulses));
+        });
+}
+
+void Fencing::judge(const Pulses& before, const Pulses& after, std::uint64_t own_beats_before) {
+    const auto all_read = [](const Pulses& pulses) {
+        return std::find(pulses.begin(), pulses.end(), std::nullopt) == pulses.end();
+    };
+    if (beats_ == own_beats_before || !all_read(before) || !all_read(after)) {
+        report_ = "this node cannot use all of the shared storage, so it does not fence the peer";
+    } else if (before != after) {
+        report_ = "the peer still writes to the shared storage, so it is alive and is not fenced";
+    } else if (is_wanted()) {
+        return fence();
+    }
+    watch();
+}
+
+void Fencing::fence() {
+    const FenceAgent& agent = *node_.pairing().fence;
+    report_ = fmt::format("the fence agent {} is running", agent.program);
+    base::log::warning("the peer shows no sign of life; {}", report_);
+    agent_ =
+        node_.environment().run_fence_agent(agent, [this, program = agent.program](const base::Result<void>& result) {
+            watch_after(retry_delay);
+            if (!result) {
+                report_ =
+                    fmt::format("the fence agent {} {}; run it by hand to see why", program, result.error().message);
+                return base::log::error("{}", report_);
+            }
+            report_ = "the peer has been fenced";
+            base::log::warning("{}", report_);
+            node_.tell_all(alua::event::Fenced{});
+        });
+}
+
+}  // namespace stmf

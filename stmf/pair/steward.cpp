@@ -1,0 +1,220 @@
+#include <bit>
+
+#include "base/log.hpp"
+#include "lu/metadata.hpp"
+#include "stmf/pair/steward_parts.hpp"
+
+// Carrying out what Ownership asks for.
+namespace stmf {
+namespace {
+
+namespace action = alua::action;
+namespace event = alua::event;
+using alua::Ending;
+
+const char* words_for(alua::Cause cause) {
+    constexpr std::array words{"the operator asked", "a host asked", "a node is shutting down",
+                               "a backing store failed", "it had no owner"};
+    return words.at(static_cast<std::size_t>(cause));
+}
+
+const char* words_for(alua::Proof proof) {
+    constexpr std::array words{"this node is alone",       "the peer let go",     "its lock came free",
+                               "no other node has had it", "the peer was fenced", "the operator forced it"};
+    return words.at(static_cast<std::size_t>(proof));
+}
+
+alua::Ownership::Start start_of(const Node& node, alua::Sharing sharing, std::optional<std::uint64_t> epoch) {
+    return {node.pairing().node, node.pairing().enabled, sharing, epoch};
+}
+
+// Everything short of unlocking. A store whose write cache is off has nothing to lose in a failed flush.
+base::Result<void> wind_up(lu::Storage& storage, lu::Store& store, const std::string& meta_file,
+                           const lu::Record& record, Ending ending) {
+    const bool lost_writes = store.flush() == lu::Fault::lost_writes;
+    if (lost_writes && ending != Ending::remove && ending != Ending::deposed) {
+        return base::Error{base::Errc::failed,
+                           fmt::format("cached writes could not be flushed to {}, and another owner "
+                                       "would hide that; see `stmfadm status`",
+                                       record.path)};
+    }
+    if (ending != Ending::release && ending != Ending::remove) return {};
+    auto saved = lu::save_record(storage, meta_file, record);
+    // A unit whose storage has gone must still be deletable.
+    return ending == Ending::remove ? base::Result<void>() : saved;
+}
+
+}  // namespace
+
+Steward::Steward(Node& node, Knowledge known)
+    : node_(node),
+      record_(std::move(known.record)),
+      unit_(std::make_shared<Unit>(record_)),
+      ownership_(start_of(node, known.sharing, std::nullopt)) {}
+
+Steward::Steward(Node& node, Custody custody)
+    : node_(node),
+      record_(std::make_shared<const lu::Record>(custody.record)),
+      unit_(std::make_shared<Unit>(record_)),
+      ownership_(start_of(node, alua::Sharing::unknown, record_->owner.epoch)) {
+    hold_store(std::move(custody));
+    show();
+}
+
+Steward::~Steward() = default;
+
+// Actions may lead straight to more events, which wait their turn.
+void Steward::tell(alua::Event event) {
+    const auto self = shared_from_this();
+    events_.push_back(std::move(event));
+    if (events_.size() > 1) return;
+    for (; !events_.empty() && !retired_; events_.pop_front()) {
+        const alua::Actions actions = ownership_.on(events_.front());
+        show();
+        for (const alua::Action& next : actions) std::visit([this](const auto& one) { perform(one); }, next);
+    }
+    events_.clear();
+    if (!retired_ && ownership_.peer_claim() != alua::Claim::active) restamp_asked_after_.reset();
+    node_.progressed();
+}
+
+void Steward::want(event::Wanted wanted, base::Done<> done) {
+    if (retired_) return done(base::Error{base::Errc::not_found, "it has been deleted"});
+    waiting_.emplace(wanted.goal, std::move(done));
+    tell(wanted);
+}
+
+void Steward::retire() {
+    retired_ = true;
+    show();
+    timers_ = {};
+    probe_timer_.reset();
+    fault_timer_.reset();
+    for (const auto& waiter : std::exchange(waiting_, {})) {
+        waiter.second(base::Error{base::Errc::not_found, "it has been deleted"});
+    }
+}
+
+void Steward::show() {
+    const lu::Properties& properties = record_->properties;
+    const alua::Access access = retired_ ? alua::Access{} : ownership_.access(properties.peer_access);
+    // Before the held commands go on, so that the first of each nexus carries the news.
+    if (!access.held && !retired_) {
+        const bool changed = shown_ && (shown_->here != access.here || shown_->peer != access.peer);
+        const bool settled = access.here != alua::State::transitioning && access.peer != alua::State::transitioning;
+        if (changed && settled) unit_->notify({{{{}, scsi::Attention::access_state_changed}}, {}, spared_});
+        shown_ = access;
+    }
+    unit_->show({access, properties.peer_access, record_->modes.descriptor_sense, retired_,
+                 static_cast<std::uint8_t>(std::countr_zero(properties.block_bytes))});
+}
+
+void Steward::hold_store(Custody custody) {
+    store_ = std::move(custody.store);
+    meta_file_ = std::move(custody.meta_file);
+    last_sequence_ = custody.record.sequence;
+    unit_->set_store(store_.get());
+    unit_->fault_reported = false;
+}
+
+void Steward::perform(const action::Look&) {
+    in_background(
+        [self = node_.self(), known = Knowledge{record_, ownership_.sharing()}] { return survey(self, known); },
+        [this](Survey found) {
+            if (ownership_.role() == alua::Role::standby && !found.meta_file.empty()) meta_file_ = found.meta_file;
+            if (found.record && ownership_.claim() == alua::Claim::idle && found.record->sequence > record_->sequence) {
+                adopt(std::move(*found.record));
+            }
+            const std::string before = ownership_.obstacle();
+            tell(found.looked);
+            if (found.looked.left_by != alua::LeftBy::peer && ownership_.obstacle() != before &&
+                !ownership_.obstacle().empty()) {
+                base::log::warning("{} is not served here: {}", unit_->guid.text(), ownership_.obstacle());
+            }
+        });
+}
+
+void Steward::perform(const action::OpenStore& action) {
+    in_background([self = node_.self(), known = Knowledge{record_, ownership_.sharing()},
+                   action] { return take_custody(self, known, action); },
+                  [this, action](base::Result<Custody> custody) {
+                      if (!custody) {
+                          base::log::limited(base::log::Level::warning, "cannot take {}: {}", unit_->guid.text(),
+                                             custody.error().message);
+                          return tell(event::OpenFailed{custody.error().message,
+                                                        custody.error().code == base::Errc::file_in_use});
+                      }
+                      adopt(custody->record);
+                      hold_store(std::move(*custody));
+                      base::log::info("{} is active here, in epoch {}: {}, and {}", unit_->guid.text(),
+                                      record_->owner.epoch, words_for(action.cause), words_for(action.proof));
+                      tell(event::Opened{record_->owner.epoch});
+                      node_.record_arrived(*this);
+                  });
+}
+
+void Steward::perform(const action::Drain&) {
+    drain_ = Turn::queue(unit_, node_.environment().control, [this] { tell(event::Drained{}); });
+}
+
+void Steward::perform(const action::Resume&) { std::exchange(drain_, nullptr)->end(); }
+
+void Steward::perform(const action::CloseStore& action) {
+    lu::Record next = *record_;
+    if (action.ending == Ending::release || action.ending == Ending::remove) {
+        next.owner.disposition =
+            action.ending == Ending::release ? lu::Disposition::released : lu::Disposition::deleted;
+        next.sequence = ++last_sequence_;
+    }
+    using StorePtr = std::shared_ptr<lu::Store>;
+    // The worker gets the only reference, so that it is there that the store is unlocked.
+    const auto handed = std::make_shared<StorePtr>(std::move(store_));
+    in_background(
+        [storage = &node_.environment().storage, handed, meta_file = meta_file_, next, action] {
+            auto result = wind_up(*storage, **handed, meta_file, next, action.ending);
+            if (result) handed->reset();
+            return result;
+        },
+        [this, handed, next, action](const base::Result<void>& result) {
+            if (!result) {
+                store_ = std::move(*handed);
+                return tell(event::CloseFailed{result.error().message});
+            }
+            if (action.ending == Ending::deposed) {
+                base::log::error("{} was active on both nodes; the peer's epoch is later, so it stays there",
+                                 unit_->guid.text());
+            } else {
+                base::log::info("{} is no longer active here: {}", unit_->guid.text(), words_for(action.cause));
+            }
+            unit_->set_store(nullptr);
+            adopt(next);
+            const auto drain = std::move(drain_);
+            tell(event::Closed{});
+            drain->end();
+        });
+}
+
+void Steward::perform(const action::Send& action) {
+    node_.send(proxy::Negotiation{unit_->guid, action.step, action.cause, action.why});
+}
+
+void Steward::perform(const action::StartTimer& action) {
+    timers_.at(static_cast<std::size_t>(action.timer)) =
+        node_.environment().control.after(action.delay, [this, timer = action.timer] { tell(event::Expired{timer}); });
+}
+
+// Later, so that a waiter finds this event's other actions done, and may want something else.
+void Steward::perform(const action::Finish& action) {
+    base::Result<void> result;
+    if (action.failure) result = base::Error{base::Errc::failed, *action.failure};
+    while (auto waiter = waiting_.extract(action.goal)) {
+        node_.environment().control.post([done = std::move(waiter.mapped()), result] { done(result); });
+    }
+}
+
+void Steward::perform(const action::Forget&) {
+    if (record_->owner.instance == node_.self().instance) node_.send(proxy::Removed{unit_->guid});
+    node_.forget(unit_->guid);
+}
+
+}  // namespace stmf

@@ -1,0 +1,104 @@
+#pragma once
+
+#include <deque>
+
+#include "alua/ownership.hpp"
+#include "stmf/pair/custody.hpp"
+#include "stmf/path/unit.hpp"
+
+namespace stmf {
+
+class Node;
+
+// Looks after one logical unit on the control loop: feeds its Ownership, carries out what that asks,
+// and keeps the metadata, the hosts and the peer told.
+class Steward : public std::enable_shared_from_this<Steward> {
+public:
+    using Edit = std::function<base::Result<void>(lu::Change&)>;
+
+    // Not active yet.
+    Steward(Node& node, Knowledge known);
+    // Active.
+    Steward(Node& node, Custody custody);
+    ~Steward();
+
+    void tell(alua::Event event);
+    void want(alua::event::Wanted wanted, base::Done<> done);
+    // Its hosts hear that there is no such unit, and it does nothing more.
+    void retire();
+
+    // Waits for the gate, and commits what `edit` makes of the record.
+    void update(Edit edit, base::Done<> done);
+    // See Control::commit.
+    void commit(lu::Change change, base::Done<> done);
+
+    void announce(scsi::Notice notice = {});
+    void on_announcement(alua::Claim claim, lu::Record record, const scsi::Notice& notice);
+    void on_finding(alua::Sharing sharing, const std::string& detail);
+    void on_step(const alua::event::PeerStep& step);
+    // The sender of a SET TARGET PORT GROUPS that is under way gets no unit attention for it.
+    void spare(std::optional<scsi::NexusId> sender) { spared_ = std::move(sender); }
+    void note_fault();
+
+    const std::shared_ptr<Unit>& unit() const { return unit_; }
+    const lu::RecordPtr& record() const { return record_; }
+    const alua::Ownership& ownership() const { return ownership_; }
+    bool is_active() const { return ownership_.role() == alua::Role::active; }
+    bool is_probing() const { return probing_ || restamp_asked_after_; }
+    const std::string& meta_file() const { return meta_file_; }
+    const std::string& sharing_detail() const { return sharing_detail_; }
+    lu::Fault trouble() const { return store_ ? store_->trouble() : lu::Fault::none; }
+
+private:
+    class Turn;
+
+    void perform(const alua::action::Look&);
+    void perform(const alua::action::OpenStore& action);
+    void perform(const alua::action::Drain&);
+    void perform(const alua::action::Resume&);
+    void perform(const alua::action::CloseStore& action);
+    void perform(const alua::action::Announce&) { announce(); }
+    void perform(const alua::action::Send& action);
+    void perform(const alua::action::StartTimer& action);
+    void perform(const alua::action::Finish& action);
+    void perform(const alua::action::Forget&);
+
+    void show();
+    void hold_store(Custody custody);
+    void adopt(lu::Record record);
+    void remember();
+    void publish(const lu::Change& change);
+    void start_probe();
+    void end_probe(const Probe& found, const lu::Record& probed);
+    void set_sharing(alua::Sharing sharing, const std::string& detail);
+    // Runs `work` on a worker, and `then` here unless the unit has gone meanwhile.
+    template <class Work, class Then>
+    void in_background(Work work, Then then);
+
+    Node& node_;
+    lu::RecordPtr record_;
+    std::shared_ptr<Unit> unit_;
+    alua::Ownership ownership_;
+    std::deque<alua::Event> events_;
+    bool retired_ = false;
+
+    std::shared_ptr<lu::Store> store_;
+    std::string meta_file_;
+    std::uint64_t last_sequence_ = 0;  // A save that failed may still have landed.
+    std::shared_ptr<Turn> drain_;
+    std::array<base::Handle, 4> timers_;
+    std::multimap<alua::Goal, base::Done<>> waiting_;
+
+    std::optional<alua::Access> shown_;
+    std::optional<scsi::NexusId> spared_;
+    std::optional<base::TimePoint> last_fault_;
+    base::Handle fault_timer_;
+
+    std::string sharing_detail_;
+    bool probing_ = false;
+    std::optional<std::uint64_t> restamp_asked_after_;  // The sequence that the peer had announced by then.
+    std::uint64_t token_without_lock_ = 0;
+    base::Handle probe_timer_;
+};
+
+}  // namespace stmf

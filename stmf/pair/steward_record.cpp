@@ -1,0 +1,148 @@
+#include <fmt/core.h>
+
+#include "lu/metadata.hpp"
+#include "stmf/pair/steward_parts.hpp"
+
+// Changing the record, and keeping the peer's copy of it.
+namespace stmf {
+namespace {
+
+using base::Errc;
+using base::Error;
+
+constexpr std::chrono::seconds update_limit{10};
+
+// What hosts must be told when the record changes under them.
+scsi::Notice differences(const lu::Record& before, const lu::Record& after) {
+    const lu::Properties& old = before.properties;
+    const lu::Properties& now = after.properties;
+    scsi::Notice notice;
+    if (old.size_bytes != now.size_bytes) notice.tell_all(scsi::Attention::capacity_changed);
+    if (old.write_protect != now.write_protect || before.write_cache() != after.write_cache() ||
+        before.modes != after.modes) {
+        notice.tell_all(scsi::Attention::mode_parameters_changed);
+    }
+    if (old.alua != now.alua || old.group != now.group || old.management_url != now.management_url) {
+        notice.tell_all(scsi::Attention::inquiry_changed);
+    }
+    if (old.preferred_node != now.preferred_node) notice.tell_all(scsi::Attention::access_state_changed);
+    return notice;
+}
+
+base::Result<void> save(lu::Storage& storage, lu::Store& store, const std::string& meta_file, const lu::Record& before,
+                        const lu::Record& after) {
+    if (after.properties.size_bytes > before.properties.size_bytes) {
+        if (auto fits = check_fits(storage, after); !fits) return fits;
+    }
+    // Once the cache is said to be off, hosts send no more flushes.
+    if (before.write_cache() && !after.write_cache() && store.flush() != lu::Fault::none) {
+        return Error{Errc::failed, fmt::format("cannot flush {}; check the storage that holds it", after.path)};
+    }
+    return lu::save_record(storage, meta_file, after);
+}
+
+}  // namespace
+
+void Steward::update(Edit edit, base::Done<> done) {
+    const Error not_active{Errc::standby, "it is not active on this node; change it on the node that owns it"};
+    if (!is_active()) return done(not_active);
+    base::Loop& loop = node_.environment().control;
+    const auto turn =
+        Turn::queue(unit_, loop, [this, self = shared_from_this(), edit = std::move(edit), done, not_active] {
+            lu::Change change{*record_};
+            const base::Result<void> edited = store_ ? edit(change) : not_active;
+            if (!edited) {
+                unit_->gate.leave(Gate::Use::alone);
+                return done(edited);
+            }
+            change.notice = differences(*record_, change.record);
+            commit(std::move(change), done);
+        });
+    turn->deadline = loop.after(update_limit, [weak = std::weak_ptr(turn), done] {
+        weak.lock()->end();
+        done(Error{Errc::busy, "commands are stuck in its backing store; check the storage, and try again"});
+    });
+}
+
+void Steward::commit(lu::Change change, base::Done<> done) {
+    // A reset usually changes nothing that is saved, and must work when the storage does not.
+    if (change.record == *record_) {
+        publish(change);
+        return node_.sync(false, [done = std::move(done)] { done({}); });
+    }
+    change.record.sequence = ++last_sequence_;
+    in_background(
+        [storage = &node_.environment().storage, store = store_.get(), meta_file = meta_file_, before = record_,
+         after = change.record] { return save(*storage, *store, meta_file, *before, after); },
+        [this, change, done = std::move(done)](const base::Result<void>& saved) {
+            if (saved) {
+                publish(change);
+                return node_.sync(false, [done] { done({}); });
+            }
+            unit_->gate.leave(Gate::Use::alone);
+            if (saved.error().code == Errc::meta_file) node_.store_failed(unit_->guid);
+            done(saved);
+        });
+}
+
+void Steward::publish(const lu::Change& change) {
+    record_ = std::make_shared<const lu::Record>(change.record);
+    unit_->set_record(record_);
+    unit_->notify(change.notice);
+    show();
+    announce(change.notice);
+    remember();
+    unit_->gate.leave(Gate::Use::alone);
+}
+
+void Steward::announce(scsi::Notice notice) {
+    if (node_.is_connected())
+        node_.send(proxy::Announcement{unit_->guid, ownership_.claim(), lu::encode(*record_), std::move(notice)});
+}
+
+// Only while no command can be using the record.
+void Steward::adopt(lu::Record record) {
+    const lu::RecordPtr before = std::exchange(record_, std::make_shared<const lu::Record>(std::move(record)));
+    unit_->set_record(record_);
+    unit_->notify(differences(*before, *record_));
+    remember();
+}
+
+// The saved copy need only serve until the metadata has been read, unless there is none to read.
+void Steward::remember() {
+    const auto& saved_lus = node_.config().current()->lus;
+    const auto saved = saved_lus.find(unit_->guid);
+    const alua::Sharing sharing = ownership_.sharing();
+    if (saved != saved_lus.end() && saved->second.sharing == sharing && !node_.is_saving()) {
+        const lu::Record& copy = *saved->second.record;
+        const bool alike = copy.properties == record_->properties && copy.path == record_->path &&
+                           copy.meta_path == record_->meta_path && copy.modes == record_->modes &&
+                           copy.owner.paired == record_->owner.paired;
+        if (sharing == alua::Sharing::private_metadata ? copy == *record_ : alike) return;
+    }
+    node_.save([guid = unit_->guid, copy = SavedLu{record_, sharing}](Config& config) { config.lus[guid] = copy; });
+}
+
+void Steward::on_announcement(alua::Claim claim, lu::Record record, const scsi::Notice& notice) {
+    const std::uint64_t epoch = record.owner.epoch;
+    const bool is_news = record != *record_ && (claim == alua::Claim::active || record.sequence > record_->sequence);
+    if (is_news && !ownership_.store_is_open() && ownership_.role() != alua::Role::activating) {
+        if (record.path != record_->path || record.meta_path != record_->meta_path)
+            set_sharing(alua::Sharing::unknown, "");
+        if (notice.empty()) {
+            adopt(std::move(record));
+        } else {
+            // The notice says whom to tell, and whom not.
+            record_ = std::make_shared<const lu::Record>(std::move(record));
+            unit_->set_record(record_);
+            remember();
+        }
+    }
+    unit_->notify(notice);
+    tell(alua::event::PeerClaims{claim, epoch});
+    if (claim != alua::Claim::active) return;
+    start_probe();
+    node_.record_arrived(*this);
+}
+
+}  // namespace stmf

@@ -1,0 +1,94 @@
+#include "base/log.hpp"
+#include "stmf/pair/steward_parts.hpp"
+
+// Finding out whether a takeover would be safe, and whether it would help.
+namespace stmf {
+namespace {
+
+using namespace std::chrono_literals;
+using alua::Sharing;
+
+constexpr base::Duration reprobe_delay = 2s;
+constexpr base::Duration fault_report_interval = 1s;
+// A node does not take back a unit that failed on it this recently: the fault may be the disk's, and follow it.
+constexpr base::Duration fault_memory = 60s;
+
+}  // namespace
+
+void Steward::start_probe() {
+    if (probing_ || retired_ || ownership_.peer_claim() != alua::Claim::active ||
+        ownership_.claim() != alua::Claim::idle)
+        return;
+    probing_ = true;
+    in_background([storage = &node_.environment().storage, probed = record_] { return probe(*storage, *probed); },
+                  [this, probed = record_](const Probe& found) {
+                      probing_ = false;
+                      end_probe(found, *probed);
+                      node_.progressed();
+                  });
+}
+
+void Steward::end_probe(const Probe& found, const lu::Record& probed) {
+    if (ownership_.claim() != alua::Claim::idle) return;
+    if (!found.meta_file.empty()) meta_file_ = found.meta_file;
+    const bool current = probed == *record_ && ownership_.peer_claim() == alua::Claim::active;
+    // A lock that was seen stays proof, even if its holder has died since.
+    if (!current) {
+        if (found.sharing == Sharing::locks_reach && probed.path == record_->path) set_sharing(found.sharing, "");
+        return start_probe();
+    }
+    const std::uint64_t token = probed.owner.lock_token;
+    if (found.sharing == Sharing::no_locks &&
+        !(token_without_lock_ == token && ownership_.sharing() == Sharing::no_locks)) {
+        // If the owner saves the metadata again and that shows here, then it is shared, and the lock was held.
+        const bool restamped =
+            token_without_lock_ == token && restamp_asked_after_ && probed.sequence > *restamp_asked_after_;
+        if (!restamped) {
+            token_without_lock_ = token;
+            restamp_asked_after_ = probed.sequence;
+            return node_.send(proxy::Finding{unit_->guid, Sharing::unknown});
+        }
+    }
+    restamp_asked_after_.reset();
+    set_sharing(found.sharing, found.detail);
+    node_.send(proxy::Finding{unit_->guid, found.sharing, found.detail});
+    if (found.sharing == Sharing::unreachable || found.sharing == Sharing::different) {
+        probe_timer_ = node_.environment().control.after(reprobe_delay, [this] { start_probe(); });
+    }
+}
+
+void Steward::on_finding(Sharing sharing, const std::string& detail) {
+    if (sharing != Sharing::unknown) return set_sharing(sharing, detail);
+    update(
+        [](lu::Change& change) -> base::Result<void> {
+            ++change.record.sequence;
+            return {};
+        },
+        [](const base::Result<void>&) {});
+}
+
+void Steward::set_sharing(Sharing sharing, const std::string& detail) {
+    if (detail != sharing_detail_ && !detail.empty())
+        base::log::warning("{} is not protected: {}", unit_->guid.text(), detail);
+    sharing_detail_ = detail;
+    if (sharing == ownership_.sharing()) return;
+    tell(alua::event::SharingFound{sharing});
+    if (!retired_) remember();
+}
+
+void Steward::note_fault() {
+    base::Loop& loop = node_.environment().control;
+    last_fault_ = loop.now();
+    fault_timer_ = loop.after(fault_report_interval, [this] { unit_->fault_reported = false; });
+}
+
+void Steward::on_step(const alua::event::PeerStep& step) {
+    const bool failed_here = last_fault_ && node_.environment().control.now() - *last_fault_ < fault_memory;
+    if (step.step == alua::Step::offer && step.cause == alua::Cause::store_fault && failed_here) {
+        return node_.send(
+            proxy::Negotiation{unit_->guid, alua::Step::decline, step.cause, "its store has just failed there too"});
+    }
+    tell(step);
+}
+
+}  // namespace stmf

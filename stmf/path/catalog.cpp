@@ -1,0 +1,103 @@
+#include "stmf/path/catalog.hpp"
+
+#include <fmt/core.h>
+
+#include "alua/port_groups.hpp"
+#include "base/random.hpp"
+#include "stmf/views.hpp"
+
+namespace stmf {
+
+std::string port_name(const std::string& target, std::uint16_t tag) {
+    return fmt::format("{},t,0x{:04x}", target, tag);
+}
+
+void Catalog::publish(std::shared_ptr<const Config> config) {
+    const Pairing& pairing = config->pairing;
+    Directory directory{pairing.node, pairing.enabled, {}, config->ports.size()};
+    for (const Port& port : config->ports) {
+        directory.ports.push_back(
+            {port_name(port.target, port.tag), alua::relative_port_id(pairing.node, port.number)});
+    }
+    for (const scsi::TargetPort& port : pairing.peer_ports) {
+        if (pairing.enabled && alua::node_of_port(port.relative_id) != pairing.node) directory.ports.push_back(port);
+    }
+    const std::lock_guard lock(mutex_);
+    config_ = std::move(config);
+    directory_ = std::make_shared<const Directory>(std::move(directory));
+    changed();
+}
+
+void Catalog::show(std::shared_ptr<Unit> unit) {
+    const std::lock_guard lock(mutex_);
+    const base::Guid guid = unit->guid;
+    units_[guid] = std::move(unit);
+    changed();
+}
+
+void Catalog::hide(const base::Guid& guid) {
+    const std::lock_guard lock(mutex_);
+    units_.erase(guid);
+    changed();
+}
+
+void Catalog::changed() {
+    tables_.clear();
+    ++version_;
+}
+
+std::shared_ptr<const Config> Catalog::config() const {
+    const std::lock_guard lock(mutex_);
+    return config_;
+}
+
+std::shared_ptr<const Directory> Catalog::directory() const {
+    const std::lock_guard lock(mutex_);
+    return directory_;
+}
+
+std::shared_ptr<Unit> Catalog::find(const base::Guid& guid) const {
+    const std::lock_guard lock(mutex_);
+    const auto found = units_.find(guid);
+    return found != units_.end() ? found->second : nullptr;
+}
+
+std::shared_ptr<const LunTable> Catalog::luns(const std::string& initiator, const std::string& target) {
+    const std::lock_guard lock(mutex_);
+    const Groups groups{group_of(config_->host_groups, initiator), group_of(config_->target_groups, target)};
+    std::shared_ptr<const LunTable>& shared = tables_[groups];
+    if (shared) return shared;
+    LunTable table;
+    for (const auto& visible : visible_luns(*config_, groups.first, groups.second)) {
+        if (const auto unit = units_.find(visible.second); unit != units_.end())
+            table.emplace_back(visible.first, unit->second);
+    }
+    return shared = std::make_shared<const LunTable>(std::move(table));
+}
+
+std::uint64_t Catalog::add_session(const Login& login) {
+    const std::lock_guard lock(mutex_);
+    if (last_session_ == 0) last_session_ = base::random_id() / 2;
+    sessions_[++last_session_] = {login, std::time(nullptr)};
+    return last_session_;
+}
+
+void Catalog::remove_session(std::uint64_t id) {
+    const std::lock_guard lock(mutex_);
+    sessions_.erase(id);
+}
+
+bool Catalog::has_session(std::uint64_t id) const {
+    const std::lock_guard lock(mutex_);
+    return sessions_.contains(id);
+}
+
+std::vector<SessionStatus> Catalog::sessions() const {
+    const std::lock_guard lock(mutex_);
+    std::vector<SessionStatus> all;
+    all.reserve(sessions_.size());
+    for (const auto& session : sessions_) all.push_back(session.second);
+    return all;
+}
+
+}  // namespace stmf

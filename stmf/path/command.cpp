@@ -1,0 +1,228 @@
+#include "stmf/path/command.hpp"
+
+#include "base/pool.hpp"
+#include "scsi/reply.hpp"
+#include "stmf/path/session.hpp"
+
+// The way in, and the way out. What happens in between is in execute.cpp, forward.cpp and copy.cpp.
+namespace stmf {
+namespace {
+
+using alua::Verdict;
+using scsi::Effect;
+using scsi::Op;
+
+class FunctionTask final : public scsi::Task {
+public:
+    void complete() override { delete this; }
+
+    std::shared_ptr<void> witness;
+};
+
+}  // namespace
+
+void Command::submit(scsi::Task& task, Route route) {
+    Command& command = base::Pool<Command>::take();
+    task.progress = &command;
+    command.task_ = &task;
+    command.unit_ = route.binding->unit.get();
+    command.home = route.loop;
+    command.route_ = std::move(route);
+    command.progress_ = {.began = command.home->now()};
+    const auto found = scsi::find_command(task.cdb);
+    command.command_ = found && !command.is_function() ? *found : nullptr;
+    if (command.is(Op::extended_copy)) command.plan_copy();
+    command.dispatch();
+}
+
+void Command::submit_function(scsi::Function function, Route route, std::shared_ptr<void> witness) {
+    auto* task = new FunctionTask;
+    task->function = function;
+    task->witness = std::move(witness);
+    submit(*task, std::move(route));
+}
+
+void Command::end_reservation_of(std::uint64_t session, const std::shared_ptr<Unit>& unit, Control& control,
+                                 base::Loop& loop) {
+    const lu::RecordPtr record = unit->record();
+    const auto& legacy = record->reservations.legacy;
+    if (!legacy || legacy->session != session) return;
+    auto holder = std::make_shared<const lu::Origin>(lu::Origin{legacy->nexus, {}, 0, legacy->node, session});
+    submit_function(scsi::Function::nexus_loss,
+                    {std::make_shared<Binding>(unit, std::move(holder), Binding::Kind::internal), &control, &loop});
+}
+
+void Command::end_orphaned_reservation(const std::shared_ptr<Unit>& unit, Control& control, base::Loop& loop) {
+    const lu::RecordPtr record = unit->record();
+    const auto& legacy = record->reservations.legacy;
+    const Catalog& catalog = control.catalog();
+    if (legacy && legacy->node == catalog.directory()->node && !catalog.has_session(legacy->session)) {
+        end_reservation_of(legacy->session, unit, control, loop);
+    }
+}
+
+void Command::cancel(scsi::Task& task) {
+    auto* command = static_cast<Command*>(task.progress);
+    // A reset that has begun is seen through.
+    if (command == nullptr || command->is_function() || std::exchange(command->progress_.cancelled, true)) return;
+    if (command->progress_.stage == Stage::forwarded) {
+        Control* control = command->route_.control;
+        control->loop().post([control, errand = command->progress_.errand] { control->forwarder().cancel(errand); });
+    } else if (command->withdraw()) {
+        command->end(scsi::Status::task_aborted);
+    }
+}
+
+bool Command::withdraw() {
+    const auto all = gates();
+    switch (progress_.stage) {
+        case Stage::held: return unit_->withdraw_from_hold(*this);
+        case Stage::at_gate: return all[progress_.gates_entered]->gate.withdraw(*this);
+        case Stage::behind_claim:
+            return std::any_of(all.begin(), all.end(), [this](Unit* unit) { return unit->claims.withdraw(*this); });
+        default: return false;
+    }
+}
+
+void Command::resume() {
+    if (progress_.stage == Stage::at_gate) ++progress_.gates_entered;
+    dispatch();
+}
+
+// SAM-5's order: unit attention, then the access state, then (in execute) reservations.
+void Command::dispatch() {
+    for (;;) {
+        progress_.stage = Stage::running;
+        const Unit::Face face = unit_->face();
+        if (progress_.cancelled || route_.binding->has_aborted(*task_)) return end(scsi::Status::task_aborted);
+        if (face.gone) return is_forwarded() ? end(scsi::Status::task_aborted) : fail(scsi::sense::lun_not_supported);
+        if (face.access.held) {
+            leave_gates();
+            progress_.stage = Stage::held;
+            if (unit_->wait_while_held(*this)) return;
+            continue;
+        }
+        const bool active = face.access.here == alua::State::optimized;
+        if (active && needs_gate() && progress_.gates_entered < gates().size()) {
+            if (pass_gates()) continue;
+            return;
+        }
+        if (!active) leave_gates();
+        if (is_forwarded() && (!active || route_.epoch != unit_->record()->owner.epoch)) {
+            return end(scsi::Status::task_aborted);
+        }
+        if (report_attention()) return;
+        if (!is_function() && command_ == nullptr) return fail(scsi::find_command(task_->cdb).error());
+        switch (verdict(face)) {
+            case Verdict::run: return execute(face.access);
+            case Verdict::forward: return forward();
+            case Verdict::refuse: return refuse(face.access.here);
+        }
+    }
+}
+
+Verdict Command::verdict(const Unit::Face& face) const {
+    const alua::State state = face.access.here;
+    if (!is_function()) return alua::admit(*command_, state, face.peer_access);
+    if (state == alua::State::optimized) return Verdict::run;
+    return state == alua::State::transitioning ? Verdict::refuse : Verdict::forward;
+}
+
+bool Command::needs_gate() const {
+    return is_function() || progress_.waits_for_changes || (command_ != nullptr && command_->effect != Effect::none);
+}
+
+std::span<Unit* const> Command::gates() const {
+    return copy_ ? std::span<Unit* const>(copy_->gates) : std::span<Unit* const>(&unit_, 1);
+}
+
+// False if the command now waits.
+bool Command::pass_gates() {
+    const Effect effect = command_ != nullptr ? command_->effect : Effect::control;
+    const bool changes_something = effect != Effect::none && effect != Effect::reads;
+    if (progress_.gates_entered == 0 && changes_something && !is_function()) {
+        progress_.stage = Stage::behind_claim;
+        for (Unit* unit : gates()) {
+            if (!unit->claims.any()) continue;
+            if (route_.claim_horizon == 0) route_.claim_horizon = Claims::horizon();
+            const lu::Extent extent = lu::footprint(*command_, task_->cdb, 1U << unit->face().block_shift);
+            if (unit->claims.wait(*this, extent, route_.claim_horizon)) return false;
+        }
+    }
+    progress_.use = effect == Effect::updates || effect == Effect::control ? Gate::Use::alone : Gate::Use::shared;
+    progress_.stage = Stage::at_gate;
+    for (; progress_.gates_entered < gates().size(); ++progress_.gates_entered) {
+        if (!gates()[progress_.gates_entered]->gate.enter(*this, progress_.use)) return false;
+    }
+    return true;
+}
+
+void Command::leave_gates() {
+    for (Unit* unit : gates().first(std::exchange(progress_.gates_entered, 0))) unit->gate.leave(progress_.use);
+}
+
+std::optional<scsi::Attention> Command::take_attention() {
+    const auto attention = route_.binding->attentions.take();
+    if (attention || route_.session == nullptr || !route_.session->take_luns_changed()) return attention;
+    return scsi::Attention::luns_changed;
+}
+
+// SAM-5, 5.14.
+bool Command::report_attention() {
+    if (is_function() || is(Op::inquiry) || is(Op::request_sense)) return false;
+    const auto attention = take_attention();
+    if (!attention) return false;
+    // SPC-4, 4.5.1: these are in fixed format whatever D_SENSE says, since the host may not know what it says.
+    const bool fixed = attention <= scsi::Attention::reset || attention == scsi::Attention::mode_parameters_changed;
+    scsi::set_sense(*task_, scsi::sense_of(*attention), !fixed && unit_->face().descriptor_sense);
+    complete();
+    return true;
+}
+
+void Command::on_control(std::function<void(base::Done<>)> work, const scsi::Sense& on_failure) {
+    route_.control->loop().post([this, work = std::move(work), on_failure] {
+        work([this, on_failure](const base::Result<void>& result) {
+            const bool succeeded = static_cast<bool>(result);
+            const scsi::Sense sense =
+                !succeeded && result.error().code == base::Errc::no_space ? scsi::sense::no_space : on_failure;
+            home->post([this, succeeded, sense] { succeeded ? complete() : fail(sense); });
+        });
+    });
+}
+
+void Command::fail(const scsi::Sense& sense) {
+    scsi::set_sense(*task_, sense, unit_->face().descriptor_sense);
+    complete();
+}
+
+void Command::end(scsi::Status status) {
+    scsi::set_status(*task_, status);
+    complete();
+}
+
+void Command::count() {
+    const bool write = is(Op::write_10) || is(Op::write_16) || is(Op::write_12) || is(Op::write_6);
+    if (!write && !is(Op::read_10) && !is(Op::read_16) && !is(Op::read_12) && !is(Op::read_6)) return;
+    const auto nanoseconds =
+        static_cast<std::uint64_t>(std::chrono::nanoseconds(home->now() - progress_.began).count());
+    Tally& tally = write ? route_.binding->writes : route_.binding->reads;
+    tally.add(task_->status != scsi::Status::good, std::min(task_->wanted_bytes, task_->expected_bytes), nanoseconds);
+    unit_->count_latency(write, nanoseconds);
+}
+
+void Command::complete() {
+    scsi::Task& task = *task_;
+    if (route_.session != nullptr) count();
+    if (copy_) hold_copy_results();
+    if (task.direction != scsi::Data::in) task.data = {};
+    task.progress = nullptr;
+    // Lent pages must not be unmapped, or changed by a command that has the disk to itself, while they are sent.
+    if (task.loan == nullptr) leave_gates();
+    task.complete();
+    leave_gates();
+    copy_.reset();
+    route_.binding.reset();
+    base::Pool<Command>::give(*this);
+}
+
+}  // namespace stmf

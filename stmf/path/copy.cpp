@@ -1,0 +1,59 @@
+#include "stmf/path/command.hpp"
+#include "stmf/path/session.hpp"
+
+// EXTENDED COPY: the host needs the same rights to each unit that it names as if it read or wrote it itself.
+namespace stmf {
+
+void Command::plan_copy() {
+    copy_ = std::make_unique<Copy>(Copy{.gates = {unit_}});
+    auto plan = lu::parse_copy(*task_);
+    if (!plan) {
+        copy_->refusal = plan.error();
+        return;
+    }
+    copy_->plan = std::move(*plan);
+    for (const lu::CopyPlan::Unit& named : copy_->plan.units) {
+        // The node that the host is logged in to has checked its views before it forwards.
+        auto unit = route_.session != nullptr ? route_.session->find_unit(named.guid)
+                                              : route_.control->catalog().find(named.guid);
+        if (!unit) {
+            copy_->refusal = scsi::sense::copy_target_unreachable;
+            return;
+        }
+        if (unit.get() != unit_) copy_->gates.push_back(unit.get());
+        copy_->named.push_back(std::move(unit));
+    }
+    std::sort(copy_->gates.begin(), copy_->gates.end(), [](Unit* a, Unit* b) { return a->guid < b->guid; });
+}
+
+void Command::run_copy() {
+    if (copy_->refusal) return fail(*copy_->refusal);
+    std::vector<lu::Medium> media;
+    for (std::size_t i = 0; i < copy_->named.size(); ++i) {
+        const Unit& unit = *copy_->named[i];
+        const Unit::Face face = unit.face();
+        if (face.access.held) return end(scsi::Status::busy);
+        if (face.access.here != alua::State::optimized) return fail(scsi::sense::copy_target_unreachable);
+        const auto rule = copy_->plan.units[i].written ? scsi::Reserved::as_write : scsi::Reserved::as_read;
+        if (unit.medium().record->reservations.conflicts(origin().nexus, rule))
+            return end(scsi::Status::reservation_conflict);
+        media.push_back(unit.medium());
+    }
+    lu::run_copy(copy_->plan, media, *home,
+                 [this](const scsi::Result<>& result) { result ? complete() : fail(result.error()); });
+}
+
+void Command::hold_copy_results() {
+    const lu::CopyPlan& plan = copy_->plan;
+    if (!plan.list_id) return;
+    lu::CopyResults results{*plan.list_id, task_->status != scsi::Status::good};
+    for (const lu::CopyPlan::Segment& segment : plan.segments) {
+        if (results.failed) break;
+        const Unit& counted = *copy_->named[segment.counts_destination_blocks ? segment.destination : segment.source];
+        results.bytes += segment.blocks << counted.face().block_shift;
+        ++results.segments;
+    }
+    route_.binding->copy_results = results;
+}
+
+}  // namespace stmf

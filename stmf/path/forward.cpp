@@ -1,0 +1,61 @@
+#include "scsi/reply.hpp"
+#include "stmf/path/command.hpp"
+
+// Commands that the owner runs for this node.
+namespace stmf {
+namespace {
+
+std::atomic<std::uint64_t> last_errand = 0;
+
+// A task comes back unrun when the unit moves or the link goes, and then its next try takes another way.
+constexpr unsigned max_bounces = 3;
+
+}  // namespace
+
+void Command::forward() {
+    if (copy_ && copy_->refusal) return fail(*copy_->refusal);
+    const scsi::Task& task = *task_;
+    const base::Bytes data = task.data.bytes();
+    progress_.stage = Stage::forwarded;
+    progress_.errand = ++last_errand;
+    proxy::Forwarder::Errand errand{
+        {progress_.errand,
+         unit_->guid,
+         unit_->record()->owner.epoch,
+         origin().nexus,
+         origin().relative_port,
+         origin().session,
+         task.function,
+         task.cdb,
+         task.direction,
+         task.expected_bytes,
+         {data.begin(), data.end()}},
+        [this] { return route_.binding->has_aborted(*task_); },
+        [this](proxy::Reply reply) { home->post([this, reply = std::move(reply)] { take_reply(reply); }); },
+    };
+    Control* control = route_.control;
+    control->loop().post(
+        [control, errand = std::move(errand)]() mutable { control->forwarder().start(std::move(errand)); });
+}
+
+void Command::take_reply(const proxy::Reply& reply) {
+    progress_.stage = Stage::running;
+    if (reply.outcome == proxy::Outcome::answered) {
+        const bool only_read = command_ != nullptr && command_->data == scsi::Data::in;
+        if (only_read && route_.binding->has_aborted(*task_)) return end(scsi::Status::task_aborted);
+        scsi::set_data(*task_, reply.data);
+        task_->status = reply.status;
+        task_->sense = scsi::SenseData(reply.sense);
+        task_->wanted_bytes = reply.wanted_bytes;
+        return complete();
+    }
+    // Running these twice could give another result, so that is for the host to decide.
+    const bool repeatable = is_function() || (command_->effect < scsi::Effect::updates && !copy_);
+    if (reply.outcome == proxy::Outcome::lost && !repeatable) return fail(scsi::sense::communication_failure);
+    if (++progress_.bounces <= max_bounces) return dispatch();
+    const bool has_owner =
+        reply.outcome == proxy::Outcome::not_run && unit_->face().access.here == alua::State::non_optimized;
+    has_owner && !is_function() ? end(scsi::Status::busy) : refuse(alua::State::standby);
+}
+
+}  // namespace stmf

@@ -1,0 +1,141 @@
+#include "stmf/path/session.hpp"
+
+#include "lu/spc/inquiry.hpp"
+#include "lu/spc/reports.hpp"
+#include "scsi/reply.hpp"
+#include "stmf/path/command.hpp"
+
+namespace stmf {
+namespace {
+
+std::optional<std::uint16_t> relative_port_of(const Directory& directory, const std::string& name) {
+    for (const scsi::TargetPort& port : std::span(directory.ports).first(directory.own_ports)) {
+        if (port.name == name) return port.relative_id;
+    }
+    return std::nullopt;
+}
+
+std::shared_ptr<Unit> unit_at(const LunTable& table, scsi::Lun lun) {
+    const auto entry =
+        std::partition_point(table.begin(), table.end(), [&](const auto& one) { return one.first < lun; });
+    return entry != table.end() && entry->first == lun ? entry->second : nullptr;
+}
+
+void reply(scsi::Task& task, const scsi::Result<base::ByteVector>& data) {
+    data ? scsi::set_data(task, *data) : scsi::set_sense(task, data.error(), false);
+    task.complete();
+}
+
+// SAM-5, 5.11.
+scsi::Result<base::ByteVector> answer_for_nothing(const scsi::Task& task) {
+    const auto command = scsi::find_command(task.cdb);
+    if (task.function != scsi::Function::command || !command) return scsi::sense::lun_not_supported;
+    if ((*command)->op == scsi::Op::inquiry) return lu::inquiry_of_nothing(task.cdb);
+    if ((*command)->op == scsi::Op::request_sense) return lu::request_sense(task.cdb, scsi::sense::lun_not_supported);
+    return scsi::sense::lun_not_supported;
+}
+
+}  // namespace
+
+std::unique_ptr<Nexus> Session::open(Control& control, const Login& login, base::Loop& loop) {
+    if (!relative_port_of(*control.catalog().directory(), port_name(login.target, login.port_tag))) return nullptr;
+    return std::make_unique<Session>(control, login, loop);
+}
+
+Session::Session(Control& control, const Login& login, base::Loop& loop)
+    : control_(control), loop_(loop), login_(login), id_(control.catalog().add_session(login)) {
+    refresh();
+}
+
+Session::~Session() {
+    control_.catalog().remove_session(id_);
+    for (const auto& bound : bindings_) Command::end_orphaned_reservation(bound.second->unit, control_, loop_);
+}
+
+void Session::refresh() {
+    Catalog& catalog = control_.catalog();
+    if (version_ == catalog.version()) return;
+    version_ = catalog.version();
+
+    const auto directory = catalog.directory();
+    const std::string port = port_name(login_.target, login_.port_tag);
+    const bool renumbered = !origin_ || origin_->node != directory->node;
+    if (renumbered) {
+        origin_ = std::make_shared<const lu::Origin>(lu::Origin{{login_.initiator_port, port},
+                                                                login_.target,
+                                                                relative_port_of(*directory, port).value_or(0),
+                                                                directory->node,
+                                                                id_});
+    }
+    auto luns = catalog.luns(login_.initiator, login_.target);
+    luns_changed_ |= luns_ && *luns_ != *luns;
+    luns_ = std::move(luns);
+
+    std::erase_if(bindings_, [&](const auto& bound) {
+        const std::shared_ptr<Unit>& unit = bound.second->unit;
+        if (unit_at(*luns_, bound.first) == unit && !renumbered) return false;
+        Command::end_reservation_of(id_, unit, control_, loop_);
+        return true;
+    });
+}
+
+std::shared_ptr<Binding> Session::binding_at(scsi::Lun lun) {
+    if (const auto bound = bindings_.find(lun); bound != bindings_.end()) return bound->second;
+    auto unit = unit_at(*luns_, lun);
+    if (!unit) return nullptr;
+    return bindings_[lun] = std::make_shared<Binding>(std::move(unit), origin_, Binding::Kind::local);
+}
+
+std::shared_ptr<Unit> Session::find_unit(const base::Guid& guid) const {
+    const auto entry =
+        std::find_if(luns_->begin(), luns_->end(), [&](const auto& one) { return one.second->guid == guid; });
+    return entry != luns_->end() ? entry->second : nullptr;
+}
+
+bool Session::has_lun(scsi::Lun lun) {
+    refresh();
+    return unit_at(*luns_, lun) != nullptr;
+}
+
+void Session::arrived(scsi::Task& task) { task.arrival = abort_clock(); }
+
+void Session::submit(scsi::Task& task) {
+    refresh();
+    task.status = scsi::Status::good;
+    task.wanted_bytes = 0;
+    task.loan = nullptr;
+    task.progress = nullptr;
+    constexpr auto report_luns_opcode = static_cast<unsigned>(scsi::Op::report_luns) >> 8;
+    if (task.function == scsi::Function::command && task.cdb[0] == report_luns_opcode) return report_luns(task);
+    if (task.function == scsi::Function::target_reset) return reset_target(task);
+
+    auto binding = binding_at(task.lun);
+    if (!binding) return reply(task, answer_for_nothing(task));
+    // Each nexus has a task set of its own, which the transport has emptied already.
+    if (task.function == scsi::Function::clear_task_set) return task.complete();
+    Command::submit(task, {std::move(binding), &control_, &loop_, this});
+}
+
+void Session::cancel(scsi::Task& task) { Command::cancel(task); }
+
+void Session::report_luns(scsi::Task& task) {
+    if (const auto command = scsi::find_command(task.cdb); !command) return reply(task, command.error());
+    std::vector<scsi::Lun> numbers;
+    numbers.reserve(luns_->size());
+    for (const auto& entry : *luns_) numbers.push_back(entry.first);
+    const auto data = lu::report_luns(task.cdb, numbers);
+    if (data) luns_changed_ = false;
+    reply(task, data);
+}
+
+// Resets every logical unit that this host sees, and no other.
+void Session::reset_target(scsi::Task& task) {
+    const std::shared_ptr<scsi::Task> completes_with_the_last(&task, [](scsi::Task* whole) { whole->complete(); });
+    for (const auto& entry : *luns_) {
+        auto binding = std::make_shared<Binding>(entry.second, origin_, Binding::Kind::internal);
+        Command::submit_function(scsi::Function::lu_reset, {std::move(binding), &control_, &loop_},
+                                 completes_with_the_last);
+    }
+}
+
+}  // namespace stmf

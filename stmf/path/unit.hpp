@@ -1,0 +1,109 @@
+#pragma once
+
+#include <unordered_set>
+
+#include "alua/access.hpp"
+#include "lu/sbc/copy.hpp"
+#include "stmf/path/gate.hpp"
+#include "stmf/status.hpp"
+
+namespace stmf {
+
+class Unit;
+
+// Orders tasks and aborts: an abort ends the tasks that arrived before its tick.
+std::uint64_t abort_clock();
+
+// Counts that one thread adds to and any may read.
+class Tally {
+public:
+    void add(bool failed, std::uint64_t bytes, std::uint64_t nanoseconds);
+    void add_to(Counts& counts) const;
+
+private:
+    std::atomic<std::uint64_t> commands_ = 0;
+    std::atomic<std::uint64_t> errors_ = 0;
+    std::atomic<std::uint64_t> bytes_ = 0;
+    std::atomic<std::uint64_t> total_ns_ = 0;
+};
+
+// One nexus at one logical unit.
+struct Binding {
+    enum class Kind : std::uint8_t {
+        local,
+        forwarded,  // Its unit attentions are the peer's to report.
+        internal,
+    };
+
+    Binding(std::shared_ptr<Unit> to, std::shared_ptr<const lu::Origin> from, Kind of_kind);
+    Binding(const Binding&) = delete;
+    Binding& operator=(const Binding&) = delete;
+    ~Binding();
+
+    bool has_aborted(const scsi::Task& task) const;
+
+    const std::shared_ptr<Unit> unit;
+    const std::shared_ptr<const lu::Origin> origin;
+    const Kind kind;
+    scsi::AttentionQueue attentions;
+    std::atomic<std::uint64_t> aborted_before = 0;
+    std::optional<lu::CopyResults> copy_results;
+    Tally reads;
+    Tally writes;
+};
+
+// A logical unit as commands meet it, from any loop. Only its Steward, on the control loop, changes it.
+class Unit {
+public:
+    // What a command needs to know before it is inside the gate, in one word.
+    struct alignas(8) Face {
+        alua::Access access{.held = true};
+        scsi::PeerAccess peer_access = scsi::PeerAccess::standby;
+        bool descriptor_sense = false;
+        bool gone = false;
+        std::uint8_t block_shift = 0;
+    };
+
+    explicit Unit(lu::RecordPtr record) : guid(record->guid), record_(std::move(record)) {}
+
+    Face face() const { return face_.load(); }
+    lu::RecordPtr record() const;
+    // Only from inside the gate, once face() has been seen optimized from there.
+    lu::Medium medium() const { return {record_.get(), store_}; }
+    std::uint64_t last_abort() const { return last_abort_.load(); }
+
+    // True if commands are being held. The waiter then runs when that ends.
+    bool wait_while_held(Waiter& waiter);
+    bool withdraw_from_hold(Waiter& waiter);
+
+    void show(Face face);
+    // While the unit is active, only with the gate to oneself.
+    void set_record(lu::RecordPtr record);
+    void set_store(lu::Store* store) { store_ = store; }
+    void notify(const scsi::Notice& notice);
+
+    void count_latency(bool write, std::uint64_t nanoseconds);
+    LuTraffic traffic() const;
+
+    const base::Guid guid;
+    Gate gate;
+    Claims claims;
+    std::atomic<bool> fault_reported = false;
+
+private:
+    friend Binding;
+    using Histogram = std::array<std::atomic<std::uint64_t>, latency_bounds_us.size() + 1>;
+
+    std::atomic<Face> face_{Face{}};
+    std::atomic<std::uint64_t> last_abort_ = 0;
+    lu::Store* store_ = nullptr;
+    std::array<Histogram, 2> latency_{};
+
+    mutable std::mutex mutex_;
+    lu::RecordPtr record_;
+    std::list<Waiter*> held_;
+    std::unordered_set<Binding*> bindings_;
+    Flow of_past_bindings_;
+};
+
+}  // namespace stmf

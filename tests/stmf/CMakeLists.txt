@@ -1,0 +1,1 @@
+twinstar_tests(stmf LINK twinstar_stmf)
