@@ -197,7 +197,10 @@ base::Result<Config> load_config(const std::string& state_dir) {
 base::Result<void> save_config(const std::string& state_dir, const Config& config) {
     const auto text = encode_config(config);
     if (!text) return text.error();
-    return base::replace_file(path_in(state_dir), *text);
+    auto saved = base::replace_file(path_in(state_dir), *text);
+    if (saved || saved.error().code == Errc::no_space) return saved;
+    // Its other kinds would be taken for news of the thing that was being changed.
+    return Error{Errc::failed, saved.error().message};
 }
 
 }  // namespace stmf

@@ -10,7 +10,7 @@ void create(Node& node, const stmf::NewLu& wanted, const base::Done<Adopted>& do
         [&node, wanted, metadata, done](bool existed) {
             node.framework.create_lu(wanted, [=](const base::Result<base::Guid>& guid) {
                 if (!guid) return done(guid.error());
-                done(Adopted{*guid, true, existed ? "" : metadata});
+                done(Adopted{*guid, true, false, existed ? "" : metadata});
             });
         });
 }
@@ -21,14 +21,16 @@ std::string metadata_path(const stmf::NewLu& lu) { return lu.meta_path.empty() ?
 
 void adopt_lu(Node& node, const stmf::NewLu& wanted, const base::Done<Adopted>& done) {
     const std::string& path = wanted.meta_path.empty() ? wanted.path : wanted.meta_path;
-    node.framework.import_lu(path, false, [&node, wanted, done](const base::Result<base::Guid>& guid) {
-        if (guid) return done(Adopted{*guid});
+    const auto before = node.store.current();
+    node.framework.import_lu(path, false, [&node, wanted, before, done](const base::Result<base::Guid>& guid) {
+        if (guid) return done(Adopted{*guid, false, before->lus.contains(*guid)});
         if (guid.error().code != base::Errc::not_found) return done(guid.error());
         create(node, wanted, done);
     });
 }
 
 void take_back(Node& node, const Adopted& adopted, const base::Done<>& done) {
+    if (adopted.was_known) return done({});
     node.framework.delete_lu(
         adopted.guid, true, [&node, path = adopted.made_metadata, done](const base::Result<void>& gone) {
             if (!gone || path.empty()) return done(gone);

@@ -12,7 +12,8 @@ struct Summary {
         scsi::Lun lun = 0;
         std::string host;  // Empty for all.
 
-        auto operator<=>(const Access&) const = default;
+        bool operator==(const Access&) const = default;
+        bool operator<(const Access& other) const { return lun != other.lun ? lun < other.lun : host < other.host; }
     };
 
     std::map<base::Guid, std::set<Access>> lus;  // Every unit that the node knows, with its views.

@@ -8,7 +8,7 @@ namespace stmfadm {
 
 std::string text(const Json& object, const char* member, std::string_view otherwise) {
     const Json& value = object.at(member);
-    if (value.is_null() || value == "") return std::string(otherwise);
+    if (value.is_null() || (value.is_string() && value.get<std::string>().empty())) return std::string(otherwise);
     return value.is_string() ? base::printable(value.get<std::string>()) : value.dump();
 }
 

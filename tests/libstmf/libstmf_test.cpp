@@ -34,7 +34,7 @@ TEST(Libstmf, TheExampleRelayCarriesAPair) {
     const Node first;
     const Node second;
     const std::string path = folder / "d";
-    const std::string url = first.share({"-s", "8M", "-p", "peer-access=standby-reads", path});
+    const std::string url = first.share({"-s", "8M", "-p", "peer-access=non-optimized", path});
     const std::string guid = after(first.must({"stmfadm", "list-lu"}), "LU Name: ");
     const Process listener({program("door-relay"), "0", "127.0.0.1", std::to_string(port.number())}, first.launch());
     const Process caller({program("door-relay"), "1", "127.0.0.1", std::to_string(port.number())}, second.launch());
@@ -42,10 +42,11 @@ TEST(Libstmf, TheExampleRelayCarriesAPair) {
     EXPECT_EQ(call(first, "access"), prints("0 512\n"));
     EXPECT_EQ(call(second, "access"), prints("2 0x8024\n"));
 
-    // A forwarded read of many packets.
-    EXPECT_EQ(run({"qemu-io", "-f", "raw", "-c", "write -P 7 0 1M", url}).status, 0);
-    const Outcome read = run({"qemu-io", "-r", "-f", "raw", "-c", "read -P 7 0 1M", second.share({path})});
-    EXPECT_EQ(read.status, 0) << read;
+    // Forwarded commands of many packets.
+    const Outcome io =
+        run({"qemu-io", "-f", "raw", "-c", "write -P 7 0 1M", "-c", "read -P 7 0 1M", second.share({path})});
+    EXPECT_EQ(io.status, 0) << io;
+    EXPECT_EQ(run({"qemu-io", "-f", "raw", "-c", "read -P 7 0 1M", url}).status, 0);
 
     EXPECT_EQ(call(first, "standby"), prints("3 0x8024\n"));
     EXPECT_EQ(second.stmfadm({"import-lu", path}), prints("Logical unit imported: " + guid + "\n"));
