@@ -90,9 +90,6 @@ public:
         SSL_CTX_set_psk_client_callback(tls, offer_key);
         SSL_CTX_set_psk_server_callback(tls, supply_key);
         SSL_CTX_set_num_tickets(tls, 0);
-        // No certificate is trusted, so only the key can get through a handshake.
-        SSL_CTX_set_verify(tls, SSL_VERIFY_PEER, nullptr);
-        SSL_CTX_set_session_id_context(tls, base::bytes_of(key_identity).data(), key_identity.size());
     }
 
     ~TlsLink() override {
@@ -198,6 +195,8 @@ private:
         error_code ignored;
         connection->stream.lowest_layer().set_option(tcp::no_delay(true), ignored);
         ::fcntl(connection->stream.lowest_layer().native_handle(), F_SETFD, FD_CLOEXEC);
+        // We have no certificate and trust none, so only the key can get through a handshake.
+        if (connection->dialled) SSL_set_verify(connection->stream.native_handle(), SSL_VERIFY_PEER, nullptr);
         const auto side = connection->dialled ? asio::ssl::stream_base::client : asio::ssl::stream_base::server;
         connection->stream.async_handshake(side, then(connection, [this, connection] { greet(connection); }));
     }
