@@ -72,7 +72,8 @@ static void logical_units(char* path) {
     stmfGuidList* all = NULL;
     OK(stmfGetLogicalUnitList(&all));
     EXPECT(all->cnt, 1);
-    OK(memcmp(all->guid, &lu, sizeof lu) | memcmp(&again, &lu, sizeof lu));
+    OK(memcmp(all->guid, &lu, sizeof lu));
+    OK(memcmp(&again, &lu, sizeof lu));
     free(all);
 }
 
