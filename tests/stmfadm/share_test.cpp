@@ -16,7 +16,7 @@ using Json = nlohmann::json;
 const std::string host = "iqn.2024-01.org.example:h1";
 const std::string stranger = "iqn.2024-01.org.example:h2";
 
-// A session of libiscsi's, which ends with the object. Null if the host cannot reach the URL's LUN.
+// A session of libiscsi's, which ends with the object. Null if the login fails.
 std::shared_ptr<iscsi_context> log_in(const std::string& url, const std::string& name, const char* secret = nullptr) {
     std::shared_ptr<iscsi_context> context(iscsi_create_context(name.c_str()), iscsi_destroy_context);
     const std::shared_ptr<iscsi_url> parsed(iscsi_parse_full_url(context.get(), url.c_str()), iscsi_destroy_url);
@@ -90,8 +90,8 @@ TEST_F(Admin, AFailedShareLeavesNothing) {
 
 TEST_F(Admin, ShareRestrictsByHostAndChap) {
     const std::string url = node.share({"-s", "1M", "--host", host, folder / "a"});
-    EXPECT_TRUE(log_in(url, host));
-    EXPECT_FALSE(log_in(url, stranger));
+    EXPECT_EQ(run({"iscsi-readcapacity16", "-i", host, url}).status, 0);
+    EXPECT_NE(run({"iscsi-readcapacity16", "-i", stranger, url}).status, 0);
 
     const std::string secret = folder.write("secret", "\xEF\xBB\xBFtwelve chars\r\n\r\n");
     const std::string guarded = node.share({"-s", "1M", "--host", host, "--chap-secret-file", secret, folder / "b"});
