@@ -18,8 +18,8 @@ base::Error no_such_unit(const base::Guid& guid) {
     return {base::Errc::not_found, guid.text() + " is not a logical unit of this node; see `stmfadm list-lu`"};
 }
 
-bool Framework::Impl::may_use(const std::string& initiator, const std::string& target) const {
-    return may_discover(*node.catalog().config(), initiator, target);
+bool Framework::Impl::may_discover(const std::string& initiator, const std::string& target) const {
+    return stmf::may_discover(*node.catalog().config(), initiator, target);
 }
 
 std::unique_ptr<Nexus> Framework::Impl::open_nexus(const Login& login, base::Loop& loop) {

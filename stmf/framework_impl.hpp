@@ -10,7 +10,7 @@ class Framework::Impl final : public Ports {
 public:
     Impl(const Environment& environment, ConfigStore& config) : node(environment, config) {}
 
-    bool may_use(const std::string& initiator, const std::string& target) const override;
+    bool may_discover(const std::string& initiator, const std::string& target) const override;
     std::unique_ptr<Nexus> open_nexus(const Login& login, base::Loop& loop) override;
 
     // Runs `acquire` on a worker, and makes what it returns an active logical unit.

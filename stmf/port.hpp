@@ -40,8 +40,9 @@ class Ports {
 public:
     virtual ~Ports() = default;
 
-    // Whether the host should learn of the target and log in to it.
-    virtual bool may_use(const std::string& initiator, const std::string& target) const = 0;
+    // Whether discovery names the target to the host. One that knows the name may still log in, and finds no LUN:
+    // a refusal would be final for Linux, and a permanent loss of the device for ESXi.
+    virtual bool may_discover(const std::string& initiator, const std::string& target) const = 0;
     // Null if there is no such port.
     virtual std::unique_ptr<Nexus> open_nexus(const Login& login, base::Loop& loop) = 0;
 };

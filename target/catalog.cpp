@@ -96,7 +96,7 @@ std::string Catalog::send_targets(const std::string& which, const std::string& i
     std::string text;
     for (const Target& target : settings_.targets) {
         const bool asked_for = which == "All" || which == target.name;
-        if (asked_for && target.online && ports.may_use(initiator, target.name)) describe(target, local, text);
+        if (asked_for && target.online && ports.may_discover(initiator, target.name)) describe(target, local, text);
     }
     return text;
 }

@@ -33,7 +33,7 @@ Header Agreement::refuse(const Refusal& refusal) const {
     return header;
 }
 
-Login::Login(const stmf::Ports& ports, base::Endpoint local, base::Endpoint remote) : ports_(ports) {
+Login::Login(base::Endpoint local, base::Endpoint remote) {
     agreement_.local = std::move(local);
     agreement_.remote = std::move(remote);
 }
@@ -157,7 +157,6 @@ base::Result<void, Refusal> Login::identify(Keys& keys, const Catalog& catalog) 
     if (!tag) return Refusal{LoginStatus::not_found, "the target is not served at this portal"};
     // Hosts try again after a status of class 3, but give up on a first login after one of class 2.
     if (!target->online) return Refusal{LoginStatus::service_unavailable, "the target is offline"};
-    if (!ports_.may_use(initiator, name)) return Refusal{LoginStatus::not_found, "no view lets it use the target"};
     identity.port_tag = *tag;
     append_key(agreement_.response_text, "TargetPortalGroupTag", std::to_string(*tag));
     return {};

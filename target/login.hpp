@@ -50,7 +50,7 @@ class Login {
 public:
     enum class Progress { goes_on, agreed };
 
-    Login(const stmf::Ports& ports, base::Endpoint local, base::Endpoint remote);
+    Login(base::Endpoint local, base::Endpoint remote);
 
     // Checks a request before its data is read.
     base::Result<void, Refusal> begin(const Header& request);
@@ -71,7 +71,6 @@ private:
     bool requires_chap(const Catalog& catalog) const;
     bool authenticating() const { return chap_ && !chap_->succeeded(); }
 
-    const stmf::Ports& ports_;
     Agreement agreement_;
     Negotiation negotiation_;
     std::optional<Chap> chap_;

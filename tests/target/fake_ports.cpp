@@ -81,7 +81,7 @@ private:
     FakePorts& ports_;
 };
 
-bool FakePorts::may_use(const std::string& /*initiator*/, const std::string& target) const {
+bool FakePorts::may_discover(const std::string& /*initiator*/, const std::string& target) const {
     return target.find("hidden") == std::string::npos;
 }
 

@@ -33,7 +33,7 @@ public:
     };
 
     // Hides the targets with "hidden" in their names.
-    bool may_use(const std::string& initiator, const std::string& target) const override;
+    bool may_discover(const std::string& initiator, const std::string& target) const override;
     std::unique_ptr<stmf::Nexus> open_nexus(const stmf::Login& login, base::Loop& loop) override;
 
     // Runs and completes the tasks that are held now.

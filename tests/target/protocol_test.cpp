@@ -221,8 +221,7 @@ unsigned status_after(const std::vector<std::pair<std::uint8_t, std::string>>& r
     const base::Endpoint local{"192.0.2.1", 3260};
     const Catalog catalog(
         {.targets = {{.name = "iqn.t", .requires_chap = requires_chap, .portal_groups = {{1, {{local}}}}}}});
-    const FakePorts ports;
-    Login login(ports, local, local);
+    Login login(local, local);
     for (const auto& [flags, text] : requests) {
         Header header{{0x43, flags}};
         base::put24(header.bytes, 5, text.size());
