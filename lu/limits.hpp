@@ -12,7 +12,8 @@ constexpr std::uint32_t min_physical_block_bytes = 4096;
 constexpr std::uint32_t optimal_transfer_bytes = 1U << 20;
 constexpr std::uint32_t max_unmap_bytes = 512U << 20;
 constexpr std::uint32_t max_unmap_descriptors = 256;
-constexpr std::uint32_t max_write_same_bytes = 256U << 20;
+// A switch of nodes waits for the command, so it must be short on a slow disk too.
+constexpr std::uint32_t max_write_same_bytes = 16U << 20;
 
 constexpr std::size_t max_copy_targets = 8;
 constexpr std::size_t max_copy_segments = 8;

@@ -10,7 +10,10 @@ void set_status(Task& task, Status status) {
 }
 
 void set_sense(Task& task, const Sense& sense, bool descriptor_format) {
+    // Where the complaint is that too little was sent, the residual says how much.
+    const std::uint32_t wanted_bytes = sense == sense::invalid_field_in_information_unit ? task.wanted_bytes : 0;
     set_status(task, Status::check_condition);
+    task.wanted_bytes = wanted_bytes;
     task.sense = SenseData(sense, descriptor_format);
 }
 
