@@ -22,9 +22,6 @@ constexpr std::uint8_t by_identification = 0xE4;
 // SPC-4, 6.4.5.6. An unset result names something that no logical unit of ours can be.
 scsi::Result<std::optional<CopyPlan::Unit>> parse_target(base::Bytes descriptor) {
     if (descriptor[0] != by_identification) return sense::unsupported_copy_target;
-    const unsigned lu_id_type = descriptor[1] >> 6;
-    // Blamed on the CDB, though it is in the list, as libiscsi's suite expects.
-    if (lu_id_type != 0) return scsi::Sense{0x5, 0x24, 0x00};
     const bool is_disk = (descriptor[1] & 0x3F) == 0;  // Neither NUL nor another device type.
     const bool is_lu_naa = (descriptor[5] & 0x3F) == 0x03 && descriptor[7] == 16;
     if (!is_disk || !is_lu_naa) return std::optional<CopyPlan::Unit>();
