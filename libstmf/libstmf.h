@@ -197,6 +197,24 @@ typedef struct {
 } stmfLogicalUnitProperties;
 
 typedef struct {
+    int providerType;
+    stmfProviderName name;
+} stmfProvider;
+
+/* The name's size is illumos's MAXPATHLEN. */
+typedef struct {
+    char providerName[1024];
+    uint32_t instance;
+    uint32_t status;
+    uchar_t rsvd[64];
+} stmfLogicalUnitProviderProperties, stmfLocalPortProviderProperties;
+
+typedef struct {
+    uint32_t cnt;
+    stmfProvider provider[1];
+} stmfProviderList;
+
+typedef struct {
     uint32_t cnt;
     stmfGuid guid[1];
 } stmfGuidList;
@@ -232,6 +250,26 @@ void stmfFreeMemory(void* memory);
 int stmfGetState(stmfState* state);
 int stmfOnline(void);
 int stmfOffline(void);
+int stmfLoadConfig(void); /* The daemon loads its own, so this is stmfOnline. */
+
+/* Whether logical units and targets start "online" or "offline". Saved, and in force at once. */
+int stmfSetStmfProp(uint8_t property, char* value);
+int stmfGetStmfProp(uint8_t property, char* value, size_t* size);
+int stmfLoadStmfProps(void);
+/* The STMF_LU_PROP_MGMT_URL of logical units that are created without one. */
+int stmfSetGlobalLuProp(uint16_t type, uint32_t property, const char* value);
+int stmfGetGlobalLuProp(uint16_t type, uint32_t property, char* value, size_t* size);
+/* Changes are always saved: STMF_PERSIST_NONE gives STMF_ERROR_PERSIST_TYPE. */
+int stmfSetPersistMethod(uint8_t method, boolean_t for_service);
+int stmfGetPersistMethod(uint8_t* method, boolean_t of_service);
+
+/* The providers are "sbd" and "iscsit". The calls that store provider data need nvlist_t, so there never is any. */
+int stmfGetLogicalUnitProviderList(stmfProviderList** providers);
+int stmfGetLocalPortProviderList(stmfProviderList** providers);
+int stmfGetLogicalUnitProviderProperties(stmfProviderName* name, stmfLogicalUnitProviderProperties* properties);
+int stmfGetLocalPortProviderProperties(stmfProviderName* name, stmfLocalPortProviderProperties* properties);
+int stmfGetProviderDataList(stmfProviderList** providers);
+int stmfClearProviderData(char* name, int type);
 
 /* Groups. */
 int stmfCreateHostGroup(stmfGroupName* name);

@@ -83,6 +83,7 @@ void fields(Visit& visit, Record& record) {
     visit("saved_modes", record.saved_modes);
     visit("reservations", record.reservations);
     visit("owner", record.owner);
+    visit("data_offset", record.data_offset);
 }
 
 template <class T>
@@ -126,15 +127,15 @@ struct Loader {
     void operator()(const char* name, T& value) {
         load(object.at(name), value);
     }
+    template <class T>
+    void operator()(const char* name, std::optional<T>& value) {
+        if (object.contains(name) && !object.at(name).is_null()) load(object.at(name), value.emplace());
+    }
 
     static void load(const json& from, base::Guid& guid) {
         const auto parsed = base::Guid::parse(from.get<std::string>());
         if (!parsed) reject("the GUID is not 32 hexadecimal digits");
         guid = *parsed;
-    }
-    template <class T>
-    static void load(const json& from, std::optional<T>& value) {
-        if (!from.is_null()) load(from, value.emplace());
     }
     template <class T>
     static void load(const json& from, std::vector<T>& values) {
@@ -169,6 +170,7 @@ void check(const Record& record) {
         record.owner.disposition > Disposition::deleted) {
         reject("a setting has an unknown value");
     }
+    if (record.data_offset.value_or(0) > max_data_offset) reject("the data starts too far into the store");
     if (!is_consistent(record.reservations)) reject("the reservations contradict each other");
 }
 

@@ -39,6 +39,8 @@ struct Owner {
     bool operator==(const Owner&) const = default;
 };
 
+constexpr std::uint64_t max_data_offset = 1U << 30;
+
 // All that is known of a logical unit but its data: what the metadata holds and the standby copies.
 struct Record {
     base::Guid guid;
@@ -50,10 +52,13 @@ struct Record {
     Modes saved_modes;
     Reservations reservations;
     Owner owner;
+    // Where block 0 is in the store. Only a disk that COMSTAR made, with its header in front, has one.
+    std::optional<std::uint64_t> data_offset;
 
     bool write_cache_allowed() const { return !properties.write_cache_disabled.value_or(owner.paired); }
     bool write_cache() const { return write_cache_allowed() && modes.write_cache.value_or(true); }
     std::uint64_t blocks() const { return properties.size_bytes / properties.block_bytes; }
+    std::uint64_t store_bytes() const { return data_offset.value_or(0) + properties.size_bytes; }
     bool operator==(const Record&) const = default;
 };
 

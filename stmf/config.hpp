@@ -71,6 +71,14 @@ struct Pairing {
     bool operator==(const Pairing&) const = default;
 };
 
+struct Defaults {
+    bool lus_start_offline = false;
+    bool targets_start_offline = false;
+    std::string management_url;  // For units that are created without one.
+
+    bool operator==(const Defaults&) const = default;
+};
+
 // All that a node saves in its state directory.
 struct Config {
     std::uint64_t instance = 0;  // Random; made with the state directory.
@@ -81,6 +89,7 @@ struct Config {
     std::map<base::Guid, SavedLu> lus;
     Pairing pairing;
     std::string transport;  // The transport's own settings as JSON text, which the framework does not read.
+    Defaults defaults;
 };
 
 }  // namespace stmf

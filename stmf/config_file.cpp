@@ -133,6 +133,11 @@ Json encode(const Config& config) {
         json["lus"].push_back(
             {{"record", *lu.record}, {"sharing", sharing_names.at(static_cast<std::size_t>(lu.sharing))}});
     }
+    if (const Defaults& defaults = config.defaults; defaults != Defaults{}) {
+        json["defaults"] = {{"lus_start_offline", defaults.lus_start_offline},
+                            {"targets_start_offline", defaults.targets_start_offline},
+                            {"management_url", defaults.management_url}};
+    }
     if (!config.transport.empty()) json["transport"] = Json::parse(config.transport);
     return json;
 }
@@ -149,6 +154,10 @@ Config decode(const Json& json) {
             {port.at("target"), number<std::uint16_t>(port, "tag"), number(port, "number", max_port_number)});
     }
     for (const Json& lu : list(json, "lus")) decode_lu(lu, config);
+    if (const auto defaults = json.find("defaults"); defaults != json.end()) {
+        config.defaults = {defaults->at("lus_start_offline"), defaults->at("targets_start_offline"),
+                           defaults->at("management_url")};
+    }
     if (json.contains("transport")) config.transport = json.at("transport").dump();
     return config;
 }

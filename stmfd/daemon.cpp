@@ -20,6 +20,7 @@
 #include "stmfd/metrics.hpp"
 #include "stmfd/node.hpp"
 #include "stmfd/refusal.hpp"
+#include "stmfd/service_manager.hpp"
 #include "stmfd/sockets.hpp"
 #include "stmfd/state_dir.hpp"
 #include "stmfd/summary.hpp"
@@ -89,7 +90,7 @@ public:
           machine_(loops_.control, loops_.data, workers_, state.path),
           framework_(machine_.environment(), store_),
           server_(framework_.ports(), loops_.control, loops_.data),
-          iscsi_(store_, server_, loops_.control, options.listen),
+          iscsi_(store_, server_, loops_.control, workers_, options.listen),
           node_{loops_.control, workers_, store_, framework_, iscsi_},
           requests_(rpc_handler(node_)) {}
 
@@ -121,12 +122,14 @@ private:
             });
         }
         base::log::info("ready: iSCSI on {}, state in {}", iscsi_.default_portal().text(), state_.path);
+        notify_service_manager("READY=1");
     }
 
     // Open admin connections are still served, because a door may be what carries the hand-over.
     void stop() {
         if (std::exchange(stopping_, true)) return;
         base::log::info("stopping");
+        notify_service_manager("STOPPING=1");
         ::unlinkat(state_.folder.get(), base::admin_socket_name, 0);
         admins_.reset();
         framework_.hand_over(within(hand_over_limit, "handing the logical units over", [this] {

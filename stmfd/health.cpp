@@ -69,6 +69,7 @@ std::vector<std::string> find_problems(const Node& node) {
     for (const auto& [target, reason] : node.iscsi.stranded()) {
         problems.push_back(fmt::format("target {} is offline: {}", target, reason));
     }
+    for (const std::string& problem : node.iscsi.isns_problems()) problems.push_back(problem);
     for (const stmf::LuStatus& lu : node.framework.lus()) {
         const std::string guid = lu.record->guid.text();
         if (!lu.problem.empty()) problems.push_back(fmt::format("LU {}: {}", guid, lu.problem));

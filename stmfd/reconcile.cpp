@@ -189,14 +189,16 @@ Lines reconcile(stmf::Config& config, IscsiConfig& iscsi, const Params& wanted, 
     if (prune) keep_only_listed(iscsi.targets, wanted.objects("targets"));
     if (prune) keep_only_listed(iscsi.initiators, wanted.objects("initiators"));
     const Params defaults = wanted.object("defaults");
-    defaults.allow_only("auth chap_user chap_secret chap_secret_set");
-    modify_defaults(iscsi, defaults.optional_text("auth"), chap_in(defaults));
+    defaults.allow_only("auth chap_user chap_secret chap_secret_set isns isns_servers");
+    modify_defaults(iscsi, defaults_change_in(defaults));
 
     note_differences("portal group", before.portal_groups, iscsi.portal_groups, lines);
     note_differences("target", before.targets, iscsi.targets, lines);
     note_differences("initiator", before.initiators, iscsi.initiators, lines);
-    if (iscsi.default_auth != before.default_auth || iscsi.discovery_chap != before.discovery_chap)
+    if (iscsi.default_auth != before.default_auth || iscsi.discovery_chap != before.discovery_chap ||
+        iscsi.isns != before.isns || iscsi.isns_servers != before.isns_servers) {
         lines.emplace_back("~ defaults");
+    }
     return lines;
 }
 

@@ -56,6 +56,14 @@ stmfDevid devid_from(const std::string& name) {
     return devid;
 }
 
+void return_text(const std::string& text, char* into, size_t* size) {
+    require(into != nullptr);
+    const bool fits = text.size() < given(size);
+    if (!fits) *size = text.size() + 1;
+    require(fits);
+    into[text.copy(into, text.size())] = '\0';
+}
+
 void copy_text(const Json& text, char (&into)[256]) {
     std::memset(into, 0, sizeof into);
     if (!text.is_null()) text.get<std::string>().copy(into, sizeof into - 1);

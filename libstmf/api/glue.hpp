@@ -44,6 +44,8 @@ std::string text_of(const stmfGroupName* name);
 stmfGuid guid_from(const Json& text);
 stmfDevid devid_from(const std::string& name);
 void copy_text(const Json& text, char (&into)[256]);
+// If it does not fit in `*size` bytes, that is set to what it needs.
+void return_text(const std::string& text, char* into, size_t* size);
 
 // A list of the C API: `cnt`, then the elements in the same block.
 template <class List, class Element, class Fill>

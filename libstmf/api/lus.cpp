@@ -129,10 +129,7 @@ int stmfGetLuProp(luResource resource, uint32_t property, char* value, size_t* s
         require(value != nullptr && size != nullptr);
         const std::string text = value_of(resource_at(resource), property);
         require(!text.empty(), STMF_ERROR_NO_PROP);
-        const bool fits = text.size() < *size;
-        if (!fits) *size = text.size() + 1;
-        require(fits);
-        std::memcpy(value, text.c_str(), text.size() + 1);
+        return_text(text, value, size);
     });
 }
 

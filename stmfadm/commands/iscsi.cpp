@@ -13,6 +13,13 @@ namespace {
 using base::Errc;
 using Details = std::vector<std::pair<std::string_view, std::string>>;
 
+Json split_at_commas(const std::string& list) {
+    Json items = Json::array();
+    std::istringstream stream(list + ",");
+    for (std::string item; std::getline(stream, item, ',');) items.push_back(base::trimmed(item));
+    return items;
+}
+
 // The options that were given, under the daemon's names.
 Json settings_in(const Command& command) {
     Json params = Json::object();
@@ -20,9 +27,15 @@ Json settings_in(const Command& command) {
     if (const auto alias = command.value("alias")) params["alias"] = *alias;
     if (const auto user = command.value("chap-user")) params["chap_user"] = *user;
     if (const auto secret = chap_secret(command)) params["chap_secret"] = *secret;
-    if (const auto list = command.value("tpg-tag")) {
-        std::istringstream names(*list + ",");
-        for (std::string name; std::getline(names, name, ',');) params["portal_groups"].push_back(base::trimmed(name));
+    if (const auto list = command.value("tpg-tag")) params["portal_groups"] = split_at_commas(*list);
+    if (const auto list = command.value("isns-server")) {
+        params["isns_servers"] = base::lower_case(*list) == "none" ? Json::array() : split_at_commas(*list);
+    }
+    if (const auto word = command.value("isns")) {
+        const std::string state = base::lower_case(*word);
+        if (state != "enable" && state != "disable")
+            fail(Errc::invalid_argument, "Invalid value for isns: give enable or disable");
+        params["isns"] = state == "enable";
     }
     return params;
 }
@@ -151,12 +164,8 @@ int modify_defaults(Command& command) {
         command.has("radius-secret-file")) {
         fail(Errc::invalid_argument, "RADIUS is not supported; use chap");
     }
-    if (command.value("isns").value_or("disable") != "disable" ||
-        command.value("isns-server").value_or("none") != "none") {
-        fail(Errc::invalid_argument, "iSNS is not supported; hosts find targets with SendTargets discovery");
-    }
     const Json params = settings_in(command);
-    if (!command.has("radius-server") && !command.has("isns") && !command.has("isns-server")) require_some(params);
+    if (!command.has("radius-server")) require_some(params);
     command.call("defaults.modify", params);
     return 0;
 }
@@ -196,10 +205,15 @@ int list_initiator(Command& command) {
 
 int list_defaults(Command& command) {
     const Json defaults = command.call("defaults.get");
-    const Details details{
-        {"alias:", "<none>"},        {"auth:", defaults.at("auth") == "default" ? "<none>" : text(defaults, "auth")},
-        {"radiusserver:", "<none>"}, {"radiussecret:", "unset"},
-        {"isns:", "disabled"},       {"isnsserver:", "<none>"}};
+    std::string servers;
+    for (const Json& server : defaults.at("isns_servers"))
+        servers += (servers.empty() ? "" : ",") + server.get<std::string>();
+    const Details details{{"alias:", "<none>"},
+                          {"auth:", defaults.at("auth") == "default" ? "<none>" : text(defaults, "auth")},
+                          {"radiusserver:", "<none>"},
+                          {"radiussecret:", "unset"},
+                          {"isns:", defaults.at("isns") == true ? "enabled" : "disabled"},
+                          {"isnsserver:", servers.empty() ? "<none>" : servers}};
     if (command.has("json")) {
         print_json(defaults);
     } else if (command.has("parsable")) {

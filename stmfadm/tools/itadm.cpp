@@ -46,7 +46,7 @@ Tool tool() {
                                {'l', "alias", "ALIAS"}, {'t', "tpg-tag", "TPG[,TPG...]"}};
     std::vector<Option> defaults{{'a', "auth-method", "chap|none"}, {'r', "radius-server", "none"},
                                  {'d', "radius-secret"}, {'D', "radius-secret-file", "FILE"},
-                                 {'i', "isns", "disable"}, {'I', "isns-server", "none"}};
+                                 {'i', "isns", "enable|disable"}, {'I', "isns-server", "IP[:PORT][,...]|none"}};
     target.insert(target.end(), chap.begin(), chap.end());
     defaults.insert(defaults.begin() + 1, chap.begin(), chap.end());
 
@@ -68,8 +68,8 @@ Tool tool() {
         {"delete-initiator", delete_initiator, {}, "INITIATOR", "Forget a host's CHAP user and secret"},
         {"list-initiator", list_initiator, listing, "[INITIATOR]", "List the hosts that are recorded"},
 
-        {"modify-defaults", modify_defaults, defaults, "", "Set how discovery, and targets by default, authenticate\n"
-         "-s, -S and -u are for mutual CHAP in discovery. RADIUS and iSNS are not supported."},
+        {"modify-defaults", modify_defaults, defaults, "", "Set the default authentication, and iSNS\n"
+         "-s, -S and -u are for mutual CHAP in discovery. RADIUS is not supported."},
         {"list-defaults", list_defaults, {parsable, json}, "", "Show the defaults"},
     }, report, true};
 }

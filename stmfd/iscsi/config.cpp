@@ -31,6 +31,10 @@ base::Endpoint endpoint_in(const Json& text) { return must(base::Endpoint::parse
 IscsiConfig decode(const Json& json) {
     IscsiConfig config{.default_auth = auth_named(json.at("defaults").at("auth").get<std::string>()),
                        .discovery_chap = chap_in(json.at("defaults"))};
+    config.isns = json.at("defaults").value("isns", false);
+    for (const Json& server : json.at("defaults").value("isns_servers", Json::array())) {
+        config.isns_servers.push_back(endpoint_in(server));
+    }
     for (const Json& group : json.at("portal_groups")) {
         PortalGroupEntry entry{group.at("name")};
         for (const Json& portal : group.at("portals")) {
@@ -93,6 +97,9 @@ Json describe(const IscsiConfig& config, Secrets secrets) {
               {"portal_groups", Json::array()},
               {"targets", Json::array()},
               {"initiators", Json::array()}};
+    json["defaults"]["isns"] = config.isns;
+    Json& servers = json["defaults"]["isns_servers"] = Json::array();
+    for (const base::Endpoint& server : config.isns_servers) servers.push_back(server.text());
     for (const PortalGroupEntry& group : config.portal_groups) {
         Json portals = Json::array();
         for (const target::Portal& portal : group.portals) {

@@ -40,6 +40,8 @@ struct IscsiConfig {
     std::vector<target::Initiator> initiators;
     Auth default_auth = Auth::inherited;
     target::Credentials discovery_chap;
+    bool isns = false;
+    std::vector<base::Endpoint> isns_servers;
 
     bool requires_chap(const TargetEntry& target) const {
         return (target.auth == Auth::inherited ? default_auth : target.auth) == Auth::chap;

@@ -1,6 +1,7 @@
 #include "stmfd/iscsi/requests.hpp"
 
 #include "base/input.hpp"
+#include "target/isns.hpp"
 
 namespace stmfd {
 
@@ -13,6 +14,16 @@ ChapChange chap_in(const Params& params) {
 TargetChange target_change_in(const Params& params) {
     return {params.optional_text("new_name"), params.optional_text("alias"), params.optional_text("auth"),
             params.has("portal_groups") ? std::optional(params.texts("portal_groups")) : std::nullopt, chap_in(params)};
+}
+
+DefaultsChange defaults_change_in(const Params& params) {
+    DefaultsChange change{params.optional_text("auth"), chap_in(params)};
+    if (params.has("isns")) change.isns = params.flag("isns");
+    if (params.has("isns_servers")) change.isns_servers.emplace();
+    for (const std::string& server : params.texts("isns_servers")) {
+        change.isns_servers->push_back(must(base::Endpoint::parse(base::trimmed(server), target::isns::default_port)));
+    }
+    return change;
 }
 
 PortalGroupEntry portal_group_in(const Params& params) {

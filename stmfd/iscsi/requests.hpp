@@ -8,6 +8,7 @@ namespace stmfd {
 
 ChapChange chap_in(const Params& params);
 TargetChange target_change_in(const Params& params);
+DefaultsChange defaults_change_in(const Params& params);
 PortalGroupEntry portal_group_in(const Params& params);
 
 }  // namespace stmfd

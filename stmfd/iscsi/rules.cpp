@@ -12,6 +12,7 @@ namespace {
 using base::Errc;
 
 constexpr std::size_t max_targets = 4095;
+constexpr std::size_t max_isns_servers = 8;
 constexpr std::size_t max_text_bytes = 255;
 constexpr std::size_t min_secret_bytes = 12;
 constexpr std::uint16_t first_tag = 2;
@@ -79,8 +80,14 @@ void change_chap(target::Credentials& credentials, const ChapChange& change) {
     credentials.secret = *change.secret;
 }
 
-void modify_defaults(IscsiConfig& config, const std::optional<std::string>& auth, const ChapChange& discovery) {
-    if (auth) config.default_auth = auth_named(*auth);
+void modify_defaults(IscsiConfig& config, const DefaultsChange& change) {
+    const ChapChange& discovery = change.discovery;
+    if (change.auth) config.default_auth = auth_named(*change.auth);
+    config.isns = change.isns.value_or(config.isns);
+    config.isns_servers = change.isns_servers.value_or(config.isns_servers);
+    if (config.isns_servers.size() > max_isns_servers) {
+        refuse(Errc::invalid_argument, "Too many iSNS servers: give at most {}", max_isns_servers);
+    }
     change_chap(config.discovery_chap, discovery);
     if (discovery.user == "none" && !discovery.secret) config.discovery_chap = {};
     if (!config.discovery_chap.secret.empty() && config.discovery_chap.user.empty()) {

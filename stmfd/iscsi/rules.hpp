@@ -19,6 +19,13 @@ struct TargetChange {
     ChapChange chap;
 };
 
+struct DefaultsChange {
+    std::optional<std::string> auth;
+    ChapChange discovery;
+    std::optional<bool> isns;
+    std::optional<std::vector<base::Endpoint>> isns_servers;
+};
+
 void create_target(IscsiConfig& config, const std::string& name, const TargetChange& change);
 void modify_target(IscsiConfig& config, const std::string& name, const TargetChange& change);
 void delete_target(IscsiConfig& config, const std::string& name);
@@ -31,7 +38,7 @@ void create_initiator(IscsiConfig& config, const std::string& name, const ChapCh
 void modify_initiator(IscsiConfig& config, const std::string& name, const ChapChange& change);
 void delete_initiator(IscsiConfig& config, const std::string& name);
 
-void modify_defaults(IscsiConfig& config, const std::optional<std::string>& auth, const ChapChange& discovery);
+void modify_defaults(IscsiConfig& config, const DefaultsChange& change);
 void change_chap(target::Credentials& credentials, const ChapChange& change);
 
 }  // namespace stmfd

@@ -24,16 +24,40 @@ bool listens_on(const std::vector<target::Portal>& portals, const target::Portal
 }  // namespace
 
 IscsiService::IscsiService(stmf::ConfigStore& store, target::Server& server, base::Loop& control,
-                           base::Endpoint default_portal)
-    : store_(store), server_(server), control_(control), default_portal_(std::move(default_portal)) {}
+                           base::Workers& workers, base::Endpoint default_portal)
+    : store_(store),
+      server_(server),
+      control_(control),
+      registrar_(control, workers),
+      default_portal_(std::move(default_portal)) {}
 
 base::Result<void> IscsiService::start() {
     auto saved = decode_iscsi_config(store_.current()->transport);
     if (!saved) return saved.error();
     if (auto listening = configure(); !listening) return listening;
-    config_ = std::move(*saved);
-    refresh();
+    adopt(std::move(*saved));
     return {};
+}
+
+void IscsiService::adopt(IscsiConfig config) {
+    for (const TargetEntry& target : config.targets) {
+        const bool starts_offline = store_.current()->defaults.targets_start_offline;
+        if (starts_offline && find_named(config_.targets, target.name) == nullptr) offline_.insert(target.name);
+    }
+    config_ = std::move(config);
+    std::erase_if(offline_, [&](const auto& name) { return !find_named(config_.targets, name); });
+    refresh();
+}
+
+// Only what a name server may know: no credentials.
+void IscsiService::tell_isns() {
+    target::isns::Entity entity{fmt::format("twinstar-{:016x}", store_.current()->instance)};
+    for (const TargetEntry& target : config_.targets) {
+        if (!config_.isns || !is_online(target.name)) continue;
+        entity.targets.push_back(
+            {.name = target.name, .alias = target.alias, .portal_groups = config_.portals_of(target, default_portal_)});
+    }
+    registrar_.update(config_.isns ? config_.isns_servers : std::vector<base::Endpoint>(), entity);
 }
 
 void IscsiService::shut_down(std::function<void()> done) {
@@ -61,9 +85,7 @@ void IscsiService::change(Edit edit, base::Done<> done) {
     store_.change([edit_and_listen](stmf::Config& config) { return attempt([&] { edit_and_listen(config); }); },
                   [this, reservation, done = std::move(done)](const base::Result<void>& saved) {
                       reserved_.erase(reservation);
-                      config_ = must(decode_iscsi_config(store_.current()->transport));
-                      std::erase_if(offline_, [&](const auto& name) { return !find_named(config_.targets, name); });
-                      refresh();
+                      adopt(must(decode_iscsi_config(store_.current()->transport)));
                       done(saved);
                   });
 }
@@ -129,7 +151,7 @@ base::Result<void> IscsiService::configure() {
 // An address that is missing at boot must cost only the targets that use it, and only until it comes.
 void IscsiService::refresh() {
     const auto was_stranded = std::exchange(stranded_, {});
-    if (configure()) return;
+    if (configure()) return tell_isns();
 
     const auto serving = [&](const TargetEntry& target) {
         const target::Target* applied = find_named(applied_->targets, target.name);
@@ -146,6 +168,7 @@ void IscsiService::refresh() {
         if (!was_stranded.contains(name)) base::log::error("target {} is offline: {}", name, stranded_[name]);
     }
     if (const auto rest = configure(); !rest) base::log::error("{}", rest.error().message);
+    tell_isns();
     retry_ = control_.after(retry_interval, [this] { refresh(); });
 }
 

@@ -5,6 +5,7 @@
 
 #include "stmf/config_store.hpp"
 #include "stmfd/iscsi/config.hpp"
+#include "stmfd/iscsi/registrar.hpp"
 
 namespace target {
 class Server;
@@ -17,7 +18,8 @@ class IscsiService {
 public:
     using Edit = std::function<void(stmf::Config&, IscsiConfig&)>;
 
-    IscsiService(stmf::ConfigStore& store, target::Server& server, base::Loop& control, base::Endpoint default_portal);
+    IscsiService(stmf::ConfigStore& store, target::Server& server, base::Loop& control, base::Workers& workers,
+                 base::Endpoint default_portal);
 
     // Fails if the default portal cannot be listened on. A target whose own portals cannot is offline until they can.
     base::Result<void> start();
@@ -35,8 +37,11 @@ public:
     void set_service_online(bool online);
     // The targets that cannot listen, and why.
     const std::map<std::string, std::string>& stranded() const { return stranded_; }
+    std::vector<std::string> isns_problems() const { return registrar_.problems(); }
 
 private:
+    void adopt(IscsiConfig config);
+    void tell_isns();
     std::vector<target::Portal> portals_in(const IscsiConfig& config) const;
     base::Result<void> configure();
     void refresh();
@@ -44,6 +49,7 @@ private:
     stmf::ConfigStore& store_;
     target::Server& server_;
     base::Loop& control_;
+    Registrar registrar_;
     base::Endpoint default_portal_;
     IscsiConfig config_;
     std::set<std::string> offline_;

@@ -110,9 +110,7 @@ void initiator_delete(const Call& call) {
 void initiator_list(const Call& call) { list(call, "initiators"); }
 
 void defaults_modify(const Call& call) {
-    change(call, [auth = call.params.optional_text("auth"), chap = chap_in(call.params)](IscsiConfig& iscsi) {
-        modify_defaults(iscsi, auth, chap);
-    });
+    change(call, [wanted = defaults_change_in(call.params)](IscsiConfig& iscsi) { modify_defaults(iscsi, wanted); });
 }
 
 void defaults_get(const Call& call) { list(call, "defaults"); }

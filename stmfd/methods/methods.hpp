@@ -68,6 +68,8 @@ void config_apply(const Call& call);
 // status.cpp
 void state_get(const Call& call);
 void state_set_online(const Call& call);
+void service_defaults_get(const Call& call);
+void service_defaults_modify(const Call& call);
 void status(const Call& call);
 void stats(const Call& call);
 

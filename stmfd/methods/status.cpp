@@ -62,6 +62,24 @@ void state_set_online(const Call& call) {
     call.finish({});
 }
 
+void service_defaults_get(const Call& call) {
+    const stmf::Defaults& defaults = call.node.config().defaults;
+    call.reply({{"lus_start_offline", defaults.lus_start_offline},
+                {"targets_start_offline", defaults.targets_start_offline},
+                {"management_url", defaults.management_url}});
+}
+
+void service_defaults_modify(const Call& call) {
+    const auto edit = [params = call.params](stmf::Defaults& defaults) {
+        if (params.has("lus_start_offline")) defaults.lus_start_offline = params.flag("lus_start_offline");
+        if (params.has("targets_start_offline")) defaults.targets_start_offline = params.flag("targets_start_offline");
+        defaults.management_url = params.optional_text("management_url").value_or(defaults.management_url);
+        must(lu::validate({.size_bytes = 1U << 20, .management_url = defaults.management_url}));
+    };
+    call.node.store.change([edit](stmf::Config& config) { return attempt([&] { edit(config.defaults); }); },
+                           call.finisher());
+}
+
 void status(const Call& call) {
     const Node& node = call.node;
     Json lus = Json::array();

@@ -37,7 +37,7 @@ constexpr Method table[] = {
     {"initiator.modify", initiator_modify, logged, "name chap_user chap_secret"},
     {"initiator.delete", initiator_delete, logged, "name"},
     {"initiator.list", initiator_list, unlogged, ""},
-    {"defaults.modify", defaults_modify, logged, "auth chap_user chap_secret"},
+    {"defaults.modify", defaults_modify, logged, "auth chap_user chap_secret isns isns_servers"},
     {"defaults.get", defaults_get, unlogged, ""},
 
     {"pair", pair, logged, "node listen peer key"},
@@ -56,6 +56,9 @@ constexpr Method table[] = {
     {"config.apply", config_apply, logged, "config dry_run prune"},
     {"state.get", state_get, unlogged, ""},
     {"state.set_online", state_set_online, logged, "online"},
+    {"service_defaults.get", service_defaults_get, unlogged, ""},
+    {"service_defaults.modify", service_defaults_modify, logged,
+     "lus_start_offline targets_start_offline management_url"},
     {"status", status, unlogged, ""},
     {"stats", stats, unlogged, ""},
 };

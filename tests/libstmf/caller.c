@@ -160,6 +160,56 @@ static void door(void) {
     OK(stmfSetAluaState(B_FALSE, 200));
 }
 
+static void service(const char* path) {
+    char text[32];
+    size_t size = 3;
+    OK(stmfSetStmfProp(STMF_DEFAULT_LU_STATE, "offline"));
+    OK(stmfSetStmfProp(STMF_DEFAULT_TARGET_PORT_STATE, "offline"));
+    EXPECT(stmfSetStmfProp(STMF_DEFAULT_LU_STATE, "sideways"), 0x8007);
+    EXPECT(stmfGetStmfProp(STMF_DEFAULT_LU_STATE, text, &size), 0x8007);
+    EXPECT((int)size, 8);
+    OK(stmfGetStmfProp(STMF_DEFAULT_LU_STATE, text, &size));
+    EXPECT(strcmp(text, "offline"), 0);
+    OK(stmfLoadStmfProps());
+    EXPECT(stmfLoadConfig(), 0x800a);
+
+    size = sizeof text;
+    EXPECT(stmfGetGlobalLuProp(STMF_DISK, STMF_LU_PROP_MGMT_URL, text, &size), 0x8014);
+    EXPECT(stmfSetGlobalLuProp(STMF_DISK, STMF_LU_PROP_ALIAS, "a"), 0x8020);
+    OK(stmfSetGlobalLuProp(STMF_DISK, STMF_LU_PROP_MGMT_URL, "https://example.org/"));
+    OK(stmfGetGlobalLuProp(STMF_DISK, STMF_LU_PROP_MGMT_URL, text, &size));
+    luResource resource = NULL;
+    stmfGuid guid;
+    OK(stmfCreateLuResource(STMF_DISK, &resource));
+    OK(stmfSetLuProp(resource, STMF_LU_PROP_FILENAME, path));
+    OK(stmfCreateLu(resource, &guid));
+    OK(stmfFreeLuResource(resource));
+    EXPECT(strcmp(property(&guid, STMF_LU_PROP_MGMT_URL), text), 0);
+
+    uint8_t method = 0;
+    EXPECT(stmfSetPersistMethod(STMF_PERSIST_NONE, B_TRUE), 0x8021);
+    OK(stmfSetPersistMethod(STMF_PERSIST_SMF, B_TRUE));
+    OK(stmfGetPersistMethod(&method, B_TRUE));
+    EXPECT(method, 1);
+
+    stmfProviderList* providers = NULL;
+    stmfLogicalUnitProviderProperties described;
+    EXPECT((int)sizeof described, 1096);
+    OK(stmfGetLogicalUnitProviderList(&providers));
+    EXPECT(providers->cnt == 1 && providers->provider->providerType == 1, 1);
+    OK(stmfGetLogicalUnitProviderProperties(&providers->provider->name, &described));
+    EXPECT(strcmp(described.providerName, "sbd"), 0);
+    EXPECT(stmfGetLocalPortProviderProperties(&providers->provider->name, &described), 0x8002);
+    stmfFreeMemory(providers);
+    OK(stmfGetLocalPortProviderList(&providers));
+    EXPECT(strcmp(providers->provider->name, "iscsit"), 0);
+    stmfFreeMemory(providers);
+    OK(stmfGetProviderDataList(&providers));
+    EXPECT((int)providers->cnt, 0);
+    stmfFreeMemory(providers);
+    EXPECT(stmfClearProviderData("sbd", STMF_LU_PROVIDER_TYPE), 0x8002);
+}
+
 static void print_access(int releases) {
     stmfGuidList* all = NULL;
     OK(stmfGetLogicalUnitList(&all));
@@ -177,6 +227,8 @@ int main(int argc, char** argv) {
         logical_units(argv[2]);
     } else if (strcmp(scene, "groups") == 0) {
         groups_and_targets(argv[2]);
+    } else if (strcmp(scene, "service") == 0) {
+        service(argv[2]);
     } else if (strcmp(scene, "door") == 0) {
         door();
     } else {

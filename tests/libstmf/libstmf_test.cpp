@@ -18,6 +18,20 @@ TEST(Libstmf, GroupsViewsAndTargets) {
     EXPECT_EQ(call(node, "groups", "iqn.2024-01.org.example:t1"), prints());
 }
 
+TEST(Libstmf, ServiceDefaultsAreSavedAndTakeEffect) {
+    const TempDir folder;
+    Node node;
+    EXPECT_EQ(call(node, "service", folder.sparse_file("d", 4 << 20)), prints());
+    node.must({"itadm", "create-target"});
+    for (int start = 0; start < 2; ++start) {
+        for (const char* listing : {"list-lu", "list-target"}) {
+            EXPECT_EQ(after(node.must({"stmfadm", listing, "-v"}), "Operational Status: "), "Offline") << listing;
+        }
+        node.kill();
+        node.start();
+    }
+}
+
 TEST(Libstmf, SaysWhenThereIsNoDaemon) {
     EXPECT_TRUE(contains(call(Node({.started = false}), "door").err, "is 0x8009"));
 }

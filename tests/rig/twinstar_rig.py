@@ -25,24 +25,24 @@ def wait_for(what: str, condition: Callable[[], bool]) -> None:
         time.sleep(0.02)
 
 
+def reserve_port(cleanup: contextlib.ExitStack) -> str:
+    """Bound but not listening: a server can take it, and the kernel gives it to nobody else."""
+    holder = cleanup.enter_context(socket.socket())
+    holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    holder.bind(("127.0.0.1", 0))
+    return f"127.0.0.1:{holder.getsockname()[1]}"
+
+
 class Node:
     """One stmfd, which keeps its state directory and ports when it is restarted."""
 
     def __init__(self, state_dir: Path, cleanup: contextlib.ExitStack) -> None:
         self.state_dir = state_dir
-        self.portal, self.link = (self._reserve_port(cleanup) for _ in range(2))
+        self.portal, self.link = (reserve_port(cleanup) for _ in range(2))
         self.log = state_dir.with_suffix(".log")
         self.process = self._spawn()
         cleanup.callback(self.kill)
         self._await_start()
-
-    @staticmethod
-    def _reserve_port(cleanup: contextlib.ExitStack) -> str:
-        """Bound but not listening: the daemon can take it, and the kernel gives it to nobody else."""
-        holder = cleanup.enter_context(socket.socket())
-        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        holder.bind(("127.0.0.1", 0))
-        return f"127.0.0.1:{holder.getsockname()[1]}"
 
     def _spawn(self) -> subprocess.Popen[bytes]:
         with self.log.open("a") as log:
