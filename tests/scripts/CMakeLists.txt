@@ -1,0 +1,8 @@
+file(GLOB files CONFIGURE_DEPENDS *_test.py)
+foreach(file ${files})
+  cmake_path(GET file STEM name)
+  string(REPLACE _test "" name ${name})
+  add_test(NAME scripts.${name} COMMAND python3 -B ${file} -v)
+  set_tests_properties(scripts.${name} PROPERTIES LABELS scripts TIMEOUT 300
+                       ENVIRONMENT "TWINSTAR_BIN=${CMAKE_RUNTIME_OUTPUT_DIRECTORY};PYTHONPATH=${PROJECT_SOURCE_DIR}/tests/rig")
+endforeach()
