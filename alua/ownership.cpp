@@ -209,12 +209,14 @@ void Ownership::handle(const event::PeerStep& event) {
 void Ownership::on_request(Cause cause) {
     const auto refuse = [&](const char* why) { actions_.emplace_back(action::Send{Step::refuse, cause, why}); };
     if (cause == Cause::no_owner && claim() != Claim::idle) return refuse("it has an owner");
+    // When both ask at once, node 0 gets it.
+    if (role_ != Role::active && !is_idle() && !(role_ == Role::requesting && node_ == 1)) return refuse(is_moving);
+    // The peer may write from here on, before its metadata says so, and no lock is known to show that.
+    if (sharing_ == Sharing::unknown || sharing_ == Sharing::unreachable) sharing_ = Sharing::no_locks;
     if (role_ == Role::active) {
         owes_grant_ = true;
         return drain(Ending::hand_over, cause);
     }
-    // When both ask at once, node 0 gets it.
-    if (!is_idle() && !(role_ == Role::requesting && node_ == 1)) return refuse(is_moving);
     finish(Goal::take, "the other node asked for it at the same moment, and got it");
     role_ = Role::yielded;
     cause_ = cause;

@@ -88,7 +88,9 @@ void Steward::on_step(const alua::event::PeerStep& step) {
         return node_.send(
             proxy::Negotiation{unit_->guid, alua::Step::decline, step.cause, "its store has just failed there too"});
     }
+    const Sharing before = ownership_.sharing();
     tell(step);
+    if (!retired_ && ownership_.sharing() != before) remember();
 }
 
 }  // namespace stmf
