@@ -46,6 +46,13 @@ void Writer::await_progress(std::optional<unsigned> node) const {
     if (!eventually([&] { return count() >= goal; })) throw std::runtime_error("the writer is getting nowhere");
 }
 
+void Writer::await_paths() const {
+    for (std::size_t node = 0; node < lu_.urls.size(); ++node) {
+        const std::uint64_t before = reports_.at(node);
+        if (!eventually([&] { return reports_.at(node) > before; })) throw std::runtime_error("a path stays down");
+    }
+}
+
 Words Writer::finish() {
     finishing_ = true;
     const bool finished = eventually([this] { return finished_.load(); });
@@ -89,6 +96,7 @@ void Writer::check_path(unsigned node) {
         const std::vector<PortGroup> groups = parse_port_groups(report->reply->data);
         const auto is_standby = [](const PortGroup& group) { return group.state == State::standby; };
         if (std::all_of(groups.begin(), groups.end(), is_standby)) ++times_without_path_;
+        ++reports_.at(node);
         const State own = groups.at(node).state;
         if (options_.through ? node == options_.through && own <= State::non_optimized : own == State::optimized) {
             current_ = node;

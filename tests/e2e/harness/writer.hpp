@@ -25,6 +25,8 @@ public:
 
     // Returns when several more writes have been acknowledged, by that node if one is given; throws if they are not.
     void await_progress(std::optional<unsigned> node = std::nullopt) const;
+    // Returns when every node has answered anew, so that the host could do without any one of them.
+    void await_paths() const;
     std::uint64_t writes_through(unsigned node) const { return writes_.at(node); }
     // How often a command failed on one path and then on the other, or a node reported both groups standby.
     // A host that does not queue would have given an error.
@@ -67,6 +69,7 @@ private:
     std::vector<std::uint64_t> versions_;
     Words errors_;
     std::array<std::atomic<std::uint64_t>, 2> writes_{};
+    std::array<std::atomic<std::uint64_t>, 2> reports_{};
     std::atomic<unsigned> times_without_path_ = 0;
     std::atomic<bool> finishing_ = false;
     std::atomic<bool> finished_ = false;
