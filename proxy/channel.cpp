@@ -45,6 +45,7 @@ void Channel::drop(const std::string& why) {
 void Channel::opened(const Greeting& peer) {
     base::log::info("connected to node {}", peer.node);
     up_ = true;
+    up_since_ = loop_.now();
     problem_.clear();
     missed_heartbeats_ = 0;
     ticker_ = loop_.after(heartbeat_interval, [this] { tick(); });

@@ -28,6 +28,7 @@ public:
     // Leaves the last transport, if any, for this one, if any.
     void use(Transport* transport, const Greeting& own);
     bool is_up() const { return up_; }
+    base::TimePoint up_since() const { return up_since_; }
     // Why it is not up.
     const std::string& problem() const { return problem_; }
 
@@ -52,6 +53,7 @@ private:
     Listener& listener_;
     Transport* transport_ = nullptr;
     bool up_ = false;
+    base::TimePoint up_since_;
     std::string problem_;
     base::ByteVector partial_;
     base::Handle ticker_;

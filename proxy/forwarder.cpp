@@ -18,7 +18,8 @@ std::size_t weight_of(const Forward& task) {
 }
 
 void Forwarder::start(Errand errand) {
-    if (!channel_.is_up()) return errand.done({errand.task.id, Outcome::not_run});
+    const bool stale = errand.arrival && *errand.arrival < channel_.up_since();
+    if (!channel_.is_up() || stale) return errand.done({errand.task.id, Outcome::not_run});
     waiting_.push_back(std::move(errand));
     send_what_fits();
 }

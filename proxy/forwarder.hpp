@@ -25,6 +25,9 @@ public:
         Forward task;                   // With an id that is not in use.
         std::function<bool()> aborted;  // Asked just before the task is committed.
         std::function<void(Reply)> done;
+        // Of a task that changes something. If that is before the link came up, this node has been cut off or frozen
+        // since, and the host may have sent the task's successor to the owner: so it is not run.
+        std::optional<base::TimePoint> arrival;
     };
 
     explicit Forwarder(Channel& channel) : channel_(channel) {}

@@ -33,6 +33,7 @@ void Command::forward() {
         [this] { return route_.binding->has_aborted(*task_); },
         [this](proxy::Reply reply) { home->post([this, reply = std::move(reply)] { take_reply(reply); }); },
     };
+    if (!is_function() && command_->effect > scsi::Effect::reads) errand.arrival = progress_.began;
     Control* control = route_.control;
     control->loop().post(
         [control, errand = std::move(errand)]() mutable { control->forwarder().start(std::move(errand)); });

@@ -41,8 +41,9 @@ protected:
     // Returns once the relay has the write, which is far longer than the heartbeats beside it.
     Ticket delay_a_forwarded_write() {
         pair.relay().hold(0);
+        const std::size_t before = pair.relay().held_bytes(0);
         Ticket ticket = far->send(write_16(0, pattern(8192, 1)));
-        EXPECT_TRUE(eventually([&] { return pair.relay().held_bytes(0) > 8192; }));
+        EXPECT_TRUE(eventually([&] { return pair.relay().held_bytes(0) > before + 8192; }));
         return ticket;
     }
 
@@ -154,14 +155,15 @@ TEST_F(Forwarding, ADelayedWriteThatWasFailedNeverLands) {
 
 // The host has given up on the frozen node, which never hears of that.
 TEST_F(Forwarding, AWriteThatSleptInAFrozenNodeNeverLands) {
-    const Ticket write = delay_a_forwarded_write();
+    std::vector<Ticket> writes(8);
+    for (Ticket& write : writes) write = delay_a_forwarded_write();
     pair[1].process().signal(SIGSTOP);
     await_status(pair[0], "not connected");
     pair.relay().reset();
     pair.relay().mend();
     direct.must(write_block(2));
     pair[1].process().signal(SIGCONT);
-    EXPECT_FALSE(far->wait(write).good());
+    for (const Ticket& write : writes) EXPECT_FALSE(far->wait(write).good());
     expect_retry_stays();
 }
 
