@@ -100,6 +100,8 @@ bool Ownership::wants_fence() const {
 // What happens to the node.
 
 void Ownership::handle(const event::Started&) {
+    // A lock that is held now is a live peer's, and not worth holding commands for.
+    look_delay_ = locked_look_delay;
     hold(move_hold);
     reconsider();
 }
