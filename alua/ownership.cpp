@@ -326,7 +326,11 @@ void Ownership::pursue(const Wish& wish) {
 // Whatever a look that is under way finds, it may be from before what has just happened.
 void Ownership::reconsider() {
     look_is_stale_ = looking_;
-    if (role_ != Role::standby || stopping_) return;
+    if (role_ != Role::standby) return;
+    if (stopping_) {
+        held_ = false;
+        return;
+    }
     if (linked_ && wishes(Goal::take)) return request(wish_->cause);
     if (peer_has_it()) {
         obstacle_ = peer_claim_ == Claim::released ? is_released : "";

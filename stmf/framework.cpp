@@ -11,6 +11,8 @@ using namespace std::chrono_literals;
 constexpr base::Duration start_limit = 4s;
 constexpr base::Duration link_grace = 300ms;
 constexpr base::Duration save_limit = 10s;
+// A host that is told "standby" changes path at once, but one whose session ends first waits for it to come back.
+constexpr base::Duration farewell = 1s;
 
 }  // namespace
 
@@ -63,9 +65,17 @@ void Framework::hand_over(std::function<void()> done) {
     Node& node = impl_->node;
     impl_->stopping = true;
     node.tell_all(alua::event::Stopping{});
-    base::Gather all([done = std::move(done)](const base::Result<void>&) { done(); });
+    const auto moved = std::make_shared<bool>(false);
+    base::Gather all([&node, moved, done = std::move(done)](const base::Result<void>&) {
+        node.when([&node, moved] { return !*moved || node.catalog().sessions().empty(); }, farewell, done);
+    });
     for (const auto& entry : Node::Stewards(node.stewards())) {
-        if (entry.second->is_active()) entry.second->want({alua::Goal::give, alua::Cause::shutdown}, all.one());
+        if (!entry.second->is_active()) continue;
+        entry.second->want({alua::Goal::give, alua::Cause::shutdown},
+                           [moved, one = all.one()](const base::Result<void>& given) {
+                               if (given) *moved = true;
+                               one(given);
+                           });
     }
 }
 

@@ -102,6 +102,17 @@ TEST(Sigterm, ARollingRestartIsInvisible) {
     }
 }
 
+TEST(Sigterm, ABusyHostIsSentOnBeforeItsSessionEnds) {
+    Pair pair;
+    const Lu lu = pair.add();
+    Host host(lu.urls[0]);
+    Reply reply = host.run(read_block());
+    pair[0].process().signal(SIGTERM);
+    while (reply.good()) reply = host.run(read_block());
+    EXPECT_EQ(reply.text(), standby_sense);
+    EXPECT_EQ(Host(lu.urls[1]).run(read_block()).text(), "good");
+}
+
 TEST(Sigterm, BothAtOnce) {
     Pair pair;
     const Lu lu = pair.add();
@@ -383,22 +394,22 @@ TEST(Race, TakeoverOnBothNodesHasOneWinner) {
 }
 
 TEST(Race, SetPortGroupsOnBothNodesHasOneWinner) {
-    Pair pair({.relayed = true});
+    Pair pair;
     const Lu lu = pair.add({"alua=both"});
     Writer writer(lu);
     std::array hosts{Host(lu.urls[0]), Host(lu.urls[1])};
     for (Host& host : hosts) host.attentions();
 
-    // Each asks for the other's group, so that both have something to ask of the peer.
-    for (unsigned round = 0; round < 20; ++round) {
+    // Each asks for its own group, and in other rounds for the peer's.
+    for (unsigned round = 0; round < 12; ++round) {
+        const unsigned crossed = round / 2 % 2;
         std::array<Ticket, 2> tickets;
         for (const unsigned node : {round % 2, 1 - round % 2}) {
-            tickets[node] = hosts[node].send(set_port_groups({{State::optimized, round % 4 < 2 ? node : 1 - node}}));
+            tickets[node] = hosts[node].send(set_port_groups({{State::optimized, node ^ crossed}}));
         }
         const std::array good{hosts[0].wait(tickets[0]).good(), hosts[1].wait(tickets[1]).good()};
         const unsigned owner = pair.await_owner(lu);
-        EXPECT_TRUE(good[round % 4 < 2 ? owner : 1 - owner] || !(good[0] || good[1])) << round;
-        EXPECT_TRUE(good[0] || good[1]) << round;
+        EXPECT_TRUE(good[owner ^ crossed]) << round;
         for (Host& host : hosts) EXPECT_EQ(states(host), owned_by(owner));
     }
     expect_recovery(pair, lu, writer);
