@@ -31,6 +31,9 @@ scsi::Result<> compare(Store& store, Extent extent, base::Bytes expected) {
 scsi::Result<> pre_fetch(const scsi::Cdb& cdb, Medium medium) {
     const auto extent = extent_of(range_of(cdb), *medium.record);
     if (!extent) return extent.error();
+    if (extent->bytes > scsi::max_transfer_bytes) {
+        return scsi::sense::invalid_field_in_cdb(scsi::cdb_length(cdb[0]) == 10 ? 7 : 10);
+    }
     const std::uint64_t bytes =
         extent->bytes != 0 ? extent->bytes : medium.record->properties.size_bytes - extent->offset;
     medium.store->will_read(extent->offset, std::min<std::uint64_t>(bytes, scsi::max_transfer_bytes));

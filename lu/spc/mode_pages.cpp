@@ -70,7 +70,7 @@ bool leaves_geometry_alone(base::Bytes descriptor, const Record& record, bool lo
 }
 
 scsi::Result<> select_page(base::Bytes page, Record& record) {
-    const std::uint8_t code = page[0] & 0x7F;  // With SPF set it matches no page.
+    const std::uint8_t code = page[0] & 0x3F;
     const ByteVector changeable = page_of(code, record, Values::changeable);
     if (page.size() != changeable.size()) return sense::invalid_field_in_parameters;
     const ByteVector current = page_of(code, record, Values::current);
@@ -145,6 +145,8 @@ scsi::Result<scsi::Status> mode_select(scsi::Task& task, Change& change) {
     if (!pages) return pages.error();
     if (!pages->empty() && !page_format) return sense::invalid_field_in_cdb(1);
     for (base::Bytes rest = *pages; !rest.empty();) {
+        const bool is_subpage = base::bit(rest[0], 6);  // There are none, and their length is elsewhere.
+        if (is_subpage) return sense::invalid_field_in_parameters;
         if (rest.size() < 2 || rest.size() < 2U + rest[1]) return sense::parameter_list_length;
         const base::Bytes page = rest.first(2U + rest[1]);
         if (const auto selected = select_page(page, record); !selected) return selected.error();

@@ -102,19 +102,26 @@ private:
 
     // 5.13.7.
     Outcome register_key(bool check_key) {
-        if (check_key && key_ != (own() != nullptr ? own()->key : 0)) return Status::reservation_conflict;
-        state_.persist_through_power_loss = base::bit(list_[20], 0);
         const bool all_target_ports = base::bit(list_[20], 2);
         Registration next{nexus(), action_key_};
         if (own() != nullptr) next.nexus = own()->nexus;
         if (all_target_ports) next.nexus.target_port.clear();
         const auto is_replaced = [&](const Registration& old) { return next.nexus.covers(old.nexus); };
 
+        // With ALL_TG_PT, the registration at each port has its say.
+        auto& all = state_.registrations;
+        const bool is_new = std::none_of(all.begin(), all.end(), is_replaced);
+        const auto has_other_key = [&](const Registration& old) { return is_replaced(old) && old.key != key_; };
+        if (check_key && (is_new ? key_ != 0 : std::any_of(all.begin(), all.end(), has_other_key))) {
+            return Status::reservation_conflict;
+        }
+        if (is_new && action_key_ == 0) return Status::good;
+
+        state_.persist_through_power_loss = base::bit(list_[20], 0);
         if (action_key_ == 0) {
             unregister(is_replaced);
             return Status::good;
         }
-        auto& all = state_.registrations;
         next.holder = state_.sole_holder() != nullptr && is_replaced(*state_.sole_holder());
         const auto place = std::find_if(all.begin(), all.end(), is_replaced) - all.begin();
         std::erase_if(all, is_replaced);
@@ -189,8 +196,9 @@ private:
         const scsi::NexusId heir{*initiator, port->name};
         if (find(heir) == nullptr) {
             if (state_.registrations.size() == max_registrations) return sense::no_registration_resources;
-            state_.registrations.push_back({heir, action_key_});
+            state_.registrations.push_back({heir});
         }
+        find(heir)->key = action_key_;
         set_reservation(state_.type, find(heir));
         state_.persist_through_power_loss = base::bit(list_[17], 0);
         const bool leaves = base::bit(list_[17], 1);  // UNREG
