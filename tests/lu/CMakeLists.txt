@@ -1,0 +1,2 @@
+twinstar_tests(lu LINK twinstar_lu e2e_harness)
+target_compile_definitions(lu_tests PRIVATE METADATA_V1="${CMAKE_CURRENT_SOURCE_DIR}/metadata_v1.json")

@@ -1,0 +1,1 @@
+twinstar_tests(scsi LINK twinstar_scsi)
