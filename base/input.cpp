@@ -104,9 +104,10 @@ Result<std::vector<std::string>> decode_lines(std::string_view content, std::str
     std::string_view rest = *text;
     if (rest.starts_with("\xEF\xBB\xBF")) rest.remove_prefix(3);
 
+    const char line_end = rest.find('\n') == std::string_view::npos ? '\r' : '\n';
     std::vector<std::string> lines;
     while (!trimmed(rest).empty()) {
-        std::string_view line = rest.substr(0, rest.find('\n'));
+        std::string_view line = rest.substr(0, rest.find(line_end));
         rest.remove_prefix(std::min(rest.size(), line.size() + 1));
         while (line.ends_with('\r')) line.remove_suffix(1);
         if (!is_utf8(line) || line.find('\0') != std::string_view::npos) {

@@ -14,20 +14,6 @@ using base::Errc;
 using stmf::GroupKind;
 using Lines = std::vector<std::string>;
 
-// Runs `work` on each entry of a list, and says in a refusal which one it was.
-template <class Work>
-void for_each_entry(const Params& wanted, const char* list, std::string_view members, const Work& work) {
-    std::size_t index = 0;
-    for (const Params& entry : wanted.objects(list)) {
-        const auto done = attempt([&] {
-            entry.allow_only(members);
-            work(entry);
-        });
-        if (!done) refuse(done.error().code, "{}[{}]: {}", list, index, done.error().message);
-        ++index;
-    }
-}
-
 // Puts what is kept back in its old order, so that a second run finds nothing to change.
 template <class Entry>
 void note_differences(std::string_view noun, const std::vector<Entry>& before, std::vector<Entry>& after,

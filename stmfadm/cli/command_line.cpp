@@ -63,7 +63,11 @@ bool read_options(const Tool& tool, std::vector<Option> known, int argc, char** 
         if (code == '?' && !word.starts_with("--")) throw UsageError(fmt::format("'-{:c}': invalid option", optopt));
         if (code == '?') {
             const std::string_view name = word.substr(0, word.find('='));
-            throw UsageError(fmt::format("'{}': invalid option{}", name, base::suggestion(name.substr(2), names)));
+            std::vector<std::string> spelt;
+            spelt.reserve(names.size());
+            for (const std::string_view known : names) spelt.push_back(fmt::format("--{}", known));
+            throw UsageError(
+                fmt::format("'{}': invalid option{}", name, base::suggestion(name, {spelt.begin(), spelt.end()})));
         }
         if (code == 1) {
             command.operands.emplace_back(optarg);

@@ -32,9 +32,13 @@ std::string prompt(const char* words) {
     return secret;
 }
 
-std::string checked_secret(std::string secret) {
+std::string checked_secret(std::string secret, const std::string& source = "") {
     if (secret.size() < 12 || secret.size() > 255) {
         fail(Errc::property_length, "Secret must be between 12 and 255 characters");
+    }
+    if (!source.empty() && base::trimmed(secret) != secret) {
+        fail(Errc::property_length, "{}: the secret starts or ends with a blank; take it out, or type it with -s",
+             source);
     }
     if (!base::is_utf8(secret)) fail(Errc::property_length, "Secret must be text, in UTF-8");
     return secret;
@@ -92,7 +96,7 @@ std::optional<std::string> chap_secret(const Command& command) {
     }
     if (lines.size() > 1)
         fail(Errc::property_length, "{}, line 2: a secret file holds just the secret, on one line", *path);
-    return checked_secret(lines.empty() ? "" : lines[0]);
+    return checked_secret(lines.empty() ? "" : lines[0], *path + ", line 1");
 }
 
 Json lu_properties(const Command& command) {

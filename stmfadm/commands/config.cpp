@@ -41,7 +41,7 @@ int apply_config(Command& command) {
         changes = command.call("config.apply", params).at("changes");
     } catch (const Failure& failure) {
         if (failure.error.code == base::Errc::service_not_found) throw;
-        fail(failure.error.code, "{}: {}", path, failure.what());
+        fail(failure.error.code, "{}: {}", path == "-" ? "standard input" : path, failure.what());
     }
     for (const Json& change : changes) fmt::print("{}\n", base::printable(change.get<std::string>()));
     if (changes.empty()) fmt::print("Nothing to change.\n");

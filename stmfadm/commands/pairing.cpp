@@ -73,7 +73,7 @@ std::string add_fence_option(Json& options, std::string_view option, std::string
     const std::size_t equals = option.find('=');
     if (equals == std::string_view::npos) fail(Errc::invalid_argument, "{}: write a fence option as name=value", where);
     std::string name(base::trimmed(option.substr(0, equals)));
-    options[name] = option.substr(equals + 1);
+    options[name] = base::trimmed(option.substr(equals + 1));  // As the agents themselves do.
     return name;
 }
 
@@ -86,6 +86,7 @@ Json fence_options(const Command& command) {
             if (!base::trimmed(line).empty() && !base::trimmed(line).starts_with('#'))
                 add_fence_option(options, line, where);
         }
+        if (options.empty()) fail(Errc::invalid_argument, "{} holds no option; write one name=value a line", *path);
     }
     for (const std::string& option : command.values("option")) {
         const std::string name = add_fence_option(options, option, "-o");

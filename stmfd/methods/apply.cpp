@@ -24,7 +24,7 @@ public:
         wanted.allow_only("version lus views host_groups target_groups targets portal_groups initiators defaults");
 
         std::vector<stmf::LuStatus> unlisted = node_.framework.lus();
-        for (const Params& lu : wanted.objects("lus")) plan_lu(lu, unlisted);
+        for_each_entry(wanted, "lus", "path properties", [&](const Params& lu) { plan_lu(lu, unlisted); });
         if (prune_) {
             for (const stmf::LuStatus& lu : unlisted) plan_deletion(lu);
         }
@@ -55,7 +55,6 @@ private:
     }
 
     void plan_lu(const Params& entry, std::vector<stmf::LuStatus>& unlisted) {
-        entry.allow_only("path properties");
         const PropertyTexts texts = entry.texts_by_name("properties");
         const stmf::NewLu wanted = describe_new_lu(entry.text("path"), texts);
         if (!paths_.insert(wanted.path).second) refuse(Errc::exists, "{} is listed twice", wanted.path);
