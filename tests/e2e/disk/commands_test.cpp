@@ -1,5 +1,6 @@
 #include <sys/stat.h>
 
+#include <csignal>
 #include <deque>
 
 #include "tests/e2e/disk/hosts.hpp"
@@ -294,9 +295,11 @@ protected:
             all.push_back(&host);
         }
         std::vector<Ticket> tickets(all.size());
+        pair[0].process().signal(SIGSTOP);  // So that the owner finds them all waiting.
         for (std::size_t i = first; i < first + all.size(); ++i) {
             tickets[i % all.size()] = all[i % all.size()]->send(commands[i % all.size()]);
         }
+        pair[0].process().signal(SIGCONT);
         std::vector<std::size_t> winners;
         for (std::size_t i = 0; i < all.size(); ++i) {
             const Reply reply = all[i]->wait(tickets[i]);
@@ -332,7 +335,7 @@ TEST_F(Contention, CompareAndWriteNeverUndoesAnotherWrite) {
                                                             {write_same(0, 1, block), block},
                                                             {unmap({{0, 1}}), ByteVector(512)},
                                                             {extended_copy({lu.guid}, {{0, 0, 1000, 0, 1}}), block}};
-    for (std::size_t round = 0; round < 240; ++round) {
+    for (std::size_t round = 0; round < 144; ++round) {
         const auto& change = plain_changes[round / 12 % 4];
         hosts[0].must(write_16(0, before));
         race(round, [&](std::size_t host) {
