@@ -21,7 +21,7 @@ std::string describe(const std::set<Summary::Access>& access) {
 void compare_views(const Node& node, const Summary& own, const Summary& peer, Problems& problems) {
     for (const auto& [guid, access] : own.lus) {
         const auto there = peer.lus.find(guid);
-        if (there == peer.lus.end() || there->second == access) continue;
+        if (there == peer.lus.end() || there->second == access || !node.config().lus.contains(guid)) continue;
         std::string cure = "make them agree with add-view and remove-view";
         if (access.empty() || there->second.empty()) {
             cure = fmt::format("run 'stmfadm share {}' or add-view {}", node.config().lus.at(guid).record->path,

@@ -96,7 +96,8 @@ private:
 
 Summary summarise(const Node& node) {
     Summary summary;
-    for (const auto& [guid, lu] : node.config().lus) summary.lus[guid] = access_to(node.config(), guid);
+    for (const auto& [guid, lu] : node.config().lus) summary.lus[guid];
+    for (const auto& [guid, views] : node.config().views) summary.lus[guid] = access_to(node.config(), guid);
     add_live_state(node, summary);
     return summary;
 }

@@ -16,8 +16,9 @@ struct Summary {
         bool operator<(const Access& other) const { return lun != other.lun ? lun < other.lun : host < other.host; }
     };
 
-    std::map<base::Guid, std::set<Access>> lus;  // Every unit that the node knows, with its views.
-    std::set<std::string> hosts;                 // Logged in.
+    // Every unit that the node knows, or still has views of: those keep their LUNs.
+    std::map<base::Guid, std::set<Access>> lus;
+    std::set<std::string> hosts;  // Logged in.
     std::size_t online_targets = 0;
     bool every_target_requires_chap = false;
 

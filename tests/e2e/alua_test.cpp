@@ -296,6 +296,8 @@ TEST(Following, ChangesAndDeletionReachThePeer) {
     EXPECT_EQ(paths[0].run(read_capacity_16()).text(), "5/25/00");
     expect_owner(pair, kept, 0);
     // Views are each node's own, so the peer's keeps its LUN until it is removed there.
+    const Lu meanwhile = pair.add({}, 1);
+    for (const std::string& url : meanwhile.urls) EXPECT_TRUE(url.ends_with("/2")) << url;
     pair[0].must({"stmfadm", "remove-view", "-a", "-l", lu.guid});
     const Lu next = pair.add({}, 1);
     for (const unsigned node : {0U, 1U}) EXPECT_EQ(next.urls[node], lu.urls[node]);
