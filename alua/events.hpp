@@ -36,10 +36,10 @@ enum class Goal : std::uint8_t { take, give, release, remove, stop };
 // What becomes of a store that is closed.
 enum class Ending : std::uint8_t { hand_over, release, remove, stop, deposed };
 
-enum class Timer : std::uint8_t { hold, goal, drain, look };
+enum class Timer : std::uint8_t { hold, goal, drain, look, grant };
 
 // What the metadata says of the last owner.
-enum class LeftBy : std::uint8_t { me, peer, my_release, peer_release, deletion, stranger, unreadable };
+enum class LeftBy : std::uint8_t { me, peer, my_release, peer_release, deletion, stranger, lost_writes, unreadable };
 
 namespace event {
 
@@ -80,6 +80,8 @@ struct Looked {
     bool locked = false;
     LeftBy left_by = LeftBy::unreadable;
     std::string problem;  // If unreadable.
+    std::uint64_t epoch = 0;
+    bool metadata_is_private = false;  // Then it does not show what the peer has done since.
 };
 struct Opened {
     std::uint64_t epoch = 0;
@@ -88,6 +90,8 @@ struct OpenFailed {
     std::string why;
     bool locked = false;
 };
+// The metadata shows that the other node was forced to take the unit, where locks do not reach.
+struct Superseded {};
 struct Drained {};
 struct Closed {};
 // The store is still open and locked.
@@ -97,19 +101,22 @@ struct CloseFailed {
 
 }  // namespace event
 
-using Event =
-    std::variant<event::Started, event::PairingChanged, event::LinkUp, event::LinkDown, event::PeerClaims,
-                 event::PeerStep, event::SharingFound, event::Fenced, event::Stopping, event::Wanted, event::Expired,
-                 event::Looked, event::Opened, event::OpenFailed, event::Drained, event::Closed, event::CloseFailed>;
+using Event = std::variant<event::Started, event::PairingChanged, event::LinkUp, event::LinkDown, event::PeerClaims,
+                           event::PeerStep, event::SharingFound, event::Fenced, event::Stopping, event::Wanted,
+                           event::Expired, event::Looked, event::Opened, event::OpenFailed, event::Superseded,
+                           event::Drained, event::Closed, event::CloseFailed>;
 
 namespace action {
 
 // See whether the store is locked, and read the metadata. Ends in Looked.
-struct Look {};
+struct Look {
+    bool force = false;  // Take the store for the right one, whatever the metadata says of it.
+};
 // Lock the store, drop its cached pages, and save the next epoch. Ends in Opened or OpenFailed.
 struct OpenStore {
     Proof proof = Proof::alone;
     Cause cause = Cause::no_owner;
+    bool force = false;
 };
 // Keep commands from the store, and wait for those that use it. Ends in Drained, unless Resume comes first.
 struct Drain {};

@@ -14,6 +14,7 @@ constexpr milliseconds move_hold = 3s;
 constexpr milliseconds crash_hold = 1s;
 constexpr milliseconds drain_limit = 5s;
 constexpr milliseconds goal_limit = 8s;
+constexpr milliseconds grant_limit = 10s;
 constexpr milliseconds first_look_delay = 1ms;
 constexpr milliseconds locked_look_delay = 200ms;
 constexpr milliseconds idle_look_delay = 1s;
@@ -26,14 +27,17 @@ constexpr const char* files_differ =
     "the nodes have different files at its path; put it on storage that both reach under one name";
 constexpr const char* lock_is_held =
     "another process, most likely the peer's stmfd, still holds its lock and could write; stop it or fence its machine";
-constexpr const char* is_released =
+constexpr const char* was_released =
     "it was released with standby-lu; run import-lu or takeover on the node that is to serve it";
+constexpr const char* is_unreachable = "the standby cannot use its backing store; `stmfadm status` says why";
+constexpr const char* has_lost_writes =
+    "a flush failed while its cache held acknowledged writes; mend the storage, check the hosts' file systems, and "
+    "run takeover";
 constexpr const char* has_stranger = "a node outside this pair served it last; if that node is done, run takeover";
 
-std::string no_proof(Sharing sharing) {
+std::string no_proof(bool metadata_is_private) {
     return std::string("the peer is silent and ") +
-           (sharing == Sharing::private_metadata ? "has the only current metadata"
-                                                 : "its lock was never seen from here") +
+           (metadata_is_private ? "may have newer metadata" : "its lock was never seen from here") +
            ", so nothing shows that it has stopped writing; once you know that it has, run takeover --force";
 }
 
@@ -82,17 +86,22 @@ State Ownership::peer_state(State spare) const {
     if (store_is_open()) return spare;
     if (peer_claim_ == Claim::active) return State::optimized;
     if (peer_claim_ && peer_claim_ != Claim::idle) return State::transitioning;
-    if (linked_ || !paired_ || role_ != Role::standby) return State::standby;
-    if (seen_ && seen_->left_by == LeftBy::peer_release) return State::transitioning;
+    if (linked_ || !paired_ || !is_idle()) return State::standby;
+    if (is_released()) return State::transitioning;
     const bool surely_gone =
         seen_ && !seen_->locked && seen_->left_by != LeftBy::unreadable && sharing_ == Sharing::locks_reach;
     return surely_gone ? State::standby : State::optimized;
 }
 
-bool Ownership::peer_has_it() const { return peer_claim_.value_or(Claim::idle) != Claim::idle; }
+bool Ownership::peer_has_it() const { return !grant_is_overdue_ && peer_claim_.value_or(Claim::idle) != Claim::idle; }
+
+bool Ownership::is_released() const {
+    if (role_ == Role::released || peer_claim_ == Claim::released) return true;
+    return !peer_has_it() && seen_ && seen_->left_by == LeftBy::peer_release;
+}
 
 bool Ownership::wants_fence() const {
-    if (role_ != Role::standby || !paired_ || linked_ || fenced_ || stopping_ || !seen_) return false;
+    if (role_ != Role::standby || !paired_ || linked_ || fenced_in_epoch_ || stopping_ || !seen_) return false;
     if (seen_->left_by != LeftBy::peer && seen_->left_by != LeftBy::me) return false;
     return sharing_ == Sharing::no_locks || (sharing_ == Sharing::locks_reach && seen_->locked);
 }
@@ -115,7 +124,7 @@ void Ownership::handle(const event::PairingChanged& event) {
 
 void Ownership::handle(const event::LinkUp&) {
     linked_ = true;
-    fenced_ = false;
+    fenced_in_epoch_.reset();
     let_peer_go_first_ = false;
     reconsider();
 }
@@ -123,7 +132,7 @@ void Ownership::handle(const event::LinkUp&) {
 void Ownership::handle(const event::LinkDown& event) {
     const bool peer_had_it =
         peer_claim_ == Claim::active || peer_claim_ == Claim::taking || peer_claim_ == Claim::yielded;
-    linked_ = owes_grant_ = owes_answer_ = false;
+    linked_ = owes_grant_ = owes_answer_ = grant_is_overdue_ = backing_off_ = false;
     peer_claim_.reset();
     seen_.reset();
     look_delay_ = first_look_delay;
@@ -142,11 +151,14 @@ void Ownership::handle(const event::LinkDown& event) {
     reconsider();
 }
 
-void Ownership::handle(const event::SharingFound& event) { sharing_ = event.sharing; }
+void Ownership::handle(const event::SharingFound& event) {
+    sharing_ = event.sharing;
+    if (wishes(Goal::take)) reconsider();
+}
 
 void Ownership::handle(const event::Fenced&) {
-    if (linked_) return;
-    fenced_ = true;
+    if (!wants_fence()) return;
+    fenced_in_epoch_ = seen_->epoch;
     look_delay_ = first_look_delay;
     reconsider();
 }
@@ -156,14 +168,23 @@ void Ownership::handle(const event::Stopping&) { stopping_ = true; }
 void Ownership::handle(const event::Expired& event) {
     switch (event.timer) {
         case Timer::hold: held_ = false; break;
-        case Timer::look: reconsider(); break;
+        case Timer::look:
+            backing_off_ = false;
+            reconsider();
+            break;
+        case Timer::grant:
+            if (role_ != Role::yielded) break;
+            role_ = Role::standby;
+            grant_is_overdue_ = true;
+            reconsider();
+            break;
         case Timer::drain:
             if (role_ == Role::draining && ending_ != Ending::deposed) {
                 resume("commands are stuck in its backing store; check the owner's storage");
             }
             break;
         case Timer::goal:
-            if (!wish_) break;
+            if (!wish_ || wishes(Goal::stop)) break;
             if (wishes(Goal::take) && role_ == Role::active) return finish(Goal::take);
             if (role_ == Role::requesting) role_ = Role::standby;
             finish(wish_->goal, role_ == Role::standby && !obstacle_.empty()
@@ -179,7 +200,9 @@ void Ownership::handle(const event::Expired& event) {
 void Ownership::handle(const event::PeerClaims& event) {
     peer_claim_ = event.claim;
     peer_epoch_ = event.epoch;
+    if (event.claim != Claim::taking) grant_is_overdue_ = false;
     if (event.claim == Claim::active) {
+        seen_.reset();
         if (role_ == Role::yielded) {
             last_change_ = cause_ == Cause::host_command ? LastChange::by_host : LastChange::implicit;
         }
@@ -211,6 +234,7 @@ void Ownership::handle(const event::PeerStep& event) {
 void Ownership::on_request(Cause cause) {
     const auto refuse = [&](const char* why) { actions_.emplace_back(action::Send{Step::refuse, cause, why}); };
     if (cause == Cause::no_owner && claim() != Claim::idle) return refuse("it has an owner");
+    if (cause != Cause::operator_command && role_ == Role::released) return refuse(was_released);
     // When both ask at once, node 0 gets it.
     if (role_ != Role::active && !is_idle() && !(role_ == Role::requesting && node_ == 1)) return refuse(is_moving);
     // The peer may write from here on, before its metadata says so, and no lock is known to show that.
@@ -220,10 +244,15 @@ void Ownership::on_request(Cause cause) {
         return drain(Ending::hand_over, cause);
     }
     finish(Goal::take, "the other node asked for it at the same moment, and got it");
-    role_ = Role::yielded;
     cause_ = cause;
     hold(move_hold);
-    actions_.emplace_back(action::Send{Step::grant, cause});
+    grant();
+}
+
+void Ownership::grant() {
+    role_ = Role::yielded;
+    actions_.emplace_back(action::StartTimer{Timer::grant, grant_limit});
+    actions_.emplace_back(action::Send{Step::grant, cause_});
 }
 
 // Even one that comes after we stopped waiting: the unit has no owner now.
@@ -277,11 +306,13 @@ std::optional<std::string> Ownership::objection(const Wish& wish) const {
             if (role_ == Role::active) return std::nullopt;
             if (stopping_) return is_stopping;
             if (sharing_ == Sharing::different) return files_differ;
+            if (wish.cause != Cause::operator_command && is_released()) return was_released;
             if (store_is_open() || role_ == Role::yielded) return is_moving;
             return std::nullopt;
         case Goal::give:
             if (role_ == Role::standby && peer_claim_ == Claim::active) return std::nullopt;
             if (!linked_) return link_is_down;
+            if (wish.cause != Cause::operator_command && is_released()) return was_released;
             return role_ == Role::active || is_idle() ? std::nullopt : std::optional<std::string>(is_moving);
         default:
             if (role_ != Role::active && !is_idle()) return is_moving;
@@ -326,23 +357,42 @@ void Ownership::pursue(const Wish& wish) {
 // Whatever a look that is under way finds, it may be from before what has just happened.
 void Ownership::reconsider() {
     look_is_stale_ = looking_;
-    if (role_ != Role::standby) return;
     if (stopping_) {
-        held_ = false;
+        if (role_ == Role::standby) held_ = false;
         return;
     }
-    if (linked_ && wishes(Goal::take)) return request(wish_->cause);
+    // Without the link, only the metadata can tell that the peer has imported it.
+    if (role_ == Role::released && paired_ && !linked_) return look();
+    if (role_ != Role::standby) return;
+    if (peer_answers() && wishes(Goal::take)) {
+        // The owner is not disturbed before this node has found that it reaches the same store.
+        const bool owned = peer_claim_ == Claim::active;
+        if (owned && sharing_ == Sharing::different) return finish(Goal::take, files_differ);
+        if (owned && sharing_ == Sharing::unreachable) return finish(Goal::take, is_unreachable);
+        if (!owned || sharing_ != Sharing::unknown) request(wish_->cause);
+        return;
+    }
     if (peer_has_it()) {
-        obstacle_ = peer_claim_ == Claim::released ? is_released : "";
+        obstacle_ = peer_claim_ == Claim::released ? was_released : "";
         if (peer_claim_ == Claim::active || peer_claim_ == Claim::released) held_ = false;
         return;
     }
-    if (!std::exchange(looking_, true)) actions_.emplace_back(action::Look{});
+    if (!backing_off_ || wishes(Goal::take)) look();
+}
+
+void Ownership::look() {
+    if (!std::exchange(looking_, true)) actions_.emplace_back(action::Look{is_forced()});
 }
 
 void Ownership::handle(const event::Looked& event) {
     looking_ = false;
-    if (look_is_stale_ || role_ != Role::standby || stopping_) return reconsider();
+    if (look_is_stale_ || !is_idle() || stopping_) return reconsider();
+    if (role_ == Role::released) {
+        if (event.left_by == LeftBy::my_release || event.left_by == LeftBy::unreadable)
+            return wait("", idle_look_delay);
+        role_ = Role::standby;
+    }
+    if (event.left_by != LeftBy::unreadable && event.epoch != fenced_in_epoch_) fenced_in_epoch_.reset();
     seen_ = event;
     decide(event);
 }
@@ -360,34 +410,34 @@ void Ownership::decide(const event::Looked& seen) {
         switch (seen.left_by) {
             case LeftBy::deletion: actions_.emplace_back(action::Forget{}); return;
             case LeftBy::stranger: return give_up(has_stranger);
-            case LeftBy::peer_release: return give_up(is_released);
+            case LeftBy::lost_writes: return give_up(has_lost_writes);
+            case LeftBy::peer_release: return give_up(was_released);
             case LeftBy::my_release:
                 role_ = Role::released;
                 held_ = false;
-                return;
+                return wait("", idle_look_delay);
             default: break;
         }
     }
-    if (linked_) {
+    if (peer_answers()) {
         if (seen.left_by != LeftBy::me && !held_ && !std::exchange(let_peer_go_first_, true)) {
             return wait("", idle_look_delay);
         }
         return request(Cause::no_owner);
     }
-    if (const auto proof = proof_without_link(seen.left_by))
-        return open(*proof, asked ? wish_->cause : Cause::no_owner);
-    give_up(no_proof(sharing_));
+    if (const auto proof = proof_without_peer(seen)) return open(*proof, asked ? wish_->cause : Cause::no_owner);
+    give_up(no_proof(seen.metadata_is_private));
 }
 
 // The lock is free, which means nothing unless locks are known to reach both nodes.
-std::optional<Proof> Ownership::proof_without_link(LeftBy left_by) const {
-    const bool mine = left_by == LeftBy::me || left_by == LeftBy::my_release;
-    if (!paired_ && mine) return Proof::alone;
+std::optional<Proof> Ownership::proof_without_peer(const event::Looked& seen) const {
+    const bool mine = seen.left_by == LeftBy::me || seen.left_by == LeftBy::my_release;
+    if (!paired_ && (mine || seen.left_by == LeftBy::lost_writes)) return Proof::alone;
     if (sharing_ == Sharing::locks_reach) return Proof::lock_came_free;
-    if (sharing_ == Sharing::no_locks && fenced_) return Proof::fenced;
+    if (sharing_ == Sharing::no_locks && fenced_in_epoch_) return Proof::fenced;
     // A peer that never found the store shared takes it on no proof of its own.
-    if (mine && sharing_ != Sharing::no_locks && sharing_ != Sharing::private_metadata) return Proof::never_lost;
-    if (wishes(Goal::take) && wish_->force) return Proof::forced;
+    if (mine && sharing_ != Sharing::no_locks && !seen.metadata_is_private) return Proof::never_lost;
+    if (is_forced()) return Proof::forced;
     return std::nullopt;
 }
 
@@ -415,7 +465,7 @@ void Ownership::open(Proof proof, Cause cause) {
     role_ = Role::activating;
     cause_ = cause;
     hold(move_hold);
-    actions_.emplace_back(action::OpenStore{proof, cause});
+    actions_.emplace_back(action::OpenStore{proof, cause, is_forced()});
 }
 
 void Ownership::handle(const event::Opened& event) {
@@ -424,6 +474,7 @@ void Ownership::handle(const event::Opened& event) {
     held_ = owes_answer_ = let_peer_go_first_ = false;
     obstacle_.clear();
     seen_.reset();
+    fenced_in_epoch_.reset();
     if (paired_) last_change_ = cause_ == Cause::host_command ? LastChange::by_host : LastChange::implicit;
     wishes(Goal::stop) ? drain(Ending::stop, Cause::shutdown) : yield_to_higher_epoch();
 }
@@ -431,6 +482,7 @@ void Ownership::handle(const event::Opened& event) {
 void Ownership::handle(const event::OpenFailed& event) {
     role_ = Role::standby;
     held_ = false;
+    backing_off_ = true;
     obstacle_ = event.why;
     const bool was_granted = std::exchange(owes_answer_, false);
     if (was_granted) actions_.emplace_back(action::Send{Step::decline, cause_, event.why});
@@ -450,6 +502,10 @@ void Ownership::drain(Ending ending, Cause cause) {
     hold(move_hold);
     actions_.emplace_back(action::StartTimer{Timer::drain, drain_limit});
     actions_.emplace_back(action::Drain{});
+}
+
+void Ownership::handle(const event::Superseded&) {
+    if (role_ == Role::active) drain(Ending::deposed, Cause::no_owner);
 }
 
 void Ownership::handle(const event::Drained&) {
@@ -475,13 +531,12 @@ void Ownership::handle(const event::Closed&) {
     switch (ending_) {
         case Ending::hand_over:
             if (!std::exchange(owes_grant_, false)) return reconsider();
-            role_ = Role::yielded;
-            actions_.emplace_back(action::Send{Step::grant, cause_});
-            return;
+            return grant();
         case Ending::release:
             role_ = Role::released;
             held_ = false;
-            return finish(Goal::release);
+            finish(Goal::release);
+            return reconsider();
         case Ending::remove:
             finish(Goal::remove);
             actions_.emplace_back(action::Forget{});

@@ -30,6 +30,7 @@ public:
     Role role() const { return role_; }
     Sharing sharing() const { return sharing_; }
     bool store_is_open() const { return role_ == Role::active || role_ == Role::draining || role_ == Role::closing; }
+    bool is_idle() const { return role_ == Role::standby || role_ == Role::released; }
     Claim claim() const;
     Access access(scsi::PeerAccess peer_access) const;
     // Unset while the link is down, or if the peer does not know the unit.
@@ -61,6 +62,7 @@ private:
     void handle(const event::Looked& event);
     void handle(const event::Opened& event);
     void handle(const event::OpenFailed& event);
+    void handle(const event::Superseded&);
     void handle(const event::Drained&);
     void handle(const event::Closed&);
     void handle(const event::CloseFailed& event);
@@ -73,11 +75,13 @@ private:
     void pursue(const Wish& wish);
     void reconsider();
     void decide(const event::Looked& seen);
-    std::optional<Proof> proof_without_link(LeftBy left_by) const;
+    std::optional<Proof> proof_without_peer(const event::Looked& seen) const;
+    void look();
     void wait(std::string obstacle, std::chrono::milliseconds delay);
     void give_up(const std::string& obstacle);
 
     void request(Cause cause);
+    void grant();
     void open(Proof proof, Cause cause);
     void drain(Ending ending, Cause cause);
     void resume(const std::string& why);
@@ -85,7 +89,10 @@ private:
     void hold(std::chrono::milliseconds limit);
     void finish(Goal goal, std::optional<std::string> failure = std::nullopt);
     bool wishes(Goal goal) const { return wish_ && wish_->goal == goal; }
-    bool is_idle() const { return role_ == Role::standby || role_ == Role::released; }
+
+    bool is_forced() const { return wishes(Goal::take) && wish_->force; }
+    bool is_released() const;
+    bool peer_answers() const { return linked_ && !grant_is_overdue_; }
     bool peer_has_it() const;
     State peer_state(State spare) const;
 
@@ -100,11 +107,12 @@ private:
     std::optional<Wish> wish_;
 
     bool linked_ = false;
-    bool owes_grant_ = false;   // To a request that came over the present link.
-    bool owes_answer_ = false;  // To a grant that did.
+    bool owes_grant_ = false;        // To a request that came over the present link.
+    bool owes_answer_ = false;       // To a grant that did.
+    bool grant_is_overdue_ = false;  // The peer talks, but is stuck in taking the unit.
     std::optional<Claim> peer_claim_;
     std::uint64_t peer_epoch_ = 0;
-    bool fenced_ = false;
+    std::optional<std::uint64_t> fenced_in_epoch_;  // A later one shows that the peer is back.
     bool stopping_ = false;
 
     bool held_ = false;
@@ -113,6 +121,7 @@ private:
     std::optional<event::Looked> seen_;
     std::chrono::milliseconds look_delay_{};
     bool let_peer_go_first_ = false;
+    bool backing_off_ = false;
     std::string obstacle_;
     Actions actions_;
 };

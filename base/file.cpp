@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <fmt/core.h>
+#include <pwd.h>
 
 #include <array>
 #include <cerrno>
@@ -61,6 +62,14 @@ int sync_folder_of(const std::string& path) {
     const std::string name = slash == std::string::npos ? "." : path.substr(0, slash + 1);
     const Fd folder(::open(name.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
     return folder && ::fsync(folder.get()) == 0 ? 0 : errno;
+}
+
+std::string user_name() {
+    passwd entry{};
+    passwd* found = nullptr;
+    std::array<char, 4096> strings{};
+    ::getpwuid_r(::geteuid(), &entry, strings.data(), strings.size(), &found);
+    return found != nullptr ? found->pw_name : fmt::format("uid {}", ::geteuid());
 }
 
 Result<std::string> read_file(const std::string& path, std::size_t max_bytes) {

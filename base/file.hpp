@@ -14,6 +14,9 @@ int write_at(int fd, Bytes bytes, std::uint64_t offset);
 // Makes the name of a file that was just created or renamed durable.
 int sync_folder_of(const std::string& path);
 
+// Of this process, for a message about permissions.
+std::string user_name();
+
 // Fails with Errc::not_found if there is no such file, and refuses one larger than `max_bytes`.
 Result<std::string> read_file(const std::string& path, std::size_t max_bytes);
 // After a crash the file, mode 0600, holds either all of `content` or all that it held before.

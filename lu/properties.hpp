@@ -23,6 +23,7 @@ struct Properties {
     scsi::PeerAccess peer_access = scsi::PeerAccess::standby;
     std::optional<std::uint16_t> group;
     std::optional<std::uint8_t> preferred_node;
+    std::optional<bool> direct;  // Past the page cache.
 
     bool operator==(const Properties&) const = default;
 };

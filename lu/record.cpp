@@ -25,6 +25,7 @@ void fields(Visit& visit, Properties& properties) {
     visit("peer_access", properties.peer_access);
     visit("group", properties.group);
     visit("preferred_node", properties.preferred_node);
+    visit("direct", properties.direct);
 }
 
 template <class Visit>
@@ -167,7 +168,7 @@ void check(const Record& record) {
     if (const auto valid = validate(properties); !valid) reject(valid.error().message);
     if (properties.alua < scsi::AluaMode::implicit_only || properties.alua > scsi::AluaMode::both ||
         properties.peer_access > scsi::PeerAccess::non_optimized || record.owner.node > 1 ||
-        record.owner.disposition > Disposition::deleted) {
+        record.owner.disposition > Disposition::lost_writes) {
         reject("a setting has an unknown value");
     }
     if (record.data_offset.value_or(0) > max_data_offset) reject("the data starts too far into the store");

@@ -23,6 +23,7 @@ enum class Disposition : std::uint8_t {
     serving,   // It was serving, or handing over: the peer may take it on proof.
     released,  // `standby-lu`: nothing but the operator moves it.
     deleted,
+    lost_writes,  // A flush failed with acknowledged writes in the cache. Nothing but the operator activates it again.
 };
 
 struct Owner {
@@ -36,6 +37,7 @@ struct Owner {
     std::string store;              // Tells the backing store from another at the same path.
     std::uint64_t store_bytes = 0;  // How long the store was, so that one cut short is noticed.
 
+    bool has_let_go() const { return disposition == Disposition::released || disposition == Disposition::deleted; }
     bool operator==(const Owner&) const = default;
 };
 

@@ -113,10 +113,13 @@ void Request::start_read() {
         task.loan = &loan_;
         return end({});
     }
-    task.data = base::Buffer(size);
+    // Whole blocks are read, even for a host that takes only part of one.
+    const std::size_t last_of_block = medium_.record->properties.block_bytes - 1;
+    task.data = base::Buffer((size + last_of_block) & ~last_of_block);
     kind = Kind::read;
     offset = extent->offset;
     bytes = task.data.bytes();
+    task.data.shrink(size);
     medium_.store->submit(*this);
 }
 

@@ -1,6 +1,5 @@
 #include "proxy/forwarder.hpp"
 
-#include <set>
 #include <utility>
 
 namespace proxy {
@@ -20,27 +19,32 @@ std::size_t weight_of(const Forward& task) {
 void Forwarder::start(Errand errand) {
     const bool stale = errand.arrival && *errand.arrival < channel_.up_since();
     if (!channel_.is_up() || stale) return errand.done({errand.task.id, Outcome::not_run});
-    waiting_.push_back(std::move(errand));
+    const base::Guid guid = errand.task.guid;
+    waiting_[guid].push_back(std::move(errand));
     send_what_fits();
 }
 
-// In order for each unit, so that small tasks cannot starve a large one.
+// A task from each unit in turn, and in order for each unit, so that small tasks cannot starve a large one.
 void Forwarder::send_what_fits() {
-    std::set<base::Guid> full;
-    for (auto errand = waiting_.begin(); errand != waiting_.end();) {
-        const std::size_t weight = weight_of(errand->task);
-        const base::Guid guid = errand->task.guid;
+    for (std::size_t passed_over = 0; passed_over < waiting_.size();) {
+        auto queue = waiting_.upper_bound(last_served_);
+        if (queue == waiting_.end()) queue = waiting_.begin();
+        Errand& errand = queue->second.front();
+        const std::size_t weight = weight_of(errand.task);
         if (!fits(used_, weight, link_window)) return;
-        Window& unit = used_by_unit_[guid];
-        if (full.contains(guid) || !fits(unit, weight, unit_window)) {
-            full.insert(guid);
-            ++errand;
+        last_served_ = queue->first;
+        Window& unit = used_by_unit_[last_served_];
+        if (!fits(unit, weight, unit_window)) {
+            ++passed_over;
             continue;
         }
         for (Window* window : {&used_, &unit}) *window = {window->tasks + 1, window->bytes + weight};
-        sent_.emplace(errand->task.id, Sent{guid, weight, false, std::move(errand->aborted), std::move(errand->done)});
-        channel_.send(std::move(errand->task));
-        errand = waiting_.erase(errand);
+        sent_.emplace(errand.task.id,
+                      Sent{last_served_, weight, false, std::move(errand.aborted), std::move(errand.done)});
+        channel_.send(std::move(errand.task));
+        queue->second.pop_front();
+        if (queue->second.empty()) waiting_.erase(queue);
+        passed_over = 0;
     }
 }
 
@@ -49,12 +53,16 @@ void Forwarder::cancel(std::uint64_t id) {
         if (!std::exchange(sent->second.cancelled, true)) channel_.send(Cancel{id});
         return;
     }
-    const auto errand =
-        std::find_if(waiting_.begin(), waiting_.end(), [&](const Errand& one) { return one.task.id == id; });
-    if (errand == waiting_.end()) return;
-    const auto done = std::move(errand->done);
-    waiting_.erase(errand);
-    done({id, Outcome::not_run});
+    for (auto queue = waiting_.begin(); queue != waiting_.end(); ++queue) {
+        std::list<Errand>& errands = queue->second;
+        const auto errand =
+            std::find_if(errands.begin(), errands.end(), [&](const Errand& one) { return one.task.id == id; });
+        if (errand == errands.end()) continue;
+        const auto done = std::move(errand->done);
+        errands.erase(errand);
+        if (errands.empty()) waiting_.erase(queue);
+        return done({id, Outcome::not_run});
+    }
 }
 
 void Forwarder::on(const Prepared& prepared) {
@@ -78,7 +86,9 @@ void Forwarder::link_lost() {
     used_ = {};
     used_by_unit_.clear();
     for (const auto& sent : std::exchange(sent_, {})) sent.second.done({sent.first, Outcome::lost});
-    for (const Errand& errand : std::exchange(waiting_, {})) errand.done({errand.task.id, Outcome::not_run});
+    for (const auto& queue : std::exchange(waiting_, {})) {
+        for (const Errand& errand : queue.second) errand.done({errand.task.id, Outcome::not_run});
+    }
 }
 
 }  // namespace proxy

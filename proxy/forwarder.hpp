@@ -52,7 +52,8 @@ private:
     void send_what_fits();
 
     Channel& channel_;
-    std::list<Errand> waiting_;
+    std::map<base::Guid, std::list<Errand>> waiting_;  // Never an empty list.
+    base::Guid last_served_;
     std::unordered_map<std::uint64_t, Sent> sent_;
     Window used_;
     std::map<base::Guid, Window> used_by_unit_;

@@ -68,16 +68,14 @@ void Framework::Impl::admit(base::Guid guid, std::function<base::Result<Custody>
     if (pairing_changes || stopping) return done(Error{Errc::busy, "the node is pairing or stopping; try again"});
     if (node.find(guid) || !arriving.insert(guid).second) return done(guid_in_use(guid));
     const auto give_up = [this, guid, done](const std::shared_ptr<Custody>& custody, const Error& why) {
-        // Marked as deleted, it is free for anyone to import or create again.
+        // Metadata that was there before stays, for the next import or for the peer.
         node.environment().workers.run(
             node.loop(),
             [storage = &node.environment().storage, custody] {
-                custody->record.owner.disposition = lu::Disposition::deleted;
-                const bool is_new = custody->record.sequence++ == 1 && custody->record.meta_path.empty();
+                const bool is_new = custody->record.sequence == 1 && custody->record.meta_path.empty();
                 if (is_new) storage->remove_meta(custody->meta_file);
-                const bool undone = is_new || lu::save_record(*storage, custody->meta_file, custody->record);
                 custody->store.reset();
-                return undone;
+                return is_new;
             },
             [this, guid, done, why](bool) {
                 arriving.erase(guid);
@@ -107,6 +105,8 @@ void Framework::Impl::admit(base::Guid guid, std::function<base::Result<Custody>
 
 void Framework::create_lu(NewLu request, base::Done<base::Guid> done) {
     if (const auto steward = impl_->find_by_path(request.path)) return done(already_a_unit(request.path, *steward));
+    std::string& url = request.properties.management_url;
+    if (url.empty()) url = impl_->node.config().current()->defaults.management_url;
     std::set<base::Guid> known;
     for (const auto& entry : impl_->node.stewards()) known.insert(known.end(), entry.first);
     const base::Guid guid = request.guid;

@@ -13,8 +13,7 @@ constexpr std::chrono::milliseconds link_grace{300};
 
 bool is_mine(const Steward& steward, const Node& node) {
     const lu::Owner& owner = steward.record()->owner;
-    return steward.is_active() ||
-           (owner.instance == node.self().instance && owner.disposition == lu::Disposition::serving);
+    return steward.is_active() || (owner.instance == node.self().instance && !owner.has_let_go());
 }
 
 }  // namespace
@@ -72,7 +71,10 @@ void Framework::pair(std::uint8_t node, LinkSettings link, base::Done<> done) {
     if (const auto objection = impl_->objection_to_pairing()) return done(*objection);
     Node& self = impl_->node;
     const Pairing& present = self.pairing();
-    if (present.enabled && present.node == node && present.link == link) return done({});
+    const bool units_know = std::all_of(self.stewards().begin(), self.stewards().end(), [](const auto& entry) {
+        return !entry.second->is_active() || entry.second->record()->owner.paired;
+    });
+    if (present.enabled && present.node == node && present.link == link && units_know) return done({});
     if (link.listen == link.peer) {
         return done(
             Error{Errc::invalid_argument, "--listen and --peer are the same; --peer is the other node's --listen"});

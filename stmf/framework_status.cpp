@@ -26,6 +26,8 @@ std::string why_unprotected(const Steward& steward, const Node& node) {
     if (!node.pairing().enabled) return "this node has no peer; run `stmfadm pair` on two nodes";
     if (!node.is_connected()) return "the peer is not connected; start it, or mend the link";
     if (!owned_here && ownership.peer_claim() != Claim::active) return "it has no owner just now";
+    if (!steward.record()->owner.paired)
+        return "its metadata could not be told of the pair; run `stmfadm pair` on its owner again";
     const int standby = owned_here ? 1 - node.pairing().node : node.pairing().node;
     switch (ownership.sharing()) {
         case Sharing::locks_reach: return "";

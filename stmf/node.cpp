@@ -39,7 +39,7 @@ std::shared_ptr<Steward> Node::find(const base::Guid& guid) const {
 
 void Node::add(const std::shared_ptr<Steward>& steward) {
     stewards_[steward->unit()->guid] = steward;
-    catalog_.show(steward->unit());
+    if (!config_.current()->defaults.lus_start_offline) catalog_.show(steward->unit());
     if (listed_ && steward->is_active()) steward->tell(alua::event::LinkUp{});
 }
 
@@ -175,15 +175,20 @@ void Node::move(const base::Guid& guid, bool here, const scsi::NexusId& sender, 
          });
 }
 
+bool Node::group_failed_lately(const base::Guid& guid) const {
+    const auto members = with_groups({guid});
+    return std::any_of(members.begin(), members.end(), [](const auto& member) { return member->failed_lately(); });
+}
+
 void Node::store_failed(const base::Guid& guid) {
     const auto steward = find(guid);
     if (!steward) return;
     steward->note_fault();
-    if (!is_connected() || !steward->is_active()) return;
-    want({guid}, {Goal::give, alua::Cause::store_fault}, [](const base::Result<void>& result) {
-        if (!result)
-            base::log::limited(base::log::Level::error, "a unit whose store fails stays here: {}",
-                               result.error().message);
+    if (!is_connected() || !steward->may_flee()) return;
+    want({guid}, {Goal::give, alua::Cause::store_fault}, [steward](const base::Result<void>& result) {
+        if (result) return;
+        steward->note_failed_flight();
+        base::log::limited(base::log::Level::error, "a unit whose store fails stays here: {}", result.error().message);
     });
 }
 

@@ -42,6 +42,7 @@ public:
     void want(const std::vector<base::Guid>& guids, alua::event::Wanted wanted, base::Done<> done);
     // Gives a unit to the peer if the rest of its group is there.
     void join_group(const base::Guid& guid, std::function<void()> done);
+    bool group_failed_lately(const base::Guid& guid) const;
 
     // Takes up the saved pairing: through `link` if there is one, else one made now, or the door.
     void connect(std::unique_ptr<proxy::Transport> link = nullptr);
@@ -88,6 +89,7 @@ private:
     void handle(const proxy::Heartbeat&) {}
     void handle(const proxy::Synced&) {}
 
+    void listen(std::unique_ptr<proxy::Transport> link);
     void config_changed();
     void send_profile();
     void check_waits();

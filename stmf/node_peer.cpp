@@ -16,11 +16,16 @@ void Node::connect(std::unique_ptr<proxy::Transport> link) {
     disconnect();
     if (!pairing().enabled) return;
     fencing_.start(connections_ == 0);
+    listen(std::move(link));
+}
+
+void Node::listen(std::unique_ptr<proxy::Transport> link) {
+    listen_problem_.clear();
     if (pairing().link && !link) {
         auto made = environment_.make_link(*pairing().link);
         if (!made) {
             listen_problem_ = made.error().message;
-            relisten_ = loop().after(relisten_delay, [this] { connect(); });
+            relisten_ = loop().after(relisten_delay, [this] { listen(nullptr); });
             return;
         }
         link = std::move(*made);

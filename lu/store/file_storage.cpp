@@ -23,7 +23,7 @@ constexpr std::uint64_t lock_base = 1ULL << 62;
 
 std::string cure_for(int number) {
     if (number == ENOENT) return "check the path, or create the file";
-    if (number == EACCES || number == EPERM) return fmt::format("let stmfd's user (uid {}) write there", ::geteuid());
+    if (number == EACCES || number == EPERM) return fmt::format("let stmfd's user, {}, write there", base::user_name());
     if (number == EROFS) return "mount its file system read-write";
     if (number == EMFILE || number == ENFILE) return "raise stmfd's limit on open files";
     return "check the storage that holds it";
@@ -56,14 +56,23 @@ base::Result<OpenFile> open_file(const std::string& path, int flags, Errc if_mis
 }
 
 // Device numbers differ between machines, but inode numbers and world-wide names do not.
-std::string identity_of(const struct stat& status) {
-    if (!S_ISBLK(status.st_mode)) return fmt::format("inode {}", status.st_ino);
+// The first files of two new file systems get the same number, so the time of birth counts too.
+std::string identity_of(const OpenFile& file) {
+    const struct stat& status = file.status;
+    if (!S_ISBLK(status.st_mode)) {
+        struct statx more {};
+        const bool dated =
+            ::statx(file.fd.get(), "", AT_EMPTY_PATH, STATX_BTIME, &more) == 0 && (more.stx_mask & STATX_BTIME) != 0;
+        const std::string inode = fmt::format("inode {}", status.st_ino);
+        return dated ? fmt::format("{}, born {}.{:09}", inode, more.stx_btime.tv_sec, more.stx_btime.tv_nsec) : inode;
+    }
     const std::string device = fmt::format("/sys/dev/block/{}:{}/", major(status.st_rdev), minor(status.st_rdev));
-    for (const char* source : {"wwid", "device/wwid", "dm/uuid", "../wwid", "../device/wwid", "loop/backing_file"}) {
+    for (const char* source :
+         {"wwid", "device/wwid", "dm/uuid", "serial", "../wwid", "../device/wwid", "../serial", "loop/backing_file"}) {
         const std::string name = first_line_of(device + source);
         if (!name.empty()) return "device " + name + first_line_of(device + "partition");
     }
-    return "device";
+    return std::string(nameless_device);
 }
 
 class PosixMetaFile final : public MetaFile {
@@ -104,7 +113,7 @@ public:
         if (size < 0 || ::fcntl(file->fd.get(), F_OFD_GETLK, &lock) != 0)
             return open_error(Errc::data_file, path, errno);
 
-        Sighting seen{identity_of(file->status), static_cast<std::uint64_t>(size), S_ISBLK(file->status.st_mode)};
+        Sighting seen{identity_of(*file), static_cast<std::uint64_t>(size), S_ISBLK(file->status.st_mode)};
         seen.locked = lock.l_type != F_UNLCK;
         const auto length = static_cast<std::uint64_t>(lock.l_len);
         if (seen.locked && length > lock_base) seen.lock_token = length - lock_base;

@@ -29,6 +29,22 @@ bool is_local_file_system(int fd) {
 
 off_t as_offset(std::uint64_t value) { return static_cast<off_t>(value); }
 
+// O_DIRECT takes only aligned memory.
+class Aligned {
+public:
+    explicit Aligned(std::size_t size) : spare_(size + alignment) {
+        void* start = spare_.data();
+        std::size_t room = spare_.size();
+        bytes = {static_cast<std::uint8_t*>(std::align(alignment, size, start, room)), size};
+    }
+
+    base::MutableBytes bytes;
+
+private:
+    static constexpr std::size_t alignment = 4096;
+    base::ByteVector spare_;
+};
+
 }  // namespace
 
 // Marks a write that runs elsewhere: it holds the inode's lock, for which a write on the loop would wait.
@@ -117,7 +133,7 @@ void FileStore::submit(Io& io) {
 
 void FileStore::start_read(Io& io) {
     ssize_t got = 0;
-    if (reads_without_waiting_.load(std::memory_order_relaxed)) {
+    if (!direct_ && reads_without_waiting_.load(std::memory_order_relaxed)) {
         const iovec part{io.bytes.data(), io.bytes.size()};
         got = ::preadv2(fd_.get(), &part, 1, as_offset(io.offset), RWF_NOWAIT);
         if (got == std::ssize(io.bytes)) return end_transfer(io, Fault::none);
@@ -135,7 +151,7 @@ void FileStore::start_write(Io& io) {
 
 // As pwrite, but writes nothing if that might keep the loop waiting.
 long FileStore::write_on_loop(const Io& io) {
-    if (!is_local_) return 0;
+    if (!is_local_ || direct_) return 0;
     if (writes_without_waiting_.load(std::memory_order_relaxed)) {
         const iovec part{io.bytes.data(), io.bytes.size()};
         const ssize_t written = ::pwritev2(fd_.get(), &part, 1, as_offset(io.offset), RWF_NOWAIT);
@@ -177,7 +193,7 @@ void FileStore::grow_to(std::uint64_t length) {
 }
 
 bool FileStore::lend(std::uint64_t offset, std::size_t size, MappedLoan& loan) {
-    if (truncated_.load()) return false;
+    if (direct_ || truncated_.load()) return false;
     loan.mapped = mapping_.resident(offset, size);
     loan.fd = fd_.get();
     loan.file_offset = offset;
@@ -205,14 +221,20 @@ Fault FileStore::read(std::uint64_t offset, base::MutableBytes into) {
     if (truncated_.load()) return Fault::truncated;
     const std::uint64_t length_before = length_;
     std::size_t got = 0;
-    if (const int failure = base::read_at(fd_.get(), into, offset, got); failure != 0) return report("read", failure);
+    const Aligned aligned(direct_ ? into.size() : 0);
+    const int failure = base::read_at(fd_.get(), direct_ ? aligned.bytes : into, offset, got);
+    if (failure != 0) return report("read", failure);
+    std::copy(aligned.bytes.begin(), aligned.bytes.end(), into.begin());
     return got == into.size() ? Fault::none : end_of_file(offset + got, into.subspan(got), length_before);
 }
 
 Fault FileStore::write(std::uint64_t offset, base::Bytes bytes) {
     if (const Fault lasting = lasting_fault(); lasting != Fault::none || bytes.empty()) return lasting;
     const OffLoop writing(*this);
-    if (const int failure = base::write_at(fd_.get(), bytes, offset); failure != 0) return report("write", failure);
+    const Aligned aligned(direct_ ? bytes.size() : 0);
+    std::copy_n(bytes.begin(), aligned.bytes.size(), aligned.bytes.begin());
+    const int failure = base::write_at(fd_.get(), direct_ ? aligned.bytes : bytes, offset);
+    if (failure != 0) return report("write", failure);
     grow_to(offset + bytes.size());
     return Fault::none;
 }
@@ -239,7 +261,10 @@ Fault FileStore::discard(std::uint64_t offset, std::uint64_t size) {
 
 Fault FileStore::copy_from(Store& source, std::uint64_t from, std::uint64_t to, std::uint64_t size) {
     const auto* file = dynamic_cast<FileStore*>(&source);
-    while (size != 0 && file != nullptr && file->lasting_fault() == Fault::none && lasting_fault() == Fault::none) {
+    // The kernel cuts a range at the end of the file before it looks for an overlap.
+    const bool overlaps = file == this && from < to + size && to < from + size;
+    while (size != 0 && !overlaps && file != nullptr && file->lasting_fault() == Fault::none &&
+           lasting_fault() == Fault::none) {
         const OffLoop writing(*this);
         off_t in = as_offset(from);
         off_t out = as_offset(to);
@@ -278,12 +303,25 @@ void FileStore::will_read(std::uint64_t offset, std::uint64_t size) {
 
 Fault FileStore::probe() {
     if (const Fault lasting = lasting_fault(); lasting != Fault::none) return lasting;
-    base::ByteVector last_block(std::min<std::uint64_t>(length_, 4096));
-    const std::uint64_t offset = length_ - last_block.size();
+    base::ByteVector last_block(4096);
+    const std::uint64_t offset = (std::max<std::uint64_t>(length_, 1) - 1) / last_block.size() * last_block.size();
     ::posix_fadvise(fd_.get(), as_offset(offset), 0, POSIX_FADV_DONTNEED);
     const Fault fault = read(offset, last_block);
     if (fault == Fault::none) failing_ = false;
     return fault;
+}
+
+// A trial read shows whether the file system takes blocks of that size, which not every kernel will say.
+bool FileStore::set_direct(bool direct, std::uint32_t block_bytes) {
+    if (direct == direct_) return true;
+    if (::fcntl(fd_.get(), F_SETFL, direct ? O_DIRECT : 0) != 0) return false;
+    const Aligned block(block_bytes);
+    if (direct && ::pread(fd_.get(), block.bytes.data(), block_bytes, block_bytes) < 0) {
+        ::fcntl(fd_.get(), F_SETFL, 0);
+        return false;
+    }
+    direct_ = direct;
+    return true;
 }
 
 // Dirty pages would stay.

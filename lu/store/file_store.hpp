@@ -30,6 +30,7 @@ public:
     Run run_at(std::uint64_t offset) override;
     void will_read(std::uint64_t offset, std::uint64_t size) override;
     Fault probe() override;
+    bool set_direct(bool direct, std::uint32_t block_bytes) override;
     Fault flush() override { return flusher_.flush_now(); }
     Fault drop_cache() override;
 
@@ -52,6 +53,7 @@ private:
     Rings& rings_;
     base::LimitedWorkers workers_;
     bool is_local_;  // Its cache is this kernel's own, and using that waits for no server.
+    bool direct_ = false;
     Flusher flusher_;
     Mapping mapping_;
     std::atomic<std::uint64_t> length_;  // The file is known to be at least this long.

@@ -16,6 +16,15 @@ struct Sighting {
     std::string usual_meta_path;
 };
 
+// The identity of a block device that says nothing of itself.
+constexpr std::string_view nameless_device = "device";
+
+// What follows a comma counts only if both have it, since not every kernel reports it.
+inline bool same_identity(std::string_view one, std::string_view other) {
+    if (one.size() > other.size()) std::swap(one, other);
+    return other.starts_with(one) && (one.size() == other.size() || other[one.size()] == ',');
+}
+
 // A small file or device that holds metadata. The calls return 0 or an errno value.
 class MetaFile {
 public:

@@ -2,8 +2,11 @@
 
 #include <fmt/core.h>
 
+#include "base/log.hpp"
 #include "base/random.hpp"
+#include "lu/comstar.hpp"
 #include "lu/metadata.hpp"
+#include "lu/store/shifted_store.hpp"
 #include "stmf/framework.hpp"
 
 namespace stmf {
@@ -46,7 +49,7 @@ base::Result<Locked> lock_store(lu::Storage& storage, const std::string& path) {
 }
 
 base::Result<void> check_fits(const lu::Sighting& seen, const Record& record) {
-    if (!seen.is_device || record.properties.size_bytes <= seen.size_bytes) return {};
+    if (!seen.is_device || record.store_bytes() <= seen.size_bytes) return {};
     return Error{Errc::file_size, fmt::format("{} has only {} bytes; grow the device, or give a smaller size",
                                               record.path, seen.size_bytes)};
 }
@@ -56,25 +59,36 @@ base::Result<Custody> sign(const Self& self, Locked locked, Record record, bool 
     if (const auto fits = check_fits(locked.seen, record); !fits) return fits.error();
     const std::string& kernel = self.storage->kernel();
     const bool written_elsewhere = self.paired || (!is_new && record.owner.kernel != kernel);
-    if (written_elsewhere && locked.store->drop_cache() != lu::Fault::none) {
+    const std::string meta_file = meta_file_of(record, locked.seen);
+    if ((written_elsewhere ? locked.store->drop_cache() : locked.store->flush()) != lu::Fault::none) {
+        // What failed may be the cached writes of a process that was killed, and the kernel says so only once.
+        if (!is_new && record.write_cache() && record.owner.disposition == lu::Disposition::serving) {
+            record.owner.disposition = lu::Disposition::lost_writes;
+            ++record.sequence;
+            if (auto marked = lu::save_record(*self.storage, meta_file, record); !marked) return marked.error();
+        }
         return Error{Errc::data_file, fmt::format("cannot flush {}; check the storage that holds it", record.path)};
+    }
+    if (const auto set = set_direct(*locked.store, record); !set) {
+        // A unit that exists is better served slowly than not at all.
+        if (is_new) return set.error();
+        base::log::warning("{}", set.error().message);
     }
     record.owner = {self.instance, self.node, self.paired,          record.owner.epoch + 1, lu::Disposition::serving,
                     locked.token,  kernel,    locked.seen.identity, locked.seen.size_bytes};
     ++record.sequence;
-    const std::string meta_file = meta_file_of(record, locked.seen);
     auto saved =
         is_new ? base::Result<void>(Error{Errc::not_found}) : lu::save_record(*self.storage, meta_file, record);
     if (!saved && saved.error().code == Errc::not_found) saved = lu::create_metadata(*self.storage, meta_file, record);
     if (!saved) return saved.error();
+    if (record.data_offset) locked.store = lu::shifted_store(std::move(locked.store), *record.data_offset);
     return Custody{std::move(locked.store), meta_file, std::move(record)};
 }
 
 // A free lock says nothing of a pair on other machines.
 base::Result<void> check_unclaimed(const Self& self, const Record& record) {
     const lu::Owner& owner = record.owner;
-    if (!owner.paired || owner.disposition != lu::Disposition::serving || owner.kernel == self.storage->kernel())
-        return {};
+    if (!owner.paired || owner.has_let_go() || owner.kernel == self.storage->kernel()) return {};
     return Error{Errc::file_in_use, fmt::format("a pair was serving {} and may still be; once you know that neither "
                                                 "node can write, run import-lu --force",
                                                 record.path)};
@@ -92,10 +106,17 @@ base::Result<void> succeed_old_record(const Self& self, const lu::Sighting& seen
                                       Record& record) {
     const std::string meta_file = meta_file_of(record, seen);
     const auto old = lu::load_record(*self.storage, meta_file);
+    // Unless it is a disk of ours into which a host has written such a header.
+    if ((!old || old->data_offset) && lu::has_comstar_header(*self.storage, record.path)) {
+        return Error{
+            Errc::data_file,
+            fmt::format("{} was made by COMSTAR, and its data does not start at byte 0; serve it with import-lu",
+                        record.path)};
+    }
     if (!old) return old.error().code == Errc::newer_format ? base::Result<void>(old.error()) : base::Result<void>();
     record.sequence = old->sequence;
     record.owner.epoch = old->owner.epoch;
-    if (old->owner.store == seen.identity) {
+    if (lu::same_identity(old->owner.store, seen.identity)) {
         if (!known.contains(old->guid)) return check_unclaimed(self, *old);
         return Error{Errc::file_in_use, fmt::format("{} is logical unit {} already; use that, or delete it first",
                                                     record.path, old->guid.text())};
@@ -107,6 +128,7 @@ base::Result<void> succeed_old_record(const Self& self, const lu::Sighting& seen
 LeftBy left_by(const Self& self, const Record& known, const lu::Owner& owner) {
     const bool released = owner.disposition == lu::Disposition::released;
     if (owner.disposition == lu::Disposition::deleted) return LeftBy::deletion;
+    if (owner.disposition == lu::Disposition::lost_writes) return LeftBy::lost_writes;
     if (owner.instance == self.instance) return released ? LeftBy::my_release : LeftBy::me;
     const bool is_peer = owner.instance == self.peer_instance || owner.instance == known.owner.instance;
     if (!self.paired || !owner.paired || !is_peer) return LeftBy::stranger;
@@ -151,11 +173,10 @@ base::Result<Record> verified_record(const Self& self, const Knowledge& known, c
     auto record = newest_record(self, known, seen, force);
     if (!record || force) return record;
     const lu::Owner& owner = record->owner;
-    if (owner.instance != self.instance && owner.store != seen.identity) {
+    if (owner.instance != self.instance && !lu::same_identity(owner.store, seen.identity)) {
         return not_the_same(record->path, fmt::format("this is {}, and that was {}", seen.identity, owner.store));
     }
-    if (const std::uint64_t length = std::min(owner.store_bytes, record->properties.size_bytes);
-        seen.size_bytes < length) {
+    if (const std::uint64_t length = std::min(owner.store_bytes, record->store_bytes()); seen.size_bytes < length) {
         return Error{Errc::data_file,
                      fmt::format("{} has been cut from {} bytes to {}; restore it, or accept the loss by "
                                  "extending it with truncate",
@@ -167,11 +188,23 @@ base::Result<Record> verified_record(const Self& self, const Knowledge& known, c
 // The record that is in the metadata now that the store is locked, under the paths that it was found by.
 base::Result<Record> reload(lu::Storage& storage, const Record& found, const lu::Sighting& seen) {
     auto record = lu::load_record(storage, meta_file_of(found, seen));
+    const bool is_comstars = found.sequence == 0;
+    if (!record && record.error().code == Errc::not_found && is_comstars) return found;
     if (!record) return record;
     if (record->guid != found.guid) return Error{Errc::busy, fmt::format("{} has just changed; try again", found.path)};
     record->path = found.path;
     record->meta_path = found.meta_path;
     return record;
+}
+
+// COMSTAR's metadata is only read, so it is out of date once a unit has been imported.
+base::Result<Record> prefer_own_metadata(lu::Storage& storage, Record comstars) {
+    const auto seen = storage.look(comstars.path);
+    if (!seen) return seen.error();
+    auto own = lu::load_record(storage, seen->usual_meta_path);
+    if (!own && own.error().code == Errc::not_found) return comstars;
+    if (own) own->path = comstars.path;
+    return own;
 }
 
 }  // namespace
@@ -181,11 +214,19 @@ base::Result<void> check_fits(lu::Storage& storage, const Record& record) {
     return seen ? check_fits(*seen, record) : seen.error();
 }
 
+base::Result<void> set_direct(lu::Store& store, const Record& record) {
+    const lu::Properties& properties = record.properties;
+    if (store.set_direct(properties.direct.value_or(false), properties.block_bytes)) return {};
+    return Error{Errc::data_file,
+                 fmt::format("{} does not take direct I/O in blocks of {} bytes; use direct=false, or a larger blk",
+                             record.path, properties.block_bytes)};
+}
+
 bool is_same_store(lu::Storage& storage, const std::string& path, const std::string& other_path) {
     const auto one = storage.look(path);
     const auto other = storage.look(other_path);
     return one && other && one->identity == other->identity && one->lock_token == other->lock_token &&
-           (one->is_device ? one->identity != "device"
+           (one->is_device ? one->identity != lu::nameless_device
                            : one->usual_meta_path == other->usual_meta_path || one->lock_token != 0);
 }
 
@@ -226,6 +267,9 @@ base::Result<Record> find_record(lu::Storage& storage, const std::string& path) 
         return record;
     }
     if (record && !record->meta_path.empty() && is_same_store(storage, path, record->meta_path)) return record;
+    record = lu::read_comstar_record(storage, path);
+    if (record && record->path != path) return prefer_own_metadata(storage, std::move(*record));
+    if (record || record.error().code != Errc::not_found) return record;
     return Error{Errc::not_found, fmt::format("{} has no metadata; make it a logical unit with create-lu, or name the "
                                               "file that was given as -p meta=",
                                               path)};
@@ -238,7 +282,8 @@ base::Result<Custody> import_custody(const Self& self, const Record& found, bool
     if (!record) return record.error();
     if (const auto unclaimed = check_unclaimed(self, *record); !unclaimed && !force) return unclaimed.error();
     record->reservations.legacy.reset();
-    return sign(self, std::move(*locked), std::move(*record), false);
+    const bool is_new = record->sequence == 0;
+    return sign(self, std::move(*locked), std::move(*record), is_new);
 }
 
 base::Result<void> edit_unserved(const Self& self, const Record& found,
@@ -250,20 +295,22 @@ base::Result<void> edit_unserved(const Self& self, const Record& found,
     auto result = check_unclaimed(self, *record);
     if (result) result = edit(*record);
     if (result) result = check_fits(locked->seen, *record);
-    ++record->sequence;
-    return result ? lu::save_record(*self.storage, meta_file_of(*record, locked->seen), *record) : result;
+    if (!result) return result;
+    const auto save = record->sequence++ == 0 ? lu::create_metadata : lu::save_record;
+    return save(*self.storage, meta_file_of(*record, locked->seen), *record);
 }
 
-Survey survey(const Self& self, const Knowledge& known) {
+Survey survey(const Self& self, const Knowledge& known, bool force) {
     const auto seen = self.storage->look(known.record->path);
     if (!seen) return {{false, LeftBy::unreadable, seen.error().message}};
-    auto record = verified_record(self, known, *seen, false);
+    auto record = verified_record(self, known, *seen, force);
     if (!record) return {{seen->locked, LeftBy::unreadable, record.error().message}};
     const LeftBy left = left_by(self, *known.record, record->owner);
     const std::string meta_file = meta_file_of(*record, *seen);
+    const alua::event::Looked looked{seen->locked, left, "", record->owner.epoch, has_private_metadata(*record, *seen)};
     // A stranger's record would make it pass for the peer next time.
-    if (left == LeftBy::stranger) return {{seen->locked, left}, std::nullopt, meta_file};
-    return {{seen->locked, left}, std::move(*record), meta_file};
+    if (left == LeftBy::stranger) return {looked, std::nullopt, meta_file};
+    return {looked, std::move(*record), meta_file};
 }
 
 Probe probe(lu::Storage& storage, const Record& announced) {
@@ -272,7 +319,13 @@ Probe probe(lu::Storage& storage, const Record& announced) {
     const auto different = [&](std::string_view how) {
         return Probe{Sharing::different, not_the_same(announced.path, how).message};
     };
-    if (seen->identity != announced.owner.store) {
+    const bool sees_lock = seen->lock_token == announced.owner.lock_token;
+    if (seen->identity == lu::nameless_device && !sees_lock) {
+        return {Sharing::unreachable, fmt::format("{} has no world-wide name or serial number, so nothing shows that "
+                                                  "it is the peer's device; give it one",
+                                                  announced.path)};
+    }
+    if (!lu::same_identity(seen->identity, announced.owner.store)) {
         return different(fmt::format("this is {}, and that is {}", seen->identity, announced.owner.store));
     }
     if (has_private_metadata(announced, *seen)) {
@@ -286,20 +339,20 @@ Probe probe(lu::Storage& storage, const Record& announced) {
         return {Sharing::unreachable, writable.error().message};
     }
     if (saved->guid != announced.guid || saved->sequence < announced.sequence) return different("its metadata differs");
-    return {seen->lock_token == announced.owner.lock_token ? Sharing::locks_reach : Sharing::no_locks, "", meta_file};
+    return {sees_lock ? Sharing::locks_reach : Sharing::no_locks, "", meta_file};
 }
 
 base::Result<Custody> take_custody(const Self& self, const Knowledge& known, alua::action::OpenStore how) {
     auto locked = lock_store(*self.storage, known.record->path);
     if (!locked) return locked.error();
-    auto record = verified_record(self, known, locked->seen, how.proof == Proof::forced);
+    auto record = verified_record(self, known, locked->seen, how.force);
     if (!record) return record.error();
 
     // It may have been released or deleted since it was last looked at.
     const LeftBy left = left_by(self, *known.record, record->owner);
-    const bool unasked = how.cause == alua::Cause::no_owner;
+    const bool unasked = how.cause != alua::Cause::operator_command;
     if (left == LeftBy::deletion || (unasked && left != LeftBy::me && left != LeftBy::peer)) {
-        return Error{Errc::busy, "it has just been released or deleted; see `stmfadm status`"};
+        return Error{Errc::busy, "it has been released or deleted, or waits for the operator; see `stmfadm status`"};
     }
     auto& legacy = record->reservations.legacy;
     const bool peer_died = left == LeftBy::peer && how.proof != Proof::peer_released;

@@ -57,10 +57,12 @@ base::Result<Custody> import_custody(const Self& self, const lu::Record& found, 
 base::Result<void> edit_unserved(const Self& self, const lu::Record& found,
                                  const std::function<base::Result<void>(lu::Record&)>& edit);
 
-Survey survey(const Self& self, const Knowledge& known);
+Survey survey(const Self& self, const Knowledge& known, bool force);
 // Whether the store and metadata that the owner describes are the ones at those paths here.
 Probe probe(lu::Storage& storage, const lu::Record& announced);
 base::Result<Custody> take_custody(const Self& self, const Knowledge& known, alua::action::OpenStore how);
+// Makes the store follow the record's `direct`.
+base::Result<void> set_direct(lu::Store& store, const lu::Record& record);
 // Fails if the size is more than a device has.
 base::Result<void> check_fits(lu::Storage& storage, const lu::Record& record);
 

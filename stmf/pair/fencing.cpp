@@ -36,23 +36,25 @@ void Fencing::stop() {
     report_.clear();
 }
 
-// Those of units that are active here first: they are what the peer would fence us for.
-std::vector<std::string> Fencing::shared_meta_files() const {
+std::vector<std::string> Fencing::meta_files(bool known_to_be_shared) const {
     std::vector<std::string> files;
-    for (const bool active : {true, false}) {
-        for (const auto& entry : node_.stewards()) {
-            const Steward& steward = *entry.second;
-            const bool shared = steward.ownership().sharing() <= alua::Sharing::no_locks;
-            if (shared && steward.is_active() == active && !steward.meta_file().empty())
-                files.push_back(steward.meta_file());
-        }
+    for (const auto& entry : node_.stewards()) {
+        const Steward& steward = *entry.second;
+        const alua::Sharing sharing = steward.ownership().sharing();
+        const bool shared = sharing == alua::Sharing::locks_reach || sharing == alua::Sharing::no_locks;
+        if (shared == known_to_be_shared && !steward.meta_file().empty()) files.push_back(steward.meta_file());
     }
     return files;
 }
 
+// The others too, since the peer's word that it shares them may have been lost with the link.
 void Fencing::beat() {
+    for (const bool known_to_be_shared : {true, false}) beat_in(meta_files(known_to_be_shared));
+    beat_timer_ = node_.environment().control.after(beat_interval, [this] { beat(); });
+}
+
+void Fencing::beat_in(const std::vector<std::string>& files) {
     const Environment& environment = node_.environment();
-    std::vector<std::string> files = shared_meta_files();
     // Spread over the list, so that they are not all on the one disk that has stalled.
     const std::size_t stride = (files.size() + max_files_beaten - 1) / max_files_beaten;
     for (std::size_t i = 0; i < files.size(); i += stride) {
@@ -67,7 +69,6 @@ void Fencing::beat() {
                 if (written) ++beats_;
             });
     }
-    beat_timer_ = environment.control.after(beat_interval, [this] { beat(); });
 }
 
 bool Fencing::is_wanted() const {
@@ -83,7 +84,7 @@ void Fencing::watch_after(base::Duration delay) {
 
 void Fencing::watch() {
     if (!is_wanted()) return watch_after(node_.pairing().fence ? idle_delay : beat_interval);
-    const std::vector<std::string> files = shared_meta_files();
+    const std::vector<std::string> files = meta_files(true);
     read_pulses(files, [this, files](const Pulses& before) {
         const base::Duration delay = watch_time + node_.pairing().node * node_1_delay;
         watch_timer_ = node_.environment().control.after(delay, [this, files, before, beats = beats_] {

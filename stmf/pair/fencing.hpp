@@ -25,9 +25,10 @@ public:
 private:
     using Pulses = std::vector<std::optional<std::uint64_t>>;
 
-    std::vector<std::string> shared_meta_files() const;
+    std::vector<std::string> meta_files(bool known_to_be_shared) const;
     bool is_wanted() const;
     void beat();
+    void beat_in(const std::vector<std::string>& files);
     void watch_after(base::Duration delay);
     void watch();
     void read_pulses(const std::vector<std::string>& files, std::function<void(Pulses)> done);

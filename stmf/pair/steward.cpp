@@ -33,6 +33,10 @@ base::Result<void> wind_up(lu::Storage& storage, lu::Store& store, const std::st
                            const lu::Record& record, Ending ending) {
     const bool lost_writes = store.flush() == lu::Fault::lost_writes;
     if (lost_writes && ending != Ending::remove && ending != Ending::deposed) {
+        lu::Record marked = record;
+        marked.owner.disposition = lu::Disposition::lost_writes;
+        if (auto saved = lu::save_record(storage, meta_file, marked); !saved)
+            base::log::error("{}", saved.error().message);
         return base::Error{base::Errc::failed,
                            fmt::format("cached writes could not be flushed to {}, and another owner "
                                        "would hide that; see `stmfadm status`",
@@ -81,6 +85,7 @@ void Steward::tell(alua::Event event) {
 void Steward::want(event::Wanted wanted, base::Done<> done) {
     if (retired_) return done(base::Error{base::Errc::not_found, "it has been deleted"});
     waiting_.emplace(wanted.goal, std::move(done));
+    if (wanted.goal == alua::Goal::take) probe_again_if_unreachable();
     tell(wanted);
 }
 
@@ -117,21 +122,22 @@ void Steward::hold_store(Custody custody) {
     unit_->fault_reported = false;
 }
 
-void Steward::perform(const action::Look&) {
-    in_background(
-        [self = node_.self(), known = Knowledge{record_, ownership_.sharing()}] { return survey(self, known); },
-        [this](Survey found) {
-            if (ownership_.role() == alua::Role::standby && !found.meta_file.empty()) meta_file_ = found.meta_file;
-            if (found.record && ownership_.claim() == alua::Claim::idle && found.record->sequence > record_->sequence) {
-                adopt(std::move(*found.record));
-            }
-            const std::string before = ownership_.obstacle();
-            tell(found.looked);
-            if (found.looked.left_by != alua::LeftBy::peer && ownership_.obstacle() != before &&
-                !ownership_.obstacle().empty()) {
-                base::log::warning("{} is not served here: {}", unit_->guid.text(), ownership_.obstacle());
-            }
-        });
+void Steward::perform(const action::Look& action) {
+    in_background([self = node_.self(), known = Knowledge{record_, ownership_.sharing()},
+                   action] { return survey(self, known, action.force); },
+                  [this](Survey found) {
+                      if (ownership_.role() == alua::Role::standby && !found.meta_file.empty())
+                          meta_file_ = found.meta_file;
+                      if (found.record && ownership_.is_idle() && found.record->sequence > record_->sequence) {
+                          adopt(std::move(*found.record));
+                      }
+                      const std::string before = ownership_.obstacle();
+                      tell(found.looked);
+                      if (found.looked.left_by != alua::LeftBy::peer && ownership_.obstacle() != before &&
+                          !ownership_.obstacle().empty()) {
+                          base::log::warning("{} is not served here: {}", unit_->guid.text(), ownership_.obstacle());
+                      }
+                  });
 }
 
 void Steward::perform(const action::OpenStore& action) {
@@ -161,16 +167,18 @@ void Steward::perform(const action::Resume&) { std::exchange(drain_, nullptr)->e
 
 void Steward::perform(const action::CloseStore& action) {
     lu::Record next = *record_;
+    const std::uint64_t sequence = ++last_sequence_;
     if (action.ending == Ending::release || action.ending == Ending::remove) {
         next.owner.disposition =
             action.ending == Ending::release ? lu::Disposition::released : lu::Disposition::deleted;
-        next.sequence = ++last_sequence_;
+        next.sequence = sequence;
     }
     using StorePtr = std::shared_ptr<lu::Store>;
     // The worker gets the only reference, so that it is there that the store is unlocked.
     const auto handed = std::make_shared<StorePtr>(std::move(store_));
     in_background(
-        [storage = &node_.environment().storage, handed, meta_file = meta_file_, next, action] {
+        [storage = &node_.environment().storage, handed, meta_file = meta_file_, next, sequence, action]() mutable {
+            next.sequence = sequence;
             auto result = wind_up(*storage, **handed, meta_file, next, action.ending);
             if (result) handed->reset();
             return result;

@@ -39,6 +39,10 @@ public:
     // The sender of a SET TARGET PORT GROUPS that is under way gets no unit attention for it.
     void spare(std::optional<scsi::NexusId> sender) { spared_ = std::move(sender); }
     void note_fault();
+    bool failed_lately() const;
+    // Whether to offer it to the peer for a fault. Not again and again, nor for one that would follow it there.
+    bool may_flee() const;
+    void note_failed_flight();
 
     const std::shared_ptr<Unit>& unit() const { return unit_; }
     const lu::RecordPtr& record() const { return record_; }
@@ -52,7 +56,7 @@ public:
 private:
     class Turn;
 
-    void perform(const alua::action::Look&);
+    void perform(const alua::action::Look& action);
     void perform(const alua::action::OpenStore& action);
     void perform(const alua::action::Drain&);
     void perform(const alua::action::Resume&);
@@ -69,6 +73,7 @@ private:
     void remember();
     void publish(const lu::Change& change);
     void start_probe();
+    void probe_again_if_unreachable();
     void end_probe(const Probe& found, const lu::Record& probed);
     void set_sharing(alua::Sharing sharing, const std::string& detail);
     // Runs `work` on a worker, and `then` here unless the unit has gone meanwhile.
@@ -86,12 +91,13 @@ private:
     std::string meta_file_;
     std::uint64_t last_sequence_ = 0;  // A save that failed may still have landed.
     std::shared_ptr<Turn> drain_;
-    std::array<base::Handle, 4> timers_;
+    std::array<base::Handle, 5> timers_;
     std::multimap<alua::Goal, base::Done<>> waiting_;
 
     std::optional<alua::Access> shown_;
     std::optional<scsi::NexusId> spared_;
     std::optional<base::TimePoint> last_fault_;
+    std::optional<base::TimePoint> last_failed_flight_;
     base::Handle fault_timer_;
 
     std::string sharing_detail_;

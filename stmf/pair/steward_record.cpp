@@ -38,7 +38,11 @@ base::Result<void> save(lu::Storage& storage, lu::Store& store, const std::strin
     if (before.write_cache() && !after.write_cache() && store.flush() != lu::Fault::none) {
         return Error{Errc::failed, fmt::format("cannot flush {}; check the storage that holds it", after.path)};
     }
-    return lu::save_record(storage, meta_file, after);
+    if (after.properties.direct == before.properties.direct) return lu::save_record(storage, meta_file, after);
+    auto saved = set_direct(store, after);
+    if (saved) saved = lu::save_record(storage, meta_file, after);
+    if (!saved) store.set_direct(before.properties.direct.value_or(false), before.properties.block_bytes);
+    return saved;
 }
 
 }  // namespace
@@ -81,6 +85,7 @@ void Steward::commit(lu::Change change, base::Done<> done) {
             }
             unit_->gate.leave(Gate::Use::alone);
             if (saved.error().code == Errc::meta_file) node_.store_failed(unit_->guid);
+            if (saved.error().code == Errc::busy) tell(alua::event::Superseded{});
             done(saved);
         });
 }

@@ -8,7 +8,7 @@ namespace {
 using namespace std::chrono_literals;
 using alua::Sharing;
 
-constexpr base::Duration reprobe_delay = 2s;
+constexpr base::Duration reprobe_delay = 1s;
 constexpr base::Duration fault_report_interval = 1s;
 // A node does not take back a unit that failed on it this recently: the fault may be the disk's, and follow it.
 constexpr base::Duration fault_memory = 60s;
@@ -26,6 +26,13 @@ void Steward::start_probe() {
                       end_probe(found, *probed);
                       node_.progressed();
                   });
+}
+
+// The operator may have mended the path a moment ago.
+void Steward::probe_again_if_unreachable() {
+    if (ownership_.sharing() != Sharing::unreachable || ownership_.peer_claim() != alua::Claim::active) return;
+    tell(alua::event::SharingFound{Sharing::unknown});
+    start_probe();
 }
 
 void Steward::end_probe(const Probe& found, const lu::Record& probed) {
@@ -80,14 +87,34 @@ void Steward::note_fault() {
     base::Loop& loop = node_.environment().control;
     last_fault_ = loop.now();
     fault_timer_ = loop.after(fault_report_interval, [this] { unit_->fault_reported = false; });
+    if (trouble() != lu::Fault::lost_writes || record_->owner.disposition == lu::Disposition::lost_writes) return;
+    // Or the next owner, or this one after a restart, would answer the host's next flush with GOOD.
+    update(
+        [](lu::Change& change) -> base::Result<void> {
+            change.record.owner.disposition = lu::Disposition::lost_writes;
+            return {};
+        },
+        [](const base::Result<void>&) {});
 }
 
+bool Steward::failed_lately() const {
+    return last_fault_ && node_.environment().control.now() - *last_fault_ < fault_memory;
+}
+
+bool Steward::may_flee() const {
+    const bool stays = last_failed_flight_ && node_.environment().control.now() - *last_failed_flight_ < fault_memory;
+    return is_active() && !stays && (trouble() == lu::Fault::io || trouble() == lu::Fault::none);
+}
+
+void Steward::note_failed_flight() { last_failed_flight_ = node_.environment().control.now(); }
+
 void Steward::on_step(const alua::event::PeerStep& step) {
-    const bool failed_here = last_fault_ && node_.environment().control.now() - *last_fault_ < fault_memory;
-    if (step.step == alua::Step::offer && step.cause == alua::Cause::store_fault && failed_here) {
+    if (step.step == alua::Step::offer && step.cause == alua::Cause::store_fault &&
+        node_.group_failed_lately(unit_->guid)) {
         return node_.send(
             proxy::Negotiation{unit_->guid, alua::Step::decline, step.cause, "its store has just failed there too"});
     }
+    if (step.step == alua::Step::offer) probe_again_if_unreachable();
     const Sharing before = ownership_.sharing();
     tell(step);
     if (!retired_ && ownership_.sharing() != before) remember();

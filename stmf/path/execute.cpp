@@ -43,7 +43,7 @@ void Command::execute(const alua::Access& access) {
 
 void Command::finished() {
     const bool failed = task_->status != scsi::Status::good;
-    if (failed && unit_->medium().store->trouble() == lu::Fault::io && !unit_->fault_reported.exchange(true)) {
+    if (failed && unit_->medium().store->trouble() != lu::Fault::none && !unit_->fault_reported.exchange(true)) {
         Control* control = route_.control;
         control->loop().post([control, guid = unit_->guid] { control->store_failed(guid); });
     }

@@ -50,8 +50,8 @@ void Command::take_reply(const proxy::Reply& reply) {
         task_->wanted_bytes = reply.wanted_bytes;
         return complete();
     }
-    // Running these twice could give another result, so that is for the host to decide.
-    const bool repeatable = is_function() || (command_->effect < scsi::Effect::updates && !copy_);
+    // Only the host may repeat a change: it alone knows whether it has gone on without it.
+    const bool repeatable = is_function() || command_->effect <= scsi::Effect::reads;
     if (reply.outcome == proxy::Outcome::lost && !repeatable) return fail(scsi::sense::communication_failure);
     if (++progress_.bounces <= max_bounces) return dispatch();
     const bool has_owner =

@@ -32,9 +32,10 @@ base::Result<void> make_sparse_file(const std::string& path, std::uint64_t bytes
         base::sync_folder_of(path) == 0) {
         return {};
     }
-    const Error error{Errc::data_file, fmt::format("cannot make {}: {}; choose a folder that stmfd can write to, with "
-                                                   "room for a file of that size",
-                                                   path, base::describe_errno(errno))};
+    const std::string cause = base::describe_errno(errno);
+    const Error error{Errc::data_file, fmt::format("cannot make {}: {}; choose a folder that stmfd's user, {}, can "
+                                                   "write to, with room for a file of that size",
+                                                   path, cause, base::user_name())};
     if (file) ::unlink(path.c_str());
     return error;
 }

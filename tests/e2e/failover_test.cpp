@@ -232,6 +232,19 @@ TEST(Fence, NodesThatLoseOnlyTheLinkDoNotShootEachOther) {
     }
 }
 
+TEST(Fence, UnitsThatThePeerNeverHeardOfDoNotSilenceThePulse) {
+    Pair pair({.relayed = true});
+    const Lu lu = pair.add({"guid=60000000000000000000000000000002"});
+    pair.relay().reset();
+    pair.await_link(false);
+    for (const std::string last : {"1", "3", "4", "5"}) {
+        share(pair[0], pair.folder() / last, {"guid=6000000000000000000000000000000" + last});
+    }
+    const Agent agent(pair, 1, shoot);
+    await_status(pair[1], "it is alive and is not fenced");
+    EXPECT_FALSE(agent.has_run());
+}
+
 TEST(CutLink, TheOwnerGoesOnAndNothingMoves) {
     Pair pair({.relayed = true});
     const Lu lu = pair.add();
@@ -469,6 +482,44 @@ TEST(Unshared, AnOwnerThatHasLetGoNeedsProofToTakeBack) {
     pair.faults(1).mend(Call::flush, lu.path);
     await_state(pair[1], lu, "Active");
     expect_standby(pair[0], lu, 0);
+}
+
+TEST(StoreFault, OnBothNodesDoesNotMakeTheGroupBounce) {
+    Pair pair({.faulty = true});
+    const Lu sick = pair.add({"lu-group=1"});
+    const Lu sound = pair.add({"lu-group=1"});
+    for (const unsigned node : {0U, 1U}) pair.faults(node).fail(Call::write, sick.path, EIO);
+    Host(sick.urls[0]).run(write_block(1));
+    for (const Lu& lu : {sick, sound}) await_state(pair[1], lu, "Active");
+    EXPECT_EQ(Host(sick.urls[1]).run(write_block(1)).text(), "B/08/00");
+    ASSERT_TRUE(logs(pair[1], "stays here"));
+    EXPECT_FALSE(contains(pair[1].log(), sound.guid + " is no longer active"));
+}
+
+TEST(StoreFault, LostWritesOutlastTheOwner) {
+    Pair pair({.faulty = true});
+    const Lu lu = pair.add({"wcd=false"});
+    Host host(lu.urls[0]);
+    host.must(write_block(1));
+    pair.faults(0).fail(Call::flush, lu.path, EIO);
+    EXPECT_FALSE(host.run(synchronize_cache()).good());
+    EXPECT_EQ(pair[0].stop(), 1);
+    await_status(pair[1], "a flush failed");
+    EXPECT_EQ(Host(lu.urls[1]).run(synchronize_cache()).text(), standby_sense);
+    pair[1].must({"stmfadm", "takeover"});
+    EXPECT_EQ(Host(lu.urls[1]).run(synchronize_cache()).text(), "good");
+}
+
+TEST(StoreFault, WritesThatAKilledOwnerHadCachedAreNotLostInSilence) {
+    Pair pair({.faulty = true});
+    const Lu lu = pair.add({"wcd=false"});
+    Host(lu.urls[0]).must(write_block(1));
+    pair.faults(1).fail(Call::flush, lu.path, EIO);
+    pair[0].kill();
+    ASSERT_TRUE(logs(pair[1], "cannot flush"));
+    pair.faults(1).mend(Call::flush, lu.path);
+    await_status(pair[1], "a flush failed");
+    EXPECT_EQ(pair[1].access_state(lu.guid), "Standby");
 }
 
 class WithoutLocks : public testing::Test {

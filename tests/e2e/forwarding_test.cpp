@@ -122,7 +122,7 @@ TEST_F(Forwarding, AForwardedResetWaitsForTheOwnersWrite) {
 TEST_F(Forwarding, ARetryWaitsForAWriteWhoseLinkWasLost) {
     const Ticket write = stall_a_forwarded_write();
     pair.relay().reset();
-    EXPECT_EQ(far->wait(write).text(), state_changed);
+    EXPECT_EQ(far->wait(write).text(), "B/08/00");
     EXPECT_EQ(far->run(write_block(1)).text(), standby_sense);
     pair.await_link(false);
     direct.attentions();

@@ -126,6 +126,9 @@ class FaultyNode : public testing::Test {
 protected:
     FaultyNode() { host.attentions(); }
 
+    // Since the flush with which the store was opened.
+    std::string history() const { return faults.history(lu.path).substr(1); }
+
     void expect_waits_for_flush(const Command& command) {
         faults.stall(Call::flush, lu.path);
         const Ticket ticket = host.send(command);
@@ -150,7 +153,7 @@ protected:
     }
 
     void expect_successor_wins(Host& successor) {
-        EXPECT_EQ(faults.history(lu.path), "w");
+        EXPECT_EQ(history(), "w");
         successor.must(write_block(2));
         EXPECT_EQ(node.stop(), 0);
         EXPECT_EQ(file_bytes(lu.path, 0, 512), pattern(512, 2));
@@ -165,20 +168,20 @@ protected:
 
 TEST_F(FaultyNode, FuaAndSynchronizeCacheWaitForTheFlush) {
     host.must(write_block(1));
-    EXPECT_EQ(faults.history(lu.path), "w");
+    EXPECT_EQ(history(), "w");
     expect_waits_for_flush(synchronize_cache());
     expect_waits_for_flush(with_fua(write_block(2)));
     node.must({"stmfadm", "modify-lu", "-p", "wcd=true", lu.guid});
     host.attentions();
     expect_waits_for_flush(write_block(3));
-    EXPECT_TRUE(faults.history(lu.path).starts_with("wfwf"));
-    EXPECT_TRUE(faults.history(lu.path).ends_with("wf"));
+    EXPECT_TRUE(history().starts_with("wfwf"));
+    EXPECT_TRUE(history().ends_with("wf"));
 }
 
 TEST_F(FaultyNode, SigtermFlushes) {
     host.must(write_block(1));
     EXPECT_EQ(node.stop(), 0);
-    EXPECT_EQ(faults.history(lu.path), "wf");
+    EXPECT_EQ(history(), "wf");
 }
 
 TEST_F(FaultyNode, NoLaterFlushHidesAFailedOne) {

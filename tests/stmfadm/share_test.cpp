@@ -243,7 +243,7 @@ TEST_F(Admin, ApplyIsAllOrNothing) {
     wanted["lus"][0]["properties"]["alias"] = "changed";
     wanted["lus"].push_back({{"path", folder.sparse_file("b", 1 << 20)}});
     wanted["lus"].push_back({{"path", folder / "missing"}});
-    EXPECT_TRUE(refuses(apply(wanted), "stmfadm: -: data file error", "missing"));
+    EXPECT_TRUE(refuses(apply(wanted), "stmfadm: standard input: data file error", "missing"));
     EXPECT_FALSE(fs::exists(folder / "b.stmf"));
 
     wanted = Json::parse(before);

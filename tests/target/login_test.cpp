@@ -83,12 +83,12 @@ TEST(Login, SaysWhyATargetCannotBeHad) {
     rig.add_target("iqn.elsewhere").portal_groups = {{2, {{elsewhere.endpoint}}}};
     ASSERT_TRUE(rig.configure());
     EXPECT_EQ(login_status(rig.portal, "iqn.unknown"), 0x0203U);
-    EXPECT_EQ(login_status(rig.portal, "iqn.hidden"), 0U) << "a host may wait there for its first view";
     EXPECT_EQ(login_status(rig.portal, "iqn.elsewhere"), 0x0203U);
     EXPECT_EQ(login_status(rig.portal, "iqn.offline"), 0x0301U);
     EXPECT_TRUE(rig.ports.record().logins.empty());
     EXPECT_EQ(login_status(elsewhere.endpoint, "iqn.elsewhere"), 0U);
     EXPECT_EQ(rig.ports.record().logins.at(0).port_tag, 2);
+    EXPECT_EQ(login_status(rig.portal, "iqn.hidden"), 0U) << "a host may wait there for its first view";
 }
 
 TEST(Login, RefusesACommandOrANewerVersion) {

@@ -10,18 +10,7 @@ namespace {
 
 using namespace std::chrono_literals;
 
-enum Function : std::uint8_t {
-    abort_task = 1,
-    abort_task_set,
-    clear_aca,
-    clear_task_set,
-    lu_reset,
-    warm_reset,
-    cold_reset,
-    task_reassign,
-    query_task,
-    query_task_set,
-};
+using enum raw::Management;
 
 const raw::Keys two_connections{{"MaxConnections", "2"}};
 
@@ -101,7 +90,7 @@ TEST_F(Sessions, AWriteAbortedInTheMiddleOfItsPduIsNeverSubmitted) {
 }
 
 TEST_F(Sessions, AWriteThatItsAbortOvertookIsNeverSubmitted) {
-    for (const Function function : {abort_task, abort_task_set, lu_reset, warm_reset}) {
+    for (const raw::Management function : {abort_task, abort_task_set, lu_reset, warm_reset}) {
         const raw::Pdu write = host.write_10(0, 0, data);
         EXPECT_EQ(host.manage(host.management(function, 0, &write)), 0);
         host.send(write);
@@ -112,7 +101,7 @@ TEST_F(Sessions, AWriteThatItsAbortOvertookIsNeverSubmitted) {
 
 TEST_F(Sessions, EachFunctionReachesAsFarAsItShould) {
     const auto queued = [&](std::uint16_t lun) { return host.manage(host.management(query_task_set, lun)) == 7; };
-    for (const Function function : {abort_task_set, clear_task_set, lu_reset, warm_reset}) {
+    for (const raw::Management function : {abort_task_set, clear_task_set, lu_reset, warm_reset}) {
         const raw::Pdu write = start_write(lun::slow);
         EXPECT_EQ(host.manage(host.management(query_task, lun::slow, &write)), 7);
         EXPECT_EQ(host.manage(host.management(function, lun::quick)), 0);

@@ -4,19 +4,8 @@
 namespace e2e {
 namespace {
 
-// RFC 7143, 11.5.1 and 11.6.1.
-enum Management : std::uint8_t {
-    abort_task = 1,
-    abort_task_set,
-    clear_aca,
-    clear_task_set,
-    lu_reset,
-    warm_reset,
-    cold_reset,
-    task_reassign,
-    query_task,
-    query_task_set,
-};
+using enum raw::Management;
+// RFC 7143, 11.6.1.
 enum Response : std::uint8_t { complete, no_task, no_lun, no_reassignment = 4, not_supported, succeeded = 7 };
 
 // A write of block 0 by `host` is stuck in the owner's store.
@@ -55,7 +44,7 @@ TEST_P(StuckWrite, HoldsAnOrderedCommandAndThoseBehindItButNotHeadOfQueue) {
 }
 
 TEST_P(StuckWrite, IsFoundByQueriesAndAwaitedByEachAbort) {
-    for (const Management function : {abort_task, abort_task_set, clear_task_set, lu_reset, warm_reset}) {
+    for (const raw::Management function : {abort_task, abort_task_set, clear_task_set, lu_reset, warm_reset}) {
         SCOPED_TRACE(int{function});
         const raw::Pdu write = stick(function);
         const raw::Pdu queued = host.write_10(0, 1, pattern(512, 1)).set_flags(0xA2);
@@ -93,7 +82,7 @@ TEST_P(Resets, ReachTheirUnitsOnBothNodes) {
     EXPECT_EQ(host.manage(host.management(task_reassign, 0)), no_reassignment);
     EXPECT_EQ(host.manage(host.management(lu_reset, 9)), no_lun);
     EXPECT_EQ(far.attentions(), Words{});
-    for (const Management function : {lu_reset, warm_reset, cold_reset}) {
+    for (const raw::Management function : {lu_reset, warm_reset, cold_reset}) {
         SCOPED_TRACE(int{function});
         EXPECT_EQ(host.manage(host.management(function, 0)), complete);
         EXPECT_EQ(far.attentions(), reset);

@@ -32,6 +32,20 @@ struct Pdu {
     Pdu& set_keys(const Keys& keys);
 };
 
+// RFC 7143, 11.5.1.
+enum Management : std::uint8_t {
+    abort_task = 1,
+    abort_task_set,
+    clear_aca,
+    clear_task_set,
+    lu_reset,
+    warm_reset,
+    cold_reset,
+    task_reassign,
+    query_task,
+    query_task_set,
+};
+
 enum class Spoil { nothing, header_digest, data_digest };
 
 // The PDU as it travels.

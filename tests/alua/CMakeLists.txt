@@ -1,0 +1,1 @@
+twinstar_tests(alua LINK twinstar_alua)

@@ -1,0 +1,169 @@
+#include "alua/ownership.hpp"
+
+#include <gtest/gtest.h>
+
+#include <algorithm>
+
+namespace alua {
+namespace {
+
+using namespace event;
+
+// Feeds one Ownership, and keeps what it last asked for.
+class Unit {
+public:
+    Unit(Sharing sharing, std::optional<std::uint64_t> active_in_epoch, std::uint8_t node = 0)
+        : ownership({node, true, sharing, active_in_epoch}) {}
+
+    static Unit owner(Sharing sharing = Sharing::locks_reach) {
+        return Unit(sharing, 1).on(PeerClaims{Claim::idle}).on(LinkUp{});
+    }
+    static Unit standby(Sharing sharing = Sharing::locks_reach) {
+        return Unit(sharing, std::nullopt, 1).on(PeerClaims{Claim::active, 1}).on(LinkUp{});
+    }
+
+    Unit& on(const Event& event) {
+        actions_ = ownership.on(event);
+        return *this;
+    }
+    template <class Action>
+    const Action* asked() const {
+        const auto found = std::find_if(actions_.begin(), actions_.end(),
+                                        [](auto& one) { return std::holds_alternative<Action>(one); });
+        return found != actions_.end() ? &std::get<Action>(*found) : nullptr;
+    }
+    std::optional<Step> sent() const {
+        return asked<action::Send>() ? std::optional(asked<action::Send>()->step) : std::nullopt;
+    }
+    std::optional<Proof> proof() const {
+        return asked<action::OpenStore>() ? std::optional(asked<action::OpenStore>()->proof) : std::nullopt;
+    }
+    std::string failure() const {
+        return asked<action::Finish>() ? asked<action::Finish>()->failure.value_or("") : "no answer";
+    }
+    Access access() const { return ownership.access(scsi::PeerAccess::standby); }
+
+    Ownership ownership;
+
+private:
+    Actions actions_;
+};
+
+const Looked left_by_peer{false, LeftBy::peer, "", 1};
+const Looked held_by_peer{true, LeftBy::peer, "", 1};
+
+TEST(Ownership, APlannedSwitchHoldsCommandsUntilTheNewOwnerIsActive) {
+    Unit taker = Unit::standby();
+    Unit giver = Unit::owner();
+    EXPECT_EQ(taker.on(Wanted{Goal::take}).sent(), Step::request);
+    EXPECT_TRUE(giver.on(PeerStep{Step::request}).asked<action::Drain>());
+    EXPECT_FALSE(giver.on(Drained{}).sent()) << "not before the store is closed";
+    EXPECT_EQ(giver.on(Closed{}).sent(), Step::grant);
+    EXPECT_EQ(taker.on(PeerClaims{Claim::yielded}).on(PeerStep{Step::grant}).proof(), Proof::peer_released);
+    EXPECT_TRUE(taker.access().held && giver.on(PeerClaims{Claim::taking}).access().held);
+
+    EXPECT_EQ(taker.on(Opened{2}).access(), (Access{State::optimized, State::standby, LastChange::implicit}));
+    EXPECT_EQ(taker.failure(), "no answer") << "the old owner does not say standby yet";
+    EXPECT_EQ(giver.on(PeerClaims{Claim::active, 2}).access(),
+              (Access{State::standby, State::optimized, LastChange::implicit}));
+    EXPECT_EQ(taker.on(PeerClaims{Claim::idle}).failure(), "");
+}
+
+TEST(Ownership, AFreeLockIsProofOnlyWhereLocksWereSeenToReach) {
+    EXPECT_EQ(Unit::standby().on(LinkDown{true}).on(left_by_peer).proof(), Proof::lock_came_free);
+    EXPECT_FALSE(Unit::standby().on(LinkDown{true}).on(held_by_peer).proof());
+    for (const Sharing sharing :
+         {Sharing::unknown, Sharing::no_locks, Sharing::private_metadata, Sharing::unreachable}) {
+        Unit unit = Unit::standby(sharing);
+        EXPECT_FALSE(unit.on(LinkDown{true}).on(left_by_peer).proof());
+        EXPECT_EQ(unit.access(), (Access{State::standby, State::optimized})) << "the peer may be serving";
+        EXPECT_NE(unit.on(Wanted{Goal::take}).on(left_by_peer).failure().find("--force"), std::string::npos);
+        EXPECT_EQ(unit.on(Wanted{Goal::take, Cause::operator_command, true}).on(left_by_peer).proof(), Proof::forced);
+    }
+}
+
+TEST(Ownership, ForceGetsPastNeitherAHeldLockNorAnotherFile) {
+    const Wanted forced{Goal::take, Cause::operator_command, true};
+    EXPECT_FALSE(Unit::standby().on(LinkDown{}).on(held_by_peer).on(forced).on(held_by_peer).proof());
+    EXPECT_NE(Unit::standby(Sharing::different).on(LinkDown{}).on(forced).failure().find("different"),
+              std::string::npos);
+}
+
+TEST(Ownership, ARestartedOwnerTrustsOnlyMetadataThatThePeerWouldHaveChanged) {
+    const auto restarted = [](Sharing sharing, bool is_private) {
+        return Unit(sharing, std::nullopt).on(Started{}).on(Looked{false, LeftBy::me, "", 1, is_private}).proof();
+    };
+    EXPECT_EQ(restarted(Sharing::unknown, false), Proof::never_lost);
+    EXPECT_FALSE(restarted(Sharing::no_locks, false));
+    EXPECT_FALSE(restarted(Sharing::unreachable, true));
+}
+
+TEST(Ownership, AFenceIsProofUntilThePeerShowsUpInALaterEpoch) {
+    Unit unit = Unit::standby(Sharing::no_locks);
+    EXPECT_TRUE(unit.on(LinkDown{}).on(left_by_peer).ownership.wants_fence());
+    Unit overtaken = unit.on(Fenced{});
+    EXPECT_EQ(unit.on(left_by_peer).proof(), Proof::fenced);
+    EXPECT_FALSE(overtaken.on(Looked{false, LeftBy::peer, "", 2}).proof());
+    EXPECT_TRUE(overtaken.ownership.wants_fence());
+}
+
+TEST(Ownership, OnlyTheOperatorMovesAReleasedUnit) {
+    Unit released = Unit::owner().on(Wanted{Goal::release}).on(Drained{}).on(Closed{});
+    EXPECT_EQ(released.access().here, State::transitioning);
+    for (const Cause cause : {Cause::host_command, Cause::no_owner, Cause::shutdown}) {
+        EXPECT_EQ(released.on(PeerStep{Step::request, cause}).sent(), Step::refuse);
+    }
+    EXPECT_EQ(released.on(PeerStep{Step::request, Cause::operator_command}).sent(), Step::grant);
+    for (const LeftBy left_by : {LeftBy::peer_release, LeftBy::lost_writes, LeftBy::stranger}) {
+        EXPECT_FALSE(Unit::standby().on(LinkDown{true}).on(Looked{false, left_by}).proof());
+    }
+}
+
+TEST(Ownership, AReleasedNodeWithNoLinkLearnsOfTheImportFromTheMetadata) {
+    Unit unit = Unit::owner().on(LinkDown{}).on(Wanted{Goal::release}).on(Drained{}).on(Closed{});
+    EXPECT_EQ(unit.access().peer, State::transitioning);
+    EXPECT_EQ(unit.on(held_by_peer).access(), (Access{State::standby, State::optimized}));
+    EXPECT_EQ(unit.on(Expired{Timer::look}).on(left_by_peer).proof(), Proof::lock_came_free);
+}
+
+TEST(Ownership, AnOwnerTakesItBackFromAPeerThatIsStuckOpeningIt) {
+    Unit unit = Unit::owner().on(PeerStep{Step::request}).on(Drained{}).on(Closed{}).on(PeerClaims{Claim::taking});
+    EXPECT_TRUE(unit.on(Expired{Timer::grant}).asked<action::Look>());
+    EXPECT_EQ(unit.on(Looked{false, LeftBy::me}).proof(), Proof::lock_came_free);
+
+    Unit unlocked = Unit::owner(Sharing::unknown).on(PeerStep{Step::request}).on(Drained{}).on(Closed{});
+    EXPECT_FALSE(
+        unlocked.on(PeerClaims{Claim::taking}).on(Expired{Timer::grant}).on(Looked{false, LeftBy::me}).proof());
+}
+
+TEST(Ownership, AStuckDrainOrAFailedFlushLeavesTheUnitWhereItIs) {
+    for (Unit unit : {Unit::owner().on(PeerStep{Step::request}).on(Expired{Timer::drain}),
+                      Unit::owner().on(PeerStep{Step::request}).on(Drained{}).on(CloseFailed{"no"})}) {
+        EXPECT_EQ(unit.sent(), Step::refuse);
+        EXPECT_EQ(unit.access(), (Access{State::optimized, State::standby}));
+    }
+}
+
+TEST(Ownership, TheOwnerIsNotDisturbedUntilTheStoreHasBeenChecked) {
+    Unit unit = Unit::standby(Sharing::unknown);
+    EXPECT_FALSE(unit.on(Wanted{Goal::take}).sent());
+    Unit unreachable = unit;
+    EXPECT_EQ(unit.on(SharingFound{Sharing::no_locks}).sent(), Step::request);
+    EXPECT_NE(unreachable.on(SharingFound{Sharing::unreachable}).failure().find("cannot use"), std::string::npos);
+}
+
+TEST(Ownership, AFailedOpenIsNotRetriedAtOnce) {
+    Unit unit = Unit::standby().on(PeerClaims{Claim::yielded}).on(PeerStep{Step::grant});
+    EXPECT_EQ(unit.on(OpenFailed{"no"}).sent(), Step::decline);
+    EXPECT_FALSE(unit.on(PeerClaims{Claim::idle}).asked<action::Look>());
+    EXPECT_TRUE(unit.on(Expired{Timer::look}).asked<action::Look>());
+}
+
+TEST(Ownership, OfTwoOwnersTheEarlierEpochLetsGo) {
+    EXPECT_TRUE(Unit::owner().on(PeerClaims{Claim::active, 2}).asked<action::Drain>());
+    EXPECT_TRUE(Unit::owner().on(Superseded{}).asked<action::Drain>());
+    EXPECT_FALSE(Unit(Sharing::no_locks, 3).on(PeerClaims{Claim::active, 2}).asked<action::Drain>());
+}
+
+}  // namespace
+}  // namespace alua

@@ -1,0 +1,1 @@
+twinstar_tests(base LINK twinstar_base)

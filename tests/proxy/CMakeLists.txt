@@ -1,0 +1,1 @@
+twinstar_tests(proxy LINK twinstar_proxy)
