@@ -9,3 +9,6 @@ target_compile_definitions(e2e_harness PRIVATE FAULT_SHIM="$<TARGET_FILE:e2e_fau
 target_compile_options(e2e_harness PRIVATE -O0)
 target_link_libraries(e2e_harness PUBLIC test_support twinstar_base Threads::Threads PRIVATE PkgConfig::libiscsi)
 add_dependencies(e2e_harness e2e_fault_shim)
+
+add_library(e2e_allocation_counter MODULE allocation_counter.cpp)
+set_target_properties(e2e_allocation_counter PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/lib)

@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Measure iSCSI targets side by side with tgt, through clients that this project did not write.
 
-    speed [--seconds N] [--rounds N] [--only REGEX] [--write-through] [--json] NAME,URL,PID...
+    speed.py [--seconds N] [--rounds N] [--only REGEX] [--write-through] [--json] NAME,URL,PID...
 
 Each target serves a 1 GiB LUN of 512-byte blocks, fully written and in the page cache; the run
 overwrites it. PID is the target's process, for its CPU time. tgt is started here, on loopback, on a
@@ -80,24 +80,33 @@ def measure(target: Target, load: Load, seconds: int) -> tuple[float, float]:
     return rate, (cpu_seconds(target.pid) - before) * 1e6 / count
 
 
+def fill(path: str, gibibytes: int = 1) -> None:
+    with open(path, "r+b") as image:
+        for _ in range(1024 * gibibytes):
+            image.write(os.urandom(1 << 20))
+        image.flush()
+        os.fsync(image.fileno())
+
+
 @contextlib.contextmanager
-def running_tgt(write_through: bool) -> Iterator[Target]:
+def running_tgt(write_through: bool, existing: str | None = None) -> Iterator[Target]:
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
     control = port % 30000 + 100
     with tempfile.NamedTemporaryFile(dir="/var/tmp") as image:
-        for _ in range(1024):
-            image.write(os.urandom(1 << 20))
-        image.flush()
-        os.fsync(image.fileno())
+        if not existing:
+            fill(image.name)
         daemon = subprocess.Popen(f"tgtd -f -C {control} --iscsi portal=127.0.0.1:{port}".split(),
                                   stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         try:
             time.sleep(1)
             admin = f"tgtadm -C {control} --lld iscsi -t 1"
             output_of(f"{admin} -m target -o new -T iqn.2026-12.test:tgt")
-            output_of(f"{admin} -m logicalunit -o new -l 1 -b {image.name}" + " --bsoflags=sync" * write_through)
+            output_of(f"{admin} -m logicalunit -o new -l 1 -b {existing or image.name}"
+                      + " --bsoflags=sync" * write_through)
+            for key in ("HeaderDigest", "DataDigest") if existing else ():
+                output_of(f"{admin} -m target -o update -n {key} -v None,CRC32C")
             for key in ("MaxRecvDataSegmentLength", "MaxXmitDataSegmentLength", "FirstBurstLength"):
                 output_of(f"{admin} -m target -o update -n {key} -v 262144")
             output_of(f"{admin} -m target -o update -n InitialR2T -v No")

@@ -1,0 +1,158 @@
+// Random reads over many sessions, with digests if asked, and their latencies: what libiscsi's tools cannot do.
+//   read-load PORTAL TARGET LUN SESSIONS DEPTH BYTES SECONDS None|CRC32C
+// It reads the first GiB, and prints one JSON object.
+#include <fmt/core.h>
+#include <poll.h>
+#include <sys/socket.h>
+
+#include <cstring>
+#include <deque>
+#include <random>
+
+#include "base/crc32c.hpp"
+#include "tests/target/raw/initiator.hpp"
+
+namespace {
+
+using Clock = std::chrono::steady_clock;
+constexpr std::size_t header_bytes = 48;
+
+struct Load {
+    base::Endpoint portal;
+    std::string target;
+    std::uint16_t lun = 0;
+    std::size_t sessions = 0;
+    std::uint32_t depth = 0;
+    std::uint32_t bytes = 0;
+    std::chrono::seconds time{};
+    std::string digest;
+};
+
+class Session {
+public:
+    Session(const Load& load, std::size_t number)
+        : load_(load),
+          host_(load.portal),
+          digest_bytes_(load.digest == "CRC32C" ? 4 : 0),
+          random_(number + 1),
+          began_(load.depth) {
+        host_.isid += number;
+        host_.cmd_sn = 1;
+        const raw::Pdu answer = host_.login(
+            load.target,
+            {{"HeaderDigest", load.digest}, {"DataDigest", load.digest}, {"MaxRecvDataSegmentLength", "262144"}});
+        if (answer.login_status() != 0 || answer.keys()["DataDigest"] != load.digest)
+            throw std::runtime_error("the login failed");
+        raw::Outcome first;
+        while ((first = host_.run(host_.read_10(load.lun, 0, 1))).sense >> 16 == 6) continue;
+        status_number_ = first.last.at(24);
+    }
+
+    void start() {
+        for (std::uint32_t tag = 0; tag < load_.depth; ++tag) queue_read(tag);
+        flush();
+    }
+
+    // Takes what has come, and sends a new read for each that has ended.
+    void serve(std::vector<Clock::duration>& latencies) {
+        const ssize_t count = ::recv(socket(), &input_[filled_], input_.size() - filled_, MSG_DONTWAIT);
+        if (count <= 0) throw std::runtime_error("the target closed the connection");
+        filled_ += static_cast<std::size_t>(count);
+        base::Bytes rest = base::Bytes(input_).first(filled_);
+        while (rest.size() >= header_bytes) {
+            const std::size_t data_bytes = (base::be24(rest, 5) + 3) / 4 * 4;
+            const std::size_t size = header_bytes + digest_bytes_ + (data_bytes != 0 ? data_bytes + digest_bytes_ : 0);
+            if (rest.size() < size) break;
+            check(rest.first(header_bytes + digest_bytes_));
+            if (data_bytes != 0) check(rest.subspan(header_bytes + digest_bytes_, data_bytes + digest_bytes_));
+            if (rest[0] == 0x21 || (rest[0] == 0x25 && base::bit(rest[1], 0))) end_read(rest, latencies);
+            rest = rest.subspan(size);
+        }
+        std::memmove(input_.data(), rest.data(), filled_ = rest.size());
+        flush();
+    }
+
+    int socket() const { return host_.socket(); }
+    std::uint64_t reads = 0;
+
+private:
+    void check(base::Bytes with_digest) const {
+        constexpr std::uint32_t residue = 0x48674BC7;  // Of any bytes followed by their own CRC32C.
+        if (digest_bytes_ != 0 && base::crc32c(with_digest) != residue) throw std::runtime_error("a digest is wrong");
+    }
+
+    void end_read(base::Bytes header, std::vector<Clock::duration>& latencies) {
+        if (header[3] != 0) throw std::runtime_error("a read failed");
+        const std::uint32_t tag = base::be32(header, 16);
+        status_number_ = base::be32(header, 24);
+        latencies.push_back(Clock::now() - began_.at(tag));
+        ++reads;
+        queue_read(tag);
+    }
+
+    void queue_read(std::uint32_t tag) {
+        const std::uint32_t blocks = load_.bytes / 512;
+        const auto first = static_cast<std::uint32_t>(random_() % ((1U << 30) / load_.bytes)) * blocks;
+        raw::Pdu pdu = host_.read_10(load_.lun, first, static_cast<std::uint16_t>(blocks));
+        pdu.set(16, tag).set(28, status_number_ + 1);
+        const std::uint32_t digest = __builtin_bswap32(base::crc32c(pdu.header));
+        output_.bytes(pdu.header);
+        if (digest_bytes_ != 0) output_.u32(digest);
+        began_[tag] = Clock::now();
+    }
+
+    void flush() {
+        if (output_.size() != 0) host_.send_bytes(std::exchange(output_, {}).view());
+    }
+
+    const Load& load_;
+    raw::Initiator host_;
+    std::size_t digest_bytes_;
+    std::minstd_rand random_;
+    std::vector<Clock::time_point> began_;
+    std::uint32_t status_number_ = 0;
+    base::ByteVector input_ = base::ByteVector(512U << 10);
+    std::size_t filled_ = 0;
+    base::Writer output_;
+};
+
+void run(const Load& load) {
+    std::deque<Session> sessions;
+    std::vector<pollfd> sockets;
+    for (std::size_t number = 0; number < load.sessions; ++number)
+        sockets.push_back({sessions.emplace_back(load, number).socket(), POLLIN, 0});
+    std::vector<Clock::duration> latencies;
+    const Clock::time_point end = Clock::now() + load.time;
+    for (Session& session : sessions) session.start();
+    while (Clock::now() < end) {
+        ::poll(sockets.data(), sockets.size(), 100);
+        for (std::size_t i = 0; i < sockets.size(); ++i) {
+            if (sockets[i].revents != 0) sessions[i].serve(latencies);
+        }
+    }
+    if (latencies.empty()) throw std::runtime_error("no read ended");
+    std::sort(latencies.begin(), latencies.end());
+    const auto us = [](Clock::duration time) { return std::chrono::duration<double, std::micro>(time).count(); };
+    const auto slowest =
+        std::min_element(sessions.begin(), sessions.end(), [](auto& a, auto& b) { return a.reads < b.reads; });
+    const auto total = static_cast<double>(latencies.size());
+    fmt::print("{{\"iops\": {}, \"p99_us\": {}, \"max_us\": {}, \"least_share\": {}}}\n",
+               total / static_cast<double>(load.time.count()), us(latencies[latencies.size() * 99 / 100]),
+               us(latencies.back()), static_cast<double>(slowest->reads * sessions.size()) / total);
+}
+
+}  // namespace
+
+int main(int argc, char** argv) {
+    try {
+        if (argc != 9)
+            throw std::runtime_error("usage: read-load PORTAL TARGET LUN SESSIONS DEPTH BYTES SECONDS None|CRC32C");
+        const auto number = [&](int place) { return static_cast<std::uint32_t>(std::stoul(argv[place])); };
+        run({*base::Endpoint::parse(argv[1]), argv[2], static_cast<std::uint16_t>(number(3)), number(4), number(5),
+             number(6), std::chrono::seconds(number(7)), argv[8]});
+        return 0;
+    } catch (const std::exception& failure) {
+        std::fprintf(stderr, "read-load: %s\n", failure.what());
+        return 1;
+    }
+}
