@@ -5,3 +5,7 @@ target_link_libraries(crash-failover PRIVATE e2e_harness)
 
 add_executable(read-load read_load.cpp)
 target_link_libraries(read-load PRIVATE twinstar_raw_initiator)
+
+add_executable(send-methods send_methods.cpp)
+twinstar_may_include(send-methods base)
+target_link_libraries(send-methods PRIVATE twinstar_base)

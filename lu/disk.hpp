@@ -52,6 +52,8 @@ public:
 
 protected:
     virtual void finished() = 0;
+    // Once the task, if it was given a loan, has completed.
+    void end_loan() { medium_.store->give_back(loan_); }
 
 private:
     void done() final;

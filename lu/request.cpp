@@ -9,9 +9,6 @@ namespace {
 
 using scsi::Op;
 
-// Below this, the extra system calls of a loan cost more than the copy that it saves.
-constexpr std::size_t min_loan_bytes = 64U << 10;
-
 // SBC-3, 5.25. Stopping only flushes: other hosts may be using the disk.
 scsi::Result<> check_start_stop(const scsi::Cdb& cdb) {
     constexpr unsigned last_power_condition = 3;

@@ -5,8 +5,8 @@
 namespace target {
 namespace {
 
-// After this much the host may as well begin on the replies while we go on with the batch.
-constexpr std::size_t flush_bytes = 64U << 10;
+// A send that wakes the host costs more than copying 256 KiB, so even large replies leave several at a time.
+constexpr std::size_t flush_bytes = 1U << 20;
 // While segments are this large only a little is read ahead, so that the next one lands in its own buffer.
 constexpr std::size_t large_segment_bytes = 32U << 10;
 constexpr std::size_t short_read_bytes = 512;

@@ -135,8 +135,13 @@ void FileStore::start_read(Io& io) {
     ssize_t got = 0;
     if (!direct_ && reads_without_waiting_.load(std::memory_order_relaxed)) {
         const iovec part{io.bytes.data(), io.bytes.size()};
+        const bool large = io.bytes.size() >= min_loan_bytes;
+        const base::TimePoint began = large ? base::Clock::now() : base::TimePoint();
         got = ::preadv2(fd_.get(), &part, 1, as_offset(io.offset), RWF_NOWAIT);
-        if (got == std::ssize(io.bytes)) return end_transfer(io, Fault::none);
+        if (got == std::ssize(io.bytes)) {
+            if (large) lending_.copied(io.bytes.size(), base::Clock::now() - began);
+            return end_transfer(io, Fault::none);
+        }
         if (got < 0 && errno == EOPNOTSUPP) reads_without_waiting_ = false;
     }
     Transfer::start(*this, io, static_cast<std::size_t>(std::max<ssize_t>(got, 0)));
@@ -193,11 +198,17 @@ void FileStore::grow_to(std::uint64_t length) {
 }
 
 bool FileStore::lend(std::uint64_t offset, std::size_t size, MappedLoan& loan) {
-    if (direct_ || truncated_.load()) return false;
+    // Where no read can be tried on the loop, a loan also saves the trip off it.
+    if (direct_ || truncated_.load() || (reads_without_waiting_.load() && !lending_.should_lend())) return false;
+    loan.began = base::Clock::now();
     loan.mapped = mapping_.resident(offset, size);
     loan.fd = fd_.get();
     loan.file_offset = offset;
     return !loan.mapped.empty();
+}
+
+void FileStore::give_back(const MappedLoan& loan) {
+    lending_.lent(loan.mapped.size(), base::Clock::now() - loan.began);
 }
 
 Fault FileStore::lasting_fault() const {

@@ -5,6 +5,7 @@
 #include "base/fd.hpp"
 #include "base/limited_workers.hpp"
 #include "lu/store/flusher.hpp"
+#include "lu/store/lending_policy.hpp"
 #include "lu/store/mapping.hpp"
 
 namespace lu {
@@ -20,6 +21,7 @@ public:
     void submit(Io& io) override;
     void prepare(Io& flush) override { flusher_.prepare(flush); }
     bool lend(std::uint64_t offset, std::size_t size, MappedLoan& loan) override;
+    void give_back(const MappedLoan& loan) override;
     Fault trouble() const override;
 
     base::Workers& workers() override { return workers_; }
@@ -56,6 +58,7 @@ private:
     bool direct_ = false;
     Flusher flusher_;
     Mapping mapping_;
+    LendingPolicy lending_;
     std::atomic<std::uint64_t> length_;  // The file is known to be at least this long.
     std::atomic<bool> truncated_ = false;
     std::atomic<bool> failing_ = false;

@@ -15,6 +15,7 @@ public:
     bool lend(std::uint64_t offset, std::size_t size, MappedLoan& loan) override {
         return whole_->lend(start_ + offset, size, loan);
     }
+    void give_back(const MappedLoan& loan) override { whole_->give_back(loan); }
     Fault trouble() const override { return whole_->trouble(); }
 
     base::Workers& workers() override { return whole_->workers(); }

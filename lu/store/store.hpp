@@ -34,6 +34,9 @@ public:
     Io* next_io = nullptr;
 };
 
+// Below this, the extra system calls of a loan cost more than the copy that it saves.
+constexpr std::size_t min_loan_bytes = 64U << 10;
+
 // A loan out of a mapping of a file.
 class MappedLoan final : public scsi::Loan {
 public:
@@ -43,6 +46,7 @@ public:
     base::Bytes mapped;
     int fd = -1;
     std::uint64_t file_offset = 0;
+    base::TimePoint began;
 };
 
 // A backing store that is open and locked. Any thread may use it. Destroying it unlocks it, and may block;
@@ -60,8 +64,9 @@ public:
     // Comes before the submission of a flush, and before any blocking write that the flush is to cover:
     // someone else's flush may fail in between, and the kernel reports that only once.
     virtual void prepare(Io& flush) = 0;
-    // False unless all of it is in the cache.
+    // False unless all of it is in the cache, and lending pays. A loan is given back as soon as it has been sent.
     virtual bool lend(std::uint64_t offset, std::size_t size, MappedLoan& loan) = 0;
+    virtual void give_back(const MappedLoan& loan) = 0;
     // The last fault other than a lack of space, until a probe succeeds.
     virtual Fault trouble() const = 0;
 

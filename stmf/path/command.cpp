@@ -217,8 +217,10 @@ void Command::complete() {
     if (task.direction != scsi::Data::in) task.data = {};
     task.progress = nullptr;
     // Lent pages must not be unmapped, or changed by a command that has the disk to itself, while they are sent.
-    if (task.loan == nullptr) leave_gates();
+    const bool lent = task.loan != nullptr;
+    if (!lent) leave_gates();
     task.complete();
+    if (lent) end_loan();
     leave_gates();
     copy_.reset();
     route_.binding.reset();
