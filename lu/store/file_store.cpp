@@ -19,6 +19,10 @@ constexpr unsigned max_threads_a_store = 16;
 constexpr base::Duration slow_write = 8ms;
 constexpr int slow_write_penalty = 10;
 
+// The page cache makes folios as large as the write that fills them, and ext4 walks a whole folio for each later
+// write into it: 4 KiB into a folio of 1 MiB takes ten times as long as into a small one.
+constexpr std::size_t max_cached_write_bytes = 256U << 10;
+
 bool is_local_file_system(int fd) {
     constexpr long zfs_magic = 0x2FC12FC1;
     constexpr std::array<long, 7> local{EXT4_SUPER_MAGIC, XFS_SUPER_MAGIC,       BTRFS_SUPER_MAGIC, F2FS_SUPER_MAGIC,
@@ -148,25 +152,29 @@ void FileStore::start_read(Io& io) {
 }
 
 void FileStore::start_write(Io& io) {
-    const long written = write_on_loop(io);
-    if (written == std::ssize(io.bytes)) return end_transfer(io, Fault::none);
-    if (written < 0 && errno != EAGAIN && errno != EINTR) return end_transfer(io, report("write", errno));
-    Transfer::start(*this, io, static_cast<std::size_t>(std::max(written, 0L)));
+    for (std::size_t done = 0; done < io.bytes.size();) {
+        const base::Bytes piece = io.bytes.subspan(done, std::min(io.bytes.size() - done, max_cached_write_bytes));
+        const long written = write_on_loop(io.offset + done, piece);
+        if (written < 0 && errno != EAGAIN && errno != EINTR) return end_transfer(io, report("write", errno));
+        if (written <= 0) return Transfer::start(*this, io, done);
+        done += static_cast<std::size_t>(written);
+    }
+    end_transfer(io, Fault::none);
 }
 
 // As pwrite, but writes nothing if that might keep the loop waiting.
-long FileStore::write_on_loop(const Io& io) {
+long FileStore::write_on_loop(std::uint64_t offset, base::Bytes bytes) {
     if (!is_local_ || direct_) return 0;
     if (writes_without_waiting_.load(std::memory_order_relaxed)) {
-        const iovec part{io.bytes.data(), io.bytes.size()};
-        const ssize_t written = ::pwritev2(fd_.get(), &part, 1, as_offset(io.offset), RWF_NOWAIT);
+        const iovec part{const_cast<std::uint8_t*>(bytes.data()), bytes.size()};
+        const ssize_t written = ::pwritev2(fd_.get(), &part, 1, as_offset(offset), RWF_NOWAIT);
         if (written >= 0 || (errno != EOPNOTSUPP && errno != EINVAL)) return written;
         writes_without_waiting_ = false;
     }
     // This file system cannot say whether a write would wait, so the last ones stand for the next.
     const base::TimePoint began = base::Clock::now();
     if (began < slow_until_.load(std::memory_order_relaxed) || writes_off_loop_.load() != 0) return 0;
-    const ssize_t written = ::pwrite(fd_.get(), io.bytes.data(), io.bytes.size(), as_offset(io.offset));
+    const ssize_t written = ::pwrite(fd_.get(), bytes.data(), bytes.size(), as_offset(offset));
     time_write(began);
     return written;
 }

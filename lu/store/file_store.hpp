@@ -42,7 +42,7 @@ private:
 
     void start_read(Io& io);
     void start_write(Io& io);
-    long write_on_loop(const Io& io);
+    long write_on_loop(std::uint64_t offset, base::Bytes bytes);
     void time_write(base::TimePoint began);
     void end_transfer(Io& io, Fault fault);
     Fault end_of_file(std::uint64_t offset, base::MutableBytes unread, std::uint64_t length_before);
