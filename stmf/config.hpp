@@ -10,6 +10,7 @@
 #include "lu/record.hpp"
 #include "scsi/lun.hpp"
 #include "scsi/nexus_id.hpp"
+#include "stmf/guid_map.hpp"
 
 namespace stmf {
 
@@ -84,9 +85,9 @@ struct Config {
     std::uint64_t instance = 0;  // Random; made with the state directory.
     std::vector<Group> host_groups;
     std::vector<Group> target_groups;
-    std::map<base::Guid, std::vector<View>> views;  // In order of entry; never an empty list.
+    GuidMap<std::vector<View>> views;  // In order of entry; never an empty list.
     std::vector<Port> ports;
-    std::map<base::Guid, SavedLu> lus;
+    GuidMap<SavedLu> lus;
     Pairing pairing;
     std::string transport;  // The transport's own settings as JSON text, which the framework does not read.
     Defaults defaults;

@@ -5,7 +5,7 @@
 #include <limits>
 #include <nlohmann/json.hpp>
 
-#include "base/file.hpp"
+#include "base/crc32c.hpp"
 
 namespace stmf {
 namespace {
@@ -14,11 +14,8 @@ using base::Errc;
 using base::Error;
 using Json = nlohmann::json;
 
-constexpr std::size_t max_file_bytes = std::size_t{256} << 20;
 constexpr std::array<std::string_view, 6> sharing_names{"unknown",          "locks-reach", "no-locks",
                                                         "private-metadata", "unreachable", "different"};
-
-std::string path_in(const std::string& state_dir) { return state_dir + "/config.json"; }
 
 void require(bool holds, std::string_view field) {
     if (!holds) throw std::invalid_argument(fmt::format("impossible value of \"{}\"", field));
@@ -42,6 +39,12 @@ base::Endpoint endpoint(const Json& object, const char* field) {
     return *parsed;
 }
 
+base::Guid guid_in(const Json& text) {
+    const auto guid = base::Guid::parse(text.get<std::string>());
+    require(guid.has_value(), "lu");
+    return *guid;
+}
+
 Json encode(const std::vector<Group>& groups) {
     Json json = Json::array();
     for (const Group& group : groups) json.push_back({{"name", group.name}, {"members", group.members}});
@@ -63,21 +66,25 @@ Json encode(const base::Guid& guid, const View& view) {
 
 // The groups must be spelled out even when they are null: a lost field must not open a disk to every host.
 void decode_view(const Json& json, Config& config) {
-    const auto guid = base::Guid::parse(json.at("lu").get<std::string>());
-    require(guid.has_value(), "lu");
+    const base::Guid guid = guid_in(json.at("lu"));
     View view{.entry = number<std::uint32_t>(json, "entry"), .lun = number(json, "lun", scsi::max_lun)};
     if (!json.at("host_group").is_null()) view.host_group = json.at("host_group").get<std::string>();
     if (!json.at("target_group").is_null()) view.target_group = json.at("target_group").get<std::string>();
-    std::vector<View>& views = config.views[*guid];
+    std::vector<View> views = config.views.copy_of(guid);
     require(views.empty() || views.back().entry < view.entry, "entry");
     views.push_back(std::move(view));
+    config.views.set(guid, std::move(views));
+}
+
+Json encode(const SavedLu& lu) {
+    return {{"record", *lu.record}, {"sharing", sharing_names.at(static_cast<std::size_t>(lu.sharing))}};
 }
 
 void decode_lu(const Json& json, Config& config) {
     const auto* sharing = std::find(sharing_names.begin(), sharing_names.end(), json.at("sharing").get<std::string>());
     require(sharing != sharing_names.end(), "sharing");
     const auto record = std::make_shared<const lu::Record>(json.at("record").get<lu::Record>());
-    config.lus[record->guid] = {record, static_cast<alua::Sharing>(sharing - sharing_names.begin())};
+    config.lus.set(record->guid, {record, static_cast<alua::Sharing>(sharing - sharing_names.begin())});
 }
 
 Json encode(const Pairing& pairing) {
@@ -114,24 +121,16 @@ Pairing decode_pairing(const Json& json) {
     return pairing;
 }
 
-Json encode(const Config& config) {
+// All but the views and the logical units.
+Json encode_settings(const Config& config) {
     Json json{{"version", config_format_version},
               {"instance", config.instance},
               {"host_groups", encode(config.host_groups)},
               {"target_groups", encode(config.target_groups)},
-              {"views", Json::array()},
               {"ports", Json::array()},
-              {"lus", Json::array()},
               {"pairing", encode(config.pairing)}};
-    for (const auto& [guid, views] : config.views) {
-        for (const View& view : views) json["views"].push_back(encode(guid, view));
-    }
     for (const Port& port : config.ports) {
         json["ports"].push_back({{"target", port.target}, {"tag", port.tag}, {"number", port.number}});
-    }
-    for (const auto& [guid, lu] : config.lus) {
-        json["lus"].push_back(
-            {{"record", *lu.record}, {"sharing", sharing_names.at(static_cast<std::size_t>(lu.sharing))}});
     }
     if (const Defaults& defaults = config.defaults; defaults != Defaults{}) {
         json["defaults"] = {{"lus_start_offline", defaults.lus_start_offline},
@@ -162,31 +161,68 @@ Config decode(const Json& json) {
     return config;
 }
 
+Json encode_change(const Config& before, const Config& after) {
+    Json json = Json::object();
+    if (after.host_groups != before.host_groups) json["host_groups"] = encode(after.host_groups);
+    if (after.target_groups != before.target_groups) json["target_groups"] = encode(after.target_groups);
+    for (const base::Guid& guid : after.views.changed_since(before.views)) {
+        json["drop_views"].push_back(guid.text());
+        for (const View& view : after.views.copy_of(guid)) json["views"].push_back(encode(guid, view));
+    }
+    for (const base::Guid& guid : after.lus.changed_since(before.lus)) {
+        const auto lu = after.lus.find(guid);
+        lu == after.lus.end() ? json["drop_lus"].push_back(guid.text()) : json["lus"].push_back(encode(lu->second));
+    }
+    return json;
+}
+
+void decode_change(const Json& json, Config& config) {
+    static const Json none = Json::array();
+    const auto listed = [&](const char* field) -> const Json& {
+        return json.contains(field) ? list(json, field) : none;
+    };
+    if (json.contains("host_groups")) config.host_groups = decode_groups(listed("host_groups"));
+    if (json.contains("target_groups")) config.target_groups = decode_groups(listed("target_groups"));
+    for (const Json& guid : listed("drop_views")) config.views.erase(guid_in(guid));
+    for (const Json& view : listed("views")) decode_view(view, config);
+    for (const Json& guid : listed("drop_lus")) config.lus.erase(guid_in(guid));
+    for (const Json& lu : listed("lus")) decode_lu(lu, config);
+}
+
+std::string line_of(std::string_view json) {
+    return fmt::format("{:08x} {}\n", base::crc32c(base::bytes_of(json)), json);
+}
+
+// Takes the first line off `text`. Unset if that line is not whole.
+std::optional<Json> take_line(std::string_view& text) {
+    constexpr std::size_t checksum_bytes = 9;
+    const std::string_view line = text.substr(0, std::min(text.find('\n'), text.size() - 1) + 1);
+    text.remove_prefix(line.size());
+    if (line.size() <= checksum_bytes) return std::nullopt;
+    const std::string_view json = line.substr(checksum_bytes, line.size() - checksum_bytes - 1);
+    if (line != line_of(json)) return std::nullopt;
+    return Json::parse(json);
+}
+
 Error damaged(std::string_view how) {
-    return {Errc::damaged, fmt::format("is damaged ({}); restore it from a backup, or move it away and run "
-                                       "'stmfadm import-lu' on each disk",
+    return {Errc::damaged, fmt::format("is damaged ({}); restore config.json and config.journal from a backup, or move "
+                                       "them away and run 'stmfadm import-lu' on each disk",
                                        how)};
 }
 
-}  // namespace
-
-base::Result<std::string> encode_config(const Config& config) {
-    try {
-        return encode(config).dump(1, '\t') + "\n";
-    } catch (const Json::exception&) {
-        return Error{Errc::invalid_argument, "a name or path is not valid UTF-8, and cannot be saved; rename it"};
-    }
+std::optional<Error> too_new(const Json& json) {
+    const auto version = number<unsigned>(json, "version");
+    require(version != 0, "version");
+    if (version <= config_format_version) return std::nullopt;
+    return Error{Errc::newer_format, fmt::format("has format version {}, and this stmfd reads only up to {}; "
+                                                 "run the newer stmfd that wrote it",
+                                                 version, config_format_version)};
 }
 
-base::Result<Config> decode_config(std::string_view text) {
+template <class Read>
+auto unless_damaged(Read read) -> decltype(read()) {
     try {
-        const Json json = Json::parse(text);
-        const auto version = number<unsigned>(json, "version");
-        require(version != 0, "version");
-        if (version <= config_format_version) return decode(json);
-        return Error{Errc::newer_format, fmt::format("has format version {}, and this stmfd reads only up to {}; "
-                                                     "run the newer stmfd that wrote it",
-                                                     version, config_format_version)};
+        return read();
     } catch (const Json::parse_error& error) {
         // The parser's own words quote the text, which holds secrets.
         return damaged(fmt::format("not JSON at byte {}", error.byte));
@@ -195,21 +231,71 @@ base::Result<Config> decode_config(std::string_view text) {
     }
 }
 
-base::Result<Config> load_config(const std::string& state_dir) {
-    const auto text = base::read_file(path_in(state_dir), max_file_bytes);
-    if (!text) return text.error();
-    auto config = decode_config(*text);
-    if (!config) return Error{config.error().code, path_in(state_dir) + " " + config.error().message};
-    return config;
+}  // namespace
+
+base::Result<std::string> encode_config(const Snapshot& snapshot) {
+    try {
+        Json settings = encode_settings(snapshot.config);
+        settings["journal"] = snapshot.journal;
+        // The long lists are written an item at a time: as one tree they would take ten times the memory.
+        std::string views;
+        std::string lus;
+        const auto add = [](std::string& items, const Json& item) {
+            items += (items.empty() ? "\n\t\t" : ",\n\t\t") + item.dump();
+        };
+        for (const auto& [guid, of_lu] : snapshot.config.views) {
+            for (const View& view : of_lu) add(views, encode(guid, view));
+        }
+        for (const auto& [guid, lu] : snapshot.config.lus) add(lus, encode(lu));
+        return fmt::format("{{\n\t\"lus\": [{}\n\t],\n\t\"views\": [{}\n\t],{}\n", lus, views,
+                           settings.dump(1, '\t').substr(1));
+    } catch (const Json::exception&) {
+        return Error{Errc::invalid_argument, "a name or path is not valid UTF-8, and cannot be saved; rename it"};
+    }
 }
 
-base::Result<void> save_config(const std::string& state_dir, const Config& config) {
-    const auto text = encode_config(config);
-    if (!text) return text.error();
-    auto saved = base::replace_file(path_in(state_dir), *text);
-    if (saved || saved.error().code == Errc::no_space) return saved;
-    // Its other kinds would be taken for news of the thing that was being changed.
-    return Error{Errc::failed, saved.error().message};
+base::Result<Snapshot> decode_config(std::string_view text) {
+    return unless_damaged([&]() -> base::Result<Snapshot> {
+        const Json json = Json::parse(text);
+        if (const auto refusal = too_new(json)) return *refusal;
+        return Snapshot{decode(json), json.contains("journal") ? number<std::uint64_t>(json, "journal") : 0};
+    });
+}
+
+std::string journal_header(std::uint64_t id) {
+    return line_of(Json{{"version", config_format_version}, {"journal", id}}.dump());
+}
+
+std::optional<std::string> journal_line(const Config& before, const Config& after) {
+    const auto rest = [](const Config& config) {
+        const auto& [instance, host_groups, target_groups, views, ports, lus, pairing, transport, defaults] = config;
+        return std::tie(instance, ports, pairing, transport, defaults);
+    };
+    if (rest(before) != rest(after)) return std::nullopt;
+    try {
+        const Json change = encode_change(before, after);
+        return change.empty() ? "" : line_of(change.dump());
+    } catch (const Json::exception&) {
+        return std::nullopt;  // encode_config says why.
+    }
+}
+
+base::Result<std::size_t> replay_journal(std::string_view text, Snapshot& snapshot) {
+    return unless_damaged([&]() -> base::Result<std::size_t> {
+        std::string_view rest = text;
+        const auto header = take_line(rest);
+        if (!header) return damaged("in its first line");
+        if (const auto refusal = too_new(*header)) return *refusal;
+        if (number<std::uint64_t>(*header, "journal") != snapshot.journal) return std::size_t{0};
+        for (;;) {
+            const std::size_t whole = text.size() - rest.size();
+            const auto change = take_line(rest);
+            // A line is durable before the next is begun, so a crash can tear only the last.
+            if (!change && rest.empty()) return whole;
+            if (!change) return damaged(fmt::format("in the line at byte {}", whole));
+            decode_change(*change, snapshot.config);
+        }
+    });
 }
 
 }  // namespace stmf

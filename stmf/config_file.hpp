@@ -2,17 +2,27 @@
 
 #include "stmf/config.hpp"
 
-// The configuration as it lies in the state directory.
+// The configuration as text: the whole of it for config.json, and the lines of the journal that follows that.
 namespace stmf {
 
 constexpr unsigned config_format_version = 1;
 
-base::Result<std::string> encode_config(const Config& config);
-// Fails with Errc::newer_format or Errc::damaged.
-base::Result<Config> decode_config(std::string_view text);
+struct Snapshot {
+    Config config;
+    std::uint64_t journal = 0;  // Only a journal with this id continues it. Random; 0 if none can.
+};
 
-// These block. Loading fails with Errc::not_found in a new state directory.
-base::Result<Config> load_config(const std::string& state_dir);
-base::Result<void> save_config(const std::string& state_dir, const Config& config);
+base::Result<std::string> encode_config(const Snapshot& snapshot);
+// Fails with Errc::newer_format or Errc::damaged.
+base::Result<Snapshot> decode_config(std::string_view text);
+
+// A journal's first line.
+std::string journal_header(std::uint64_t id);
+// The line that makes `after` of `before`; empty if nothing differs. Unset if a journal cannot say it: it holds
+// only groups, views and logical units, so no secret outlives its removal there.
+std::optional<std::string> journal_line(const Config& before, const Config& after);
+// Applies the journal, and returns the length of the lines that are whole: 0 if it continues another snapshot.
+// Fails with Errc::newer_format or Errc::damaged.
+base::Result<std::size_t> replay_journal(std::string_view text, Snapshot& snapshot);
 
 }  // namespace stmf

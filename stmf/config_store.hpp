@@ -9,7 +9,7 @@ namespace stmf {
 // all that wait while a save is under way share the next one. Nobody sees an edit before it is durable.
 class ConfigStore {
 public:
-    // Writes the whole configuration durably and atomically. Runs on a worker.
+    // Saves the configuration durably and atomically. Runs on a worker.
     using Save = std::function<base::Result<void>(const Config&)>;
 
     ConfigStore(Config config, Save save, base::Loop& control, base::Workers& workers);

@@ -66,17 +66,16 @@ void Framework::hand_over(std::function<void()> done) {
     impl_->stopping = true;
     node.tell_all(alua::event::Stopping{});
     const auto moved = std::make_shared<bool>(false);
-    base::Gather all([&node, moved, done = std::move(done)](const base::Result<void>&) {
-        node.when([&node, moved] { return !*moved || node.catalog().sessions().empty(); }, farewell, done);
-    });
-    for (const auto& entry : Node::Stewards(node.stewards())) {
-        if (!entry.second->is_active()) continue;
-        entry.second->want({alua::Goal::give, alua::Cause::shutdown},
-                           [moved, one = all.one()](const base::Result<void>& given) {
-                               if (given) *moved = true;
-                               one(given);
-                           });
+    std::vector<std::shared_ptr<Steward>> active;
+    for (const auto& entry : node.stewards()) {
+        if (entry.second->is_active()) active.push_back(entry.second);
     }
+    node.want_each(
+        active, {alua::Goal::give, alua::Cause::shutdown},
+        [moved](const auto&, bool, const base::Result<void>& given) { *moved = *moved || given; },
+        [&node, moved, done = std::move(done)](const base::Result<void>&) {
+            node.when([&node, moved] { return !*moved || node.catalog().session_count() == 0; }, farewell, done);
+        });
 }
 
 // The stores first: once the link closes, the peer takes whatever is unlocked.

@@ -4,6 +4,7 @@
 
 #include "base/fd.hpp"
 #include "stmf/config_store.hpp"
+#include "stmf/notes.hpp"
 #include "stmf/port.hpp"
 #include "stmf/status.hpp"
 
@@ -67,12 +68,17 @@ public:
 
     std::vector<LuStatus> lus() const;  // In order of GUID.
     std::optional<LuStatus> lu(base::Guid guid) const;
+    bool has_lu(const base::Guid& guid) const;
     PairStatus pair_status() const;
     std::vector<SessionStatus> sessions() const;
+    std::size_t session_count() const;
+    // `listener` runs soon after sessions have begun or ended.
+    void on_sessions_change(std::function<void()> listener);
     // Counts since the daemon started, or since the unit came.
     std::vector<LuTraffic> traffic() const;
-    // Text of up to 1 MiB that the peer's daemon gets as PairStatus::peer_summary, now and after each reconnection.
-    void share_summary(std::string summary);
+    // Sets or removes a short note that the peer's daemon gets, now and after each reconnection.
+    void share_note(const std::string& key, const std::optional<std::string>& text);
+    const Notes::Map& peer_notes() const;
 
 private:
     class Impl;

@@ -34,11 +34,8 @@ base::Result<void> apply(const PropertyEdit& edit, lu::Record& record) {
 }  // namespace
 
 std::shared_ptr<Steward> Framework::Impl::find_by_path(const std::string& path) const {
-    for (const auto& entry : node.stewards()) {
-        const lu::Record& record = *entry.second->record();
-        if (record.path == path || record.meta_path == path) return entry.second;
-    }
-    return nullptr;
+    const auto guid = node.index().at_path(path);
+    return guid ? node.find(*guid) : nullptr;
 }
 
 void Framework::Impl::identify(const std::string& path, base::Done<Identified> done) {
@@ -83,23 +80,26 @@ void Framework::Impl::admit(base::Guid guid, std::function<base::Result<Custody>
             });
     };
     node.environment().workers.run(
-        node.loop(), std::move(acquire), [this, guid, done, give_up](base::Result<Custody> acquired) {
+        node.loop(), std::move(acquire), [this, guid, done = std::move(done), give_up](base::Result<Custody> acquired) {
             if (!acquired) {
                 arriving.erase(guid);
                 return done(acquired.error());
             }
             const auto custody = std::make_shared<Custody>(std::move(*acquired));
             const SavedLu copy{std::make_shared<const lu::Record>(custody->record)};
-            node.config().amend([guid, copy](Config& config) { config.lus.emplace(guid, copy); },
-                                [this, guid, done, give_up, custody](const base::Result<void>& saved) {
-                                    if (!saved) return give_up(custody, saved.error());
-                                    if (node.find(guid)) return give_up(custody, guid_in_use(guid));
-                                    arriving.erase(guid);
-                                    const auto steward = std::make_shared<Steward>(node, std::move(*custody));
-                                    node.add(steward);
-                                    steward->announce();
-                                    settle([this, guid, done] { node.join_group(guid, [guid, done] { done(guid); }); });
-                                });
+            node.config().amend(
+                [guid, copy](Config& config) {
+                    if (!config.lus.contains(guid)) config.lus.set(guid, copy);
+                },
+                [this, guid, done, give_up, custody](const base::Result<void>& saved) {
+                    if (!saved) return give_up(custody, saved.error());
+                    if (node.find(guid)) return give_up(custody, guid_in_use(guid));
+                    arriving.erase(guid);
+                    const auto steward = std::make_shared<Steward>(node, std::move(*custody));
+                    node.add(steward);
+                    steward->announce();
+                    settle([this, guid, done] { node.join_group(guid, [guid, done] { done(guid); }); });
+                });
         });
 }
 
@@ -107,13 +107,11 @@ void Framework::create_lu(NewLu request, base::Done<base::Guid> done) {
     if (const auto steward = impl_->find_by_path(request.path)) return done(already_a_unit(request.path, *steward));
     std::string& url = request.properties.management_url;
     if (url.empty()) url = impl_->node.config().current()->defaults.management_url;
-    std::set<base::Guid> known;
-    for (const auto& entry : impl_->node.stewards()) known.insert(known.end(), entry.first);
     const base::Guid guid = request.guid;
     impl_->admit(
         guid,
-        [self = impl_->node.self(), request = std::move(request), known = std::move(known)] {
-            return create_custody(self, request, known);
+        [self = impl_->node.self(), request = std::move(request), is_known = impl_->node.index().membership()] {
+            return create_custody(self, request, is_known);
         },
         std::move(done));
 }

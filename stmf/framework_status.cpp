@@ -112,9 +112,18 @@ std::optional<LuStatus> Framework::lu(base::Guid guid) const {
                             steward->record()->properties.group ? impl_->split_groups() : std::set<std::uint16_t>());
 }
 
+bool Framework::has_lu(const base::Guid& guid) const { return impl_->node.stewards().contains(guid); }
+
 PairStatus Framework::pair_status() const { return impl_->node.status(); }
 
 std::vector<SessionStatus> Framework::sessions() const { return impl_->node.catalog().sessions(); }
+
+std::size_t Framework::session_count() const { return impl_->node.catalog().session_count(); }
+
+void Framework::on_sessions_change(std::function<void()> listener) {
+    Node& node = impl_->node;
+    node.catalog().on_sessions_change([&node, listener = std::move(listener)] { node.loop().post(listener); });
+}
 
 std::vector<LuTraffic> Framework::traffic() const {
     std::vector<LuTraffic> all;
@@ -122,6 +131,10 @@ std::vector<LuTraffic> Framework::traffic() const {
     return all;
 }
 
-void Framework::share_summary(std::string summary) { impl_->node.share_summary(std::move(summary)); }
+void Framework::share_note(const std::string& key, const std::optional<std::string>& text) {
+    impl_->node.share_note(key, text);
+}
+
+const Notes::Map& Framework::peer_notes() const { return impl_->node.peer_notes().all(); }
 
 }  // namespace stmf

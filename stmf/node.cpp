@@ -1,6 +1,7 @@
 #include "stmf/node.hpp"
 
 #include "base/log.hpp"
+#include "stmf/pair/convoy.hpp"
 #include "stmf/path/command.hpp"
 
 // The node's logical units. Its dealings with the peer are in node_peer.cpp.
@@ -11,6 +12,7 @@ using alua::Goal;
 Node::Node(Environment environment, ConfigStore& config)
     : environment_(std::move(environment)),
       config_(config),
+      lookout_(environment_.control),
       door_(environment_.control),
       channel_(environment_.control, *this),
       forwarder_(channel_),
@@ -39,6 +41,7 @@ std::shared_ptr<Steward> Node::find(const base::Guid& guid) const {
 
 void Node::add(const std::shared_ptr<Steward>& steward) {
     stewards_[steward->unit()->guid] = steward;
+    index_.put(*steward->record());
     if (!config_.current()->defaults.lus_start_offline) catalog_.show(steward->unit());
     if (listed_ && steward->is_active()) steward->tell(alua::event::LinkUp{});
 }
@@ -47,7 +50,8 @@ void Node::forget(const base::Guid& guid) {
     const auto entry = stewards_.extract(guid);
     if (!entry) return;
     catalog_.hide(entry.key());
-    save([gone = entry.key()](Config& config) { config.lus.erase(gone); });
+    index_.remove(entry.key());
+    save_lu(entry.key(), std::nullopt);
     entry.mapped()->retire();
 }
 
@@ -61,10 +65,17 @@ void Node::record_arrived(const Steward& steward) {
     data.post([this, &data, unit = steward.unit()] { Command::end_orphaned_reservation(unit, *this, data); });
 }
 
-void Node::save(std::function<void(Config&)> edit) {
+void Node::save_lu(const base::Guid& guid, std::optional<SavedLu> copy) {
+    save(
+        [guid, copy = std::move(copy)](Config& config) { copy ? config.lus.set(guid, *copy) : config.lus.erase(guid); },
+        [this, mark = lus_being_saved_.insert(guid)] { lus_being_saved_.erase(mark); });
+}
+
+void Node::save(std::function<void(Config&)> edit, std::function<void()> ended) {
     ++saves_under_way_;
-    config_.amend(std::move(edit), [this](const base::Result<void>& saved) {
+    config_.amend(std::move(edit), [this, ended = std::move(ended)](const base::Result<void>& saved) {
         --saves_under_way_;
+        if (ended) ended();
         save_problem_ = saved ? "" : saved.error().message;
         if (!saved) base::log::limited(base::log::Level::error, "{}", save_problem_);
         progressed();
@@ -105,9 +116,8 @@ std::vector<std::shared_ptr<Steward>> Node::with_groups(const std::vector<base::
         chosen[guid] = steward;
         if (const auto group = steward->record()->properties.group) groups.insert(*group);
     }
-    for (auto entry = stewards_.begin(); !groups.empty() && entry != stewards_.end(); ++entry) {
-        const auto group = entry->second->record()->properties.group;
-        if (group && groups.contains(*group)) chosen.insert(*entry);
+    for (const std::uint16_t group : groups) {
+        for (const base::Guid& member : index_.in_group(group)) chosen[member] = find(member);
     }
     std::vector<std::shared_ptr<Steward>> all;
     for (const auto& entry : chosen) all.push_back(entry.second);
@@ -129,18 +139,34 @@ void Node::want(const std::vector<base::Guid>& guids, alua::event::Wanted wanted
                           back.one());
         }
     };
-    base::Gather all(undo);
-    for (const auto& steward : with_groups(guids)) {
-        const bool moves = steward->is_active() != (wanted.goal == Goal::take);
-        steward->want(wanted, [outcome, steward, moves, one = all.one()](const base::Result<void>& result) {
-            if (result) {
-                if (moves) outcome->moved.push_back(steward);
-                return one(result);
-            }
-            if (const auto group = steward->record()->properties.group) outcome->broken_groups.insert(*group);
-            one(base::Error{result.error().code, steward->unit()->guid.text() + ": " + result.error().message});
+    const auto note = [outcome](const std::shared_ptr<Steward>& steward, bool moved, const base::Result<void>& result) {
+        const auto group = steward->record()->properties.group;
+        if (result && moved) outcome->moved.push_back(steward);
+        if (!result && group) outcome->broken_groups.insert(*group);
+    };
+    want_each(with_groups(guids), wanted, note, undo);
+}
+
+void Node::want_each(const std::vector<std::shared_ptr<Steward>>& stewards, alua::event::Wanted wanted,
+                     const Report& each, base::Done<> done) {
+    base::Gather all(std::move(done));
+    std::vector<Convoy::Party> parties;
+    std::map<std::uint16_t, std::size_t> party_of_group;
+    for (const auto& steward : stewards) {
+        const auto group = steward->record()->properties.group;
+        const std::size_t party = group ? party_of_group.emplace(*group, parties.size()).first->second : parties.size();
+        if (party == parties.size()) parties.emplace_back();
+        parties[party].emplace_back([steward, wanted, each, one = all.one()](const std::function<void()>& ended) {
+            const bool moves = steward->is_active() != (wanted.goal == Goal::take);
+            steward->want(wanted, [steward, moves, each, one, ended](const base::Result<void>& result) {
+                each(steward, moves, result);
+                ended();
+                if (result) return one(result);
+                one(base::Error{result.error().code, steward->unit()->guid.text() + ": " + result.error().message});
+            });
         });
     }
+    Convoy::run(loop(), std::move(parties));
 }
 
 void Node::join_group(const base::Guid& guid, std::function<void()> done) {

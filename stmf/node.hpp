@@ -4,8 +4,11 @@
 #include "proxy/door.hpp"
 #include "stmf/config_store.hpp"
 #include "stmf/environment.hpp"
+#include "stmf/lu_index.hpp"
+#include "stmf/notes.hpp"
 #include "stmf/pair/fencing.hpp"
 #include "stmf/pair/guests.hpp"
+#include "stmf/pair/lookout.hpp"
 #include "stmf/pair/steward.hpp"
 
 namespace stmf {
@@ -25,21 +28,31 @@ public:
 
     const Stewards& stewards() const { return stewards_; }
     std::shared_ptr<Steward> find(const base::Guid& guid) const;
+    LuIndex& index() { return index_; }
+    Lookout& lookout() { return lookout_; }
     void add(const std::shared_ptr<Steward>& steward);
     void forget(const base::Guid& guid);
     void tell_all(const alua::Event& event);
     // After each event. Runs what waited for things to settle.
     void progressed();
+    // Before a steward may come to be probing.
+    void may_probe(const base::Guid& guid) { maybe_probing_.insert(guid); }
     void record_arrived(const Steward& steward);
 
-    // For edits that nobody waits for. A failure shows in problem().
-    void save(std::function<void(Config&)> edit);
+    // Saves this node's copy of a unit, or its absence. Nobody waits for it, and a failure shows in status().
+    void save_lu(const base::Guid& guid, std::optional<SavedLu> copy);
+    bool is_saving(const base::Guid& guid) const { return lus_being_saved_.contains(guid); }
     bool is_saving() const { return saves_under_way_ != 0; }
     // Calls `done` once `condition` holds, which is checked after each event, or after `limit`.
     void when(std::function<bool()> condition, base::Duration limit, std::function<void()> done);
 
     // Moves the units, and the rest of their groups. A group that does not move whole is moved back.
     void want(const std::vector<base::Guid>& guids, alua::event::Wanted wanted, base::Done<> done);
+    // Tells each steward, in a Convoy that keeps groups together. `each` hears how it went, and whether the unit
+    // had to move.
+    using Report = std::function<void(const std::shared_ptr<Steward>&, bool moved, const base::Result<void>&)>;
+    void want_each(const std::vector<std::shared_ptr<Steward>>& stewards, alua::event::Wanted wanted,
+                   const Report& each, base::Done<> done);
     // Gives a unit to the peer if the rest of its group is there.
     void join_group(const base::Guid& guid, std::function<void()> done);
     bool group_failed_lately(const base::Guid& guid) const;
@@ -52,7 +65,8 @@ public:
     void send(proxy::Message message) { channel_.send(std::move(message)); }
     void sync(bool settle, std::function<void()> done) { channel_.sync(settle, std::move(done)); }
     proxy::Door& door() { return door_; }
-    void share_summary(std::string summary);
+    void share_note(const std::string& key, const std::optional<std::string>& text);
+    const Notes& peer_notes() const { return peer_notes_; }
     PairStatus status() const;
 
     base::Loop& loop() override { return environment_.control; }
@@ -80,7 +94,7 @@ private:
     void handle(const proxy::Removed& removed);
     void handle(const proxy::Negotiation& negotiation);
     void handle(const proxy::Finding& finding);
-    void handle(proxy::Summary& summary) { peer_summary_ = std::move(summary.text); }
+    void handle(const proxy::Summary& summary) { peer_notes_.apply(summary.text); }
     void handle(proxy::Forward& forward);
     void handle(const proxy::Prepared& prepared) { forwarder_.on(prepared); }
     void handle(const proxy::Commit& commit) { guests_.on(commit); }
@@ -90,6 +104,8 @@ private:
     void handle(const proxy::Synced&) {}
 
     void listen(std::unique_ptr<proxy::Transport> link);
+    void save(std::function<void(Config&)> edit, std::function<void()> ended = nullptr);
+    bool is_probing();
     void config_changed();
     void send_profile();
     void check_waits();
@@ -98,10 +114,14 @@ private:
     const Environment environment_;
     ConfigStore& config_;
     Catalog catalog_;
+    Lookout lookout_;
     Stewards stewards_;
+    LuIndex index_;
+    std::set<base::Guid> maybe_probing_;
     std::list<Wait> waits_;
     base::Handle wait_check_;
     unsigned saves_under_way_ = 0;
+    std::multiset<base::Guid> lus_being_saved_;
     std::string save_problem_;
 
     proxy::Door door_;
@@ -117,8 +137,8 @@ private:
     std::uint64_t peer_instance_ = 0;
     bool peer_has_fence_agent_ = false;
     std::optional<proxy::Profile> sent_profile_;
-    std::string summary_;
-    std::string peer_summary_;
+    Notes notes_;
+    Notes peer_notes_;
 };
 
 }  // namespace stmf

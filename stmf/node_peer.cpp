@@ -43,7 +43,7 @@ void Node::disconnect() {
 }
 
 PairStatus Node::status() const {
-    PairStatus status{listed_, save_problem_, peer_summary_};
+    PairStatus status{listed_, save_problem_};
     if (listed_ || !pairing().enabled) return status;
     status.problem = listen_problem_.empty() ? channel_.problem() : listen_problem_;
     if (status.problem.empty()) status.problem = "the link is just coming up";
@@ -51,10 +51,9 @@ PairStatus Node::status() const {
     return status;
 }
 
-void Node::share_summary(std::string summary) {
-    if (summary == summary_) return;
-    summary_ = std::move(summary);
-    send(proxy::Summary{summary_});
+void Node::share_note(const std::string& key, const std::optional<std::string>& text) {
+    std::string message = Notes::message(key, text);
+    if (notes_.apply(message)) send(proxy::Summary{std::move(message)});
 }
 
 void Node::send_profile() {
@@ -74,13 +73,13 @@ void Node::connected(const proxy::Greeting& peer) {
     sent_profile_.reset();
     send_profile();
     for (const auto& entry : stewards_) entry.second->announce();
-    send(proxy::Summary{summary_});
+    for (const auto& [key, text] : notes_.all()) send(proxy::Summary{Notes::message(key, text)});
     send(proxy::Listed{});
 }
 
 void Node::disconnected(bool closed) {
     listed_ = false;
-    peer_summary_.clear();
+    peer_notes_ = {};
     guests_.link_lost();
     // First, so that the commands that come back find the unit held if a takeover is likely.
     tell_all(alua::event::LinkDown{closed});
@@ -93,12 +92,17 @@ void Node::received(proxy::Message message) {
     std::visit([this](auto& one) { handle(one); }, message);
 }
 
+bool Node::is_probing() {
+    for (; !maybe_probing_.empty(); maybe_probing_.erase(maybe_probing_.begin())) {
+        const auto steward = find(*maybe_probing_.begin());
+        if (steward && steward->is_probing()) return true;
+    }
+    return false;
+}
+
 void Node::handle(const proxy::Sync& sync) {
     if (!sync.settle) return send(proxy::Synced{sync.id});
-    const auto settled = [this] {
-        return !is_saving() && std::none_of(stewards_.begin(), stewards_.end(),
-                                            [](const auto& entry) { return entry.second->is_probing(); });
-    };
+    const auto settled = [this] { return !is_saving() && !is_probing(); };
     when(settled, settle_limit, [this, id = sync.id, connection = connections_] {
         if (connection == connections_) send(proxy::Synced{id});
     });
@@ -124,7 +128,7 @@ void Node::handle(const proxy::Announcement& announcement) {
         // The peer's leftover copy of a unit that was deleted here.
         if (record->owner.instance == self().instance || record->owner.disposition == lu::Disposition::deleted) return;
         steward = std::make_shared<Steward>(*this, Knowledge{std::make_shared<const lu::Record>(*record)});
-        save([copy = SavedLu{steward->record()}](Config& config) { config.lus[copy.record->guid] = copy; });
+        save_lu(announcement.guid, SavedLu{steward->record()});
         add(steward);
         steward->announce();
     }

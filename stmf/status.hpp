@@ -27,7 +27,6 @@ struct LuStatus {
 struct PairStatus {
     bool connected = false;
     std::string problem;  // Why a paired node is not connected, or what else is wrong with the pair, and the cure.
-    std::string peer_summary;
 };
 
 struct SessionStatus {
@@ -36,7 +35,7 @@ struct SessionStatus {
 };
 
 // Upper bounds of the latency buckets. One more bucket holds the rest.
-constexpr std::array<std::uint64_t, 11> latency_bounds_us{16,    64,     256,     1'000,     2'000,    4'000,
+constexpr std::array<std::uint64_t, 11> latency_bounds_us{16,     64,     256,     1'000,     2'000,    4'000,
                                                           16'000, 64'000, 256'000, 1'000'000, 4'000'000};
 
 struct Counts {

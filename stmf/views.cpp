@@ -59,20 +59,25 @@ bool overlap(const View& one, const View& other) {
            (!other.target_group || admits(one.target_group, other.target_group));
 }
 
-base::Result<scsi::Lun> choose_lun(const Config& config, const View& view, std::optional<scsi::Lun> lun) {
+base::Result<void> check_groups(const Config& config, const View& view) {
     if (view.host_group && find_group(config.host_groups, *view.host_group) == nullptr) {
         return Error{Errc::invalid_host_group, "invalid host group"};
     }
     if (view.target_group && find_group(config.target_groups, *view.target_group) == nullptr) {
         return Error{Errc::invalid_target_group, "invalid target group"};
     }
+    return {};
+}
+
+base::Result<scsi::Lun> choose_lun(const Config& config, const View& view, std::optional<scsi::Lun> lun) {
+    if (const auto named = check_groups(config, view); !named) return named.error();
     if (lun > scsi::max_lun) {
         return Error{Errc::invalid_argument, fmt::format("{}: Logical unit number must be less than 16384", *lun)};
     }
     std::bitset<scsi::max_lun + 1> used;
     for (const auto& [guid, views] : config.views) {
         for (const View& other : views) {
-            if (overlap(view, other)) used.set(other.lun);
+            if (lun.value_or(other.lun) == other.lun && overlap(view, other)) used.set(other.lun);
         }
     }
     for (scsi::Lun free = lun.value_or(0); free <= lun.value_or(scsi::max_lun); ++free) {
@@ -91,22 +96,23 @@ base::Result<View> add_view(Config& config, const base::Guid& guid, View view, s
     }
     if (!chosen) return chosen.error();
 
-    std::vector<View>& views = config.views[guid];
+    std::vector<View> views = config.views.copy_of(guid);
     view.lun = *chosen;
     view.entry = 0;
     while (view.entry < views.size() && views[view.entry].entry == view.entry) ++view.entry;
     views.insert(views.begin() + view.entry, view);
+    config.views.set(guid, std::move(views));
     return view;
 }
 
 base::Result<void> remove_view(Config& config, const base::Guid& guid, std::optional<std::uint32_t> entry) {
     const std::string name = base::lower_case(guid.text());
-    const auto own = config.views.find(guid);
-    if (own == config.views.end()) return Error{Errc::not_found, name + ": no views found"};
-    if (std::erase_if(own->second, [&](const View& view) { return !entry || view.entry == *entry; }) == 0) {
+    std::vector<View> views = config.views.copy_of(guid);
+    if (views.empty()) return Error{Errc::not_found, name + ": no views found"};
+    if (std::erase_if(views, [&](const View& view) { return !entry || view.entry == *entry; }) == 0) {
         return Error{Errc::not_found, fmt::format("{}: {}: not found", name, entry.value_or(0))};
     }
-    if (own->second.empty()) config.views.erase(own);
+    views.empty() ? config.views.erase(guid) : config.views.set(guid, std::move(views));
     return {};
 }
 

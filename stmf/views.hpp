@@ -18,6 +18,8 @@ bool may_discover(const Config& config, const std::string& initiator, const std:
 
 // Whether some host could be shown both views through some target.
 bool overlap(const View& one, const View& other);
+// Fails unless the groups that `view` names exist.
+base::Result<void> check_groups(const Config& config, const View& view);
 // `lun` if no view that overlaps `view` has it; without `lun`, the lowest such number.
 base::Result<scsi::Lun> choose_lun(const Config& config, const View& view, std::optional<scsi::Lun> lun);
 

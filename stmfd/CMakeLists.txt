@@ -3,7 +3,8 @@ find_package(CLI11 REQUIRED)
 twinstar_folder(stmfd MAY_INCLUDE target stmf proxy alua lu scsi base EXCEPT main.cpp
                 LINK twinstar_target twinstar_stmf twinstar_base nlohmann_json::nlohmann_json)
 
-add_executable(stmfd main.cpp)
+# The linker keeps the first copy of each template, which should be an optimised one: a takeover is mostly JSON.
+add_executable(stmfd main.cpp $<TARGET_OBJECTS:twinstar_lu> $<TARGET_OBJECTS:twinstar_stmf>)
 twinstar_may_include(stmfd stmfd base)
 target_compile_definitions(stmfd PRIVATE TWINSTAR_VERSION="${PROJECT_VERSION}")
 target_link_libraries(stmfd PRIVATE twinstar_stmfd CLI11::CLI11)

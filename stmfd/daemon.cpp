@@ -1,8 +1,8 @@
 #include "stmfd/daemon.hpp"
 
+#include <malloc.h>
 #include <pthread.h>
 #include <sched.h>
-#include <sys/resource.h>
 #include <sys/signalfd.h>
 
 #include <csignal>
@@ -13,10 +13,10 @@
 #include "base/log.hpp"
 #include "base/text.hpp"
 #include "base/thread_pool.hpp"
-#include "stmf/config_file.hpp"
 #include "stmf/machine.hpp"
 #include "stmfd/admin/rpc.hpp"
 #include "stmfd/admin/server.hpp"
+#include "stmfd/descriptors.hpp"
 #include "stmfd/metrics.hpp"
 #include "stmfd/node.hpp"
 #include "stmfd/refusal.hpp"
@@ -32,6 +32,8 @@ namespace {
 using namespace std::chrono_literals;
 
 constexpr int max_data_loops = 16;
+// Each heap keeps what its busiest moment needed, and by default a burst of workers makes eight for each core.
+constexpr int max_heaps = 4;
 constexpr auto hand_over_limit = 15s;
 constexpr auto drain_limit = 10s;
 constexpr auto flush_limit = 30s;
@@ -46,13 +48,6 @@ base::Fd catch_signals() {
     sigaddset(&stopping, SIGINT);
     pthread_sigmask(SIG_BLOCK, &stopping, nullptr);
     return base::Fd(::signalfd(-1, &stopping, SFD_CLOEXEC | SFD_NONBLOCK));
-}
-
-void raise_file_limit() {
-    rlimit limit{};
-    if (::getrlimit(RLIMIT_NOFILE, &limit) != 0) return;
-    limit.rlim_cur = limit.rlim_max;
-    ::setrlimit(RLIMIT_NOFILE, &limit);
 }
 
 struct Loops {
@@ -85,8 +80,8 @@ public:
     Daemon(const Options& options, StateDir& state)
         : state_(state),
           store_(
-              state.config, [path = state.path](const stmf::Config& config) { return stmf::save_config(path, config); },
-              loops_.control, workers_),
+              state.config, [&state](const stmf::Config& config) { return state.files.save(config); }, loops_.control,
+              workers_),
           machine_(loops_.control, loops_.data, workers_, state.path),
           framework_(machine_.environment(), store_),
           server_(framework_.ports(), loops_.control, loops_.data),
@@ -98,7 +93,7 @@ public:
     void claim(const Options& options) {
         if (options.metrics) metrics_listener_ = must(listen_on(*options.metrics));
         must(iscsi_.start());
-        if (state_.unsaved) must(stmf::save_config(state_.path, state_.config));
+        if (state_.unsaved) must(state_.files.save(state_.config));
         admin_listener_ = must(listen_for_admins(state_.path, state_.folder.get()));
     }
 
@@ -106,6 +101,7 @@ public:
         signal_watch_ = loops_.control.watch(signals.get(), [this, &signals] {
             for (signalfd_siginfo signal{}; ::read(signals.get(), &signal, sizeof signal) > 0;) stop();
         });
+        watch_descriptors(node_);
         loops_.control.post([this] { framework_.start([this] { open_to_admins(); }); });
         loops_.run();
     }
@@ -191,7 +187,8 @@ void fail_to_start(std::string_view reason) {
 
 void run_daemon(const Options& options) {
     const base::Fd signals = catch_signals();
-    raise_file_limit();
+    ::mallopt(M_ARENA_MAX, max_heaps);
+    raise_descriptor_limit();
     auto state = open_state_dir(options.state_dir);
     if (!state) fail_to_start(state.error().message);
 

@@ -1,5 +1,7 @@
 #include "stmfd/exposure.hpp"
 
+#include <bitset>
+
 #include "stmf/groups.hpp"
 #include "stmf/views.hpp"
 #include "stmfd/iscsi/rules.hpp"
@@ -72,27 +74,28 @@ void give_secrets(IscsiConfig& iscsi, const Audience& audience) {
 scsi::Lun lun_for(const stmf::Config& config, const base::Guid& guid, const std::vector<stmf::View>& views,
                   const std::vector<std::string>& hosts, const std::optional<Summary>& peer) {
     std::vector<scsi::Lun> wanted;
-    std::set<scsi::Lun> taken;
-    for (const auto& [other, access] : peer.value_or(Summary()).lus) {
+    std::bitset<scsi::max_lun + 1> taken;
+    const Summary nothing;
+    for (const auto& [other, access] : (peer ? *peer : nothing).lus) {
         for (const Summary::Access& one : access) {
             if (!hosts.empty() && !one.host.empty() && std::count(hosts.begin(), hosts.end(), one.host) == 0) continue;
             if (other == guid) wanted.push_back(one.lun);
-            taken.insert(one.lun);
+            taken.set(one.lun);
         }
     }
-    std::set<scsi::Lun> taken_here;
+    std::bitset<scsi::max_lun + 1> taken_here;
     for (const auto& [other, others] : config.views) {
         for (const stmf::View& existing : others) {
             if (other == guid) wanted.push_back(existing.lun);
             const auto overlaps = [&](const stmf::View& view) { return stmf::overlap(view, existing); };
-            if (std::any_of(views.begin(), views.end(), overlaps)) taken_here.insert(existing.lun);
+            if (std::any_of(views.begin(), views.end(), overlaps)) taken_here.set(existing.lun);
         }
     }
     for (const scsi::Lun lun : wanted) {
-        if (!taken_here.contains(lun)) return lun;
+        if (!taken_here[lun]) return lun;
     }
     scsi::Lun lun = 0;
-    while (taken.contains(lun) || taken_here.contains(lun)) ++lun;
+    while (lun <= scsi::max_lun && (taken[lun] || taken_here[lun])) ++lun;
     return lun;
 }
 
@@ -109,8 +112,7 @@ bool expose(stmf::Config& config, IscsiConfig& iscsi, const base::Guid& guid, co
         create_target(iscsi, random_target_name(), {});
     }
 
-    const std::vector<stmf::View> existing =
-        config.views.contains(guid) ? config.views[guid] : std::vector<stmf::View>();
+    const std::vector<stmf::View> existing = config.views.copy_of(guid);
     std::vector<stmf::View> missing;
     for (const GroupName& host_group : host_groups_for(config, audience.hosts)) {
         const stmf::View view{.host_group = host_group, .target_group = target_group};

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "stmfd/descriptors.hpp"
 #include "stmfd/summary.hpp"
 
 namespace stmfd {
@@ -33,11 +34,11 @@ void compare_views(const Node& node, const Summary& own, const Summary& peer, Pr
 }
 
 void compare_targets(const Summary& own, const Summary& peer, Problems& problems) {
-    if ((own.online_targets == 0) != (peer.online_targets == 0)) {
+    if (own.has_online_target != peer.has_online_target) {
         problems.push_back(
             fmt::format("{} has no target online, so hosts cannot fail over to it; run 'itadm "
                         "create-target' or 'stmfadm online-target' on it",
-                        own.online_targets == 0 ? "this node" : "the peer"));
+                        peer.has_online_target ? "this node" : "the peer"));
     } else if (own.every_target_requires_chap != peer.every_target_requires_chap) {
         problems.push_back(
             fmt::format("the targets differ: {} lets hosts in without CHAP; run 'itadm modify-target -a "
@@ -64,6 +65,7 @@ std::vector<std::string> find_problems(const Node& node) {
     if (paired && !pair.connected && pair.problem.empty()) {
         problems.emplace_back("the peer is not connected; check that it runs and is paired with this node");
     }
+    if (const auto shortage = descriptor_problem(node)) problems.push_back(*shortage);
     if (!node.iscsi.is_service_online())
         problems.emplace_back("the service is offline; call stmfOnline or restart stmfd");
     for (const auto& [target, reason] : node.iscsi.stranded()) {

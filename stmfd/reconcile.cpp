@@ -84,25 +84,25 @@ void reconcile_views(stmf::Config& config, const Params& wanted, bool prune, Lin
                    [&](const Params& entry) { listed[read(entry).guid].push_back(read(entry).view); });
 
     // Views that are to go or to move are taken out first, so that two units can trade numbers.
-    for (auto& of_lu : config.views) {
+    for (const auto& of_lu : stmf::GuidMap(config.views)) {
         const std::vector<stmf::View>& stated = listed[of_lu.first];
-        std::erase_if(of_lu.second, [&](const stmf::View& view) {
+        for (const stmf::View& view : of_lu.second) {
             const auto match =
                 std::find_if(stated.begin(), stated.end(), [&](auto& one) { return same_groups(one, view); });
-            return match == stated.end() ? prune : match->lun != view.lun;
-        });
+            if (match == stated.end() ? prune : match->lun != view.lun)
+                must(stmf::remove_view(config, of_lu.first, view.entry));
+        }
     }
     for_each_entry(wanted, "views", members, [&](const Params& entry) {
         const Wanted one = read(entry);
-        const std::vector<stmf::View>& views = config.views[one.guid];
+        const std::vector<stmf::View> views = config.views.copy_of(one.guid);
         const auto same = [&](const stmf::View& view) {
             return same_groups(one.view, view) && view.lun == one.view.lun;
         };
         if (std::none_of(views.begin(), views.end(), same))
             must(stmf::add_view(config, one.guid, one.view, one.view.lun));
-        must(stmf::choose_lun(config, one.view, std::nullopt));  // Its groups may have been pruned.
+        must(stmf::check_groups(config, one.view));  // Its groups may have been pruned.
     });
-    std::erase_if(config.views, [](const auto& of_lu) { return of_lu.second.empty(); });
 
     const std::set<std::string> after = view_lines(config);
     for (const std::string& line : before) {

@@ -11,7 +11,6 @@
 #include "base/file.hpp"
 #include "base/input.hpp"
 #include "base/random.hpp"
-#include "stmf/config_file.hpp"
 
 namespace stmfd {
 namespace {
@@ -53,7 +52,8 @@ base::Result<StateDir> open_state_dir(const std::string& path) {
         return unusable(errno == EWOULDBLOCK ? "another stmfd is using it" : base::describe_errno(errno));
     }
 
-    auto config = stmf::load_config(state.path);
+    state.files = stmf::ConfigFolder(state.path);
+    auto config = state.files.load();
     state.unsaved = !config && config.error().code == Errc::not_found;
     if (!config && !state.unsaved) return config.error();
     state.config = config ? std::move(*config) : stmf::Config{.instance = base::random_id()};

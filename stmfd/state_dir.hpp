@@ -1,7 +1,7 @@
 #pragma once
 
 #include "base/fd.hpp"
-#include "stmf/config.hpp"
+#include "stmf/config_folder.hpp"
 
 namespace stmfd {
 
@@ -9,6 +9,7 @@ namespace stmfd {
 struct StateDir {
     std::string path;  // Absolute.
     base::Fd folder;   // Holds the lock.
+    stmf::ConfigFolder files;
     stmf::Config config;
     bool made = false;     // The directory was not there before.
     bool unsaved = false;  // Nor was the configuration.

@@ -1,93 +1,141 @@
 #include "stmfd/summary.hpp"
 
-#include <nlohmann/json.hpp>
+#include <fmt/core.h>
 
-#include "stmf/groups.hpp"
+#include <charconv>
 
+// The summary travels as small notes, so that a change costs only what it touches:
+//   "host NAME"                 is logged in
+//   "lu GUID"                   is known
+//   "member NAME"     GROUP     is in that host group
+//   "view GUID ENTRY" LUN GROUP the group is empty for all hosts
+//   "targets"         "offline", "chap" or "open". It is sent last, so it says that the rest has come.
 namespace stmfd {
 namespace {
 
-using Json = nlohmann::json;
+using Notes = stmf::Notes::Map;
 
-constexpr std::size_t max_summary_bytes = 1 << 20;
-// Nothing announces a login, so the sessions are looked at this often.
-constexpr auto look_interval = std::chrono::milliseconds(200);
+constexpr std::size_t guid_digits = 32;
+// Logins come in crowds.
+constexpr auto hosts_delay = std::chrono::milliseconds(100);
 
-std::set<Summary::Access> access_to(const stmf::Config& config, const base::Guid& guid) {
-    std::set<Summary::Access> access;
-    const auto views = config.views.find(guid);
-    if (views == config.views.end()) return access;
-    for (const stmf::View& view : views->second) {
-        if (!view.host_group) {
-            access.insert({view.lun, ""});
-        } else if (const stmf::Group* group = stmf::find_group(config.host_groups, *view.host_group)) {
-            for (const std::string& host : group->members) access.insert({view.lun, host});
-        }
-    }
-    return access;
+Notes host_notes(const Node& node) {
+    Notes notes;
+    for (const stmf::SessionStatus& session : node.framework.sessions()) notes["host " + session.login.initiator];
+    return notes;
 }
 
-void add_live_state(const Node& node, Summary& summary) {
-    summary.hosts.clear();
-    for (const stmf::SessionStatus& session : node.framework.sessions()) summary.hosts.insert(session.login.initiator);
-    summary.online_targets = 0;
-    summary.every_target_requires_chap = true;
+Notes member_notes(const stmf::Config& config) {
+    Notes notes;
+    for (const stmf::Group& group : config.host_groups) {
+        for (const std::string& member : group.members) notes["member " + member] = group.name;
+    }
+    return notes;
+}
+
+Notes lu_notes(const stmf::Config& config, const base::Guid& guid) {
+    Notes notes;
+    if (config.lus.contains(guid)) notes["lu " + guid.text()];
+    for (const stmf::View& view : config.views.copy_of(guid)) {
+        notes[fmt::format("view {} {}", guid.text(), view.entry)] =
+            fmt::format("{} {}", view.lun, view.host_group.value_or(""));
+    }
+    return notes;
+}
+
+std::string targets_note(const Node& node) {
+    std::string note = "offline";
     for (const TargetEntry& target : node.iscsi.config().targets) {
         if (!node.iscsi.is_online(target.name)) continue;
-        ++summary.online_targets;
-        if (!node.iscsi.config().requires_chap(target)) summary.every_target_requires_chap = false;
+        if (!node.iscsi.config().requires_chap(target)) return "open";
+        note = "chap";
+    }
+    return note;
+}
+
+// Visits the rest of each key that starts with `prefix`, and its text.
+template <class Visit>
+void for_each_note(const Notes& notes, const std::string& prefix, Visit visit) {
+    for (auto note = notes.lower_bound(prefix); note != notes.end() && note->first.starts_with(prefix); ++note) {
+        visit(std::string_view(note->first).substr(prefix.size()), note->second);
     }
 }
 
-std::string encode(const Summary& summary) {
-    Json lus = Json::object();
-    for (const auto& [guid, access] : summary.lus) {
-        Json& list = lus[guid.text()] = Json::array();
-        for (const Summary::Access& one : access) list.push_back({{"lun", one.lun}, {"host", one.host}});
-    }
-    const Json json{{"lus", lus},
-                    {"hosts", summary.hosts},
-                    {"online_targets", summary.online_targets},
-                    {"chap", summary.every_target_requires_chap}};
-    const std::string text = json.dump(-1, ' ', false, Json::error_handler_t::replace);
-    return text.size() <= max_summary_bytes ? text : "";
-}
-
-Summary decode(const Json& json) {
-    Summary summary{.hosts = json.at("hosts"),
-                    .online_targets = json.at("online_targets"),
-                    .every_target_requires_chap = json.at("chap")};
-    for (const auto& item : json.at("lus").items()) {
-        auto& access = summary.lus[base::Guid::parse(item.key()).value()];
-        for (const Json& one : item.value()) access.insert({one.at("lun"), one.at("host")});
-    }
+// Notes that make no sense are passed over.
+Summary decode(const Notes& notes) {
+    const std::string& targets = notes.at("targets");
+    Summary summary{.has_online_target = targets != "offline", .every_target_requires_chap = targets != "open"};
+    std::map<std::string, std::vector<std::string>> members{{"", {""}}};
+    for_each_note(notes, "host ", [&](std::string_view host, const std::string&) { summary.hosts.emplace(host); });
+    for_each_note(notes, "member ",
+                  [&](std::string_view host, const std::string& group) { members[group].emplace_back(host); });
+    for_each_note(notes, "lu ", [&](std::string_view name, const std::string&) {
+        if (const auto guid = base::Guid::parse(name)) summary.lus.try_emplace(summary.lus.end(), *guid);
+    });
+    for_each_note(notes, "view ", [&](std::string_view name, const std::string& text) {
+        const auto guid = base::Guid::parse(name.substr(0, guid_digits));
+        scsi::Lun lun = 0;
+        const auto parsed = std::from_chars(text.data(), text.data() + text.size(), lun);
+        if (!guid || parsed.ec != std::errc() || lun > scsi::max_lun) return;
+        std::set<Summary::Access>& access = summary.lus[*guid];
+        for (const std::string& host : members[text.substr(text.find(' ') + 1)]) access.insert({lun, host});
+    });
     return summary;
+}
+
+bool has_peer_summary(const Node& node) {
+    return node.framework.pair_status().connected && node.framework.peer_notes().contains("targets");
 }
 
 class Informer final : public base::Subscription {
 public:
     explicit Informer(Node& node) : node_(node) {
-        node.store.on_change([this, alive = std::weak_ptr(alive_)] {
-            if (!alive.expired()) share(summarise(node_));
-        });
-        share(summarise(node_));
+        node.store.on_change(while_alive(&Informer::share_config));
+        node.iscsi.on_change(while_alive(&Informer::share_targets));
+        node.framework.on_sessions_change(while_alive(&Informer::share_hosts_soon));
+        share_config();
+        share_hosts();
+        share_targets();
     }
 
 private:
-    void share(Summary summary) {
+    std::function<void()> while_alive(void (Informer::*work)()) {
+        return [this, work, alive = std::weak_ptr(alive_)] {
+            if (!alive.expired()) (this->*work)();
+        };
+    }
+
+    void share(const Notes& before, const Notes& after) {
+        for (const auto& [key, text] : after) node_.framework.share_note(key, text);
+        for (const auto& [key, text] : before) {
+            if (!after.contains(key)) node_.framework.share_note(key, std::nullopt);
+        }
+    }
+
+    void share_config() {
+        const auto before = std::exchange(config_, node_.store.current());
+        if (before->host_groups != config_->host_groups) share(member_notes(*before), member_notes(*config_));
+        for (const auto& changed :
+             {config_->lus.changed_since(before->lus), config_->views.changed_since(before->views)}) {
+            for (const base::Guid& guid : changed) share(lu_notes(*before, guid), lu_notes(*config_, guid));
+        }
+    }
+
+    void share_targets() { node_.framework.share_note("targets", targets_note(node_)); }
+
+    void share_hosts_soon() {
+        if (!timer_) timer_ = node_.control.after(hosts_delay, [this] { share_hosts(); });
+    }
+
+    void share_hosts() {
         timer_.reset();
-        if (!node_.config().pairing.enabled) return shared_.reset();
-        if (summary != shared_) node_.framework.share_summary(encode(summary));
-        shared_ = std::move(summary);
-        timer_ = node_.control.after(look_interval, [this] {
-            Summary fresh = shared_.value();
-            add_live_state(node_, fresh);
-            share(std::move(fresh));
-        });
+        const Notes before = std::exchange(hosts_, host_notes(node_));
+        share(before, hosts_);
     }
 
     Node& node_;
-    std::optional<Summary> shared_;
+    std::shared_ptr<const stmf::Config> config_ = std::make_shared<stmf::Config>();
+    Notes hosts_;
     base::Handle timer_;
     std::shared_ptr<bool> alive_ = std::make_shared<bool>();
 };
@@ -95,21 +143,27 @@ private:
 }  // namespace
 
 Summary summarise(const Node& node) {
-    Summary summary;
-    for (const auto& [guid, lu] : node.config().lus) summary.lus[guid];
-    for (const auto& [guid, views] : node.config().views) summary.lus[guid] = access_to(node.config(), guid);
-    add_live_state(node, summary);
-    return summary;
+    const stmf::Config& config = node.config();
+    Notes notes = host_notes(node);
+    notes.merge(member_notes(config));
+    for (const auto& [guid, lu] : config.lus) notes["lu " + guid.text()];
+    for (const auto& [guid, views] : config.views) notes.merge(lu_notes(config, guid));
+    notes["targets"] = targets_note(node);
+    return decode(notes);
 }
 
 std::optional<Summary> peer_summary(const Node& node) {
-    const stmf::PairStatus pair = node.framework.pair_status();
-    if (!pair.connected || pair.peer_summary.empty()) return std::nullopt;
-    try {
-        return decode(Json::parse(pair.peer_summary));
-    } catch (const std::exception&) {
-        return std::nullopt;
-    }
+    if (!has_peer_summary(node)) return std::nullopt;
+    return decode(node.framework.peer_notes());
+}
+
+bool knows_peers_units(const Node& node) {
+    bool knows_all = has_peer_summary(node);
+    for_each_note(node.framework.peer_notes(), "lu ", [&](std::string_view name, const std::string&) {
+        const auto guid = base::Guid::parse(name);
+        if (guid && !node.framework.has_lu(*guid)) knows_all = false;
+    });
+    return knows_all;
 }
 
 base::Handle keep_peer_informed(Node& node) { return std::make_unique<Informer>(node); }

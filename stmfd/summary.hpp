@@ -19,16 +19,16 @@ struct Summary {
     // Every unit that the node knows, or still has views of: those keep their LUNs.
     std::map<base::Guid, std::set<Access>> lus;
     std::set<std::string> hosts;  // Logged in.
-    std::size_t online_targets = 0;
+    bool has_online_target = false;
     bool every_target_requires_chap = false;
-
-    bool operator==(const Summary&) const = default;
 };
 
 Summary summarise(const Node& node);
 // Unset unless the peer is connected and has sent one.
 std::optional<Summary> peer_summary(const Node& node);
-// Sends the summary whenever it changes, until the handle is destroyed.
+// Whether the peer has sent its summary, and this node has every unit that the peer has.
+bool knows_peers_units(const Node& node);
+// Sends whatever changes in the summary, until the handle is destroyed.
 base::Handle keep_peer_informed(Node& node);
 
 }  // namespace stmfd

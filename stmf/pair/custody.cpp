@@ -102,7 +102,7 @@ base::Result<void> check_meta_path(lu::Storage& storage, const std::string& meta
 }
 
 // A new unit takes the place of the one that the metadata describes, if any, and numbers on from it.
-base::Result<void> succeed_old_record(const Self& self, const lu::Sighting& seen, const std::set<base::Guid>& known,
+base::Result<void> succeed_old_record(const Self& self, const lu::Sighting& seen, const IsKnown& is_known,
                                       Record& record) {
     const std::string meta_file = meta_file_of(record, seen);
     const auto old = lu::load_record(*self.storage, meta_file);
@@ -117,7 +117,7 @@ base::Result<void> succeed_old_record(const Self& self, const lu::Sighting& seen
     record.sequence = old->sequence;
     record.owner.epoch = old->owner.epoch;
     if (lu::same_identity(old->owner.store, seen.identity)) {
-        if (!known.contains(old->guid)) return check_unclaimed(self, *old);
+        if (!is_known(old->guid)) return check_unclaimed(self, *old);
         return Error{Errc::file_in_use, fmt::format("{} is logical unit {} already; use that, or delete it first",
                                                     record.path, old->guid.text())};
     }
@@ -230,7 +230,7 @@ bool is_same_store(lu::Storage& storage, const std::string& path, const std::str
                            : one->usual_meta_path == other->usual_meta_path || one->lock_token != 0);
 }
 
-base::Result<Custody> create_custody(const Self& self, const NewLu& request, const std::set<base::Guid>& known) {
+base::Result<Custody> create_custody(const Self& self, const NewLu& request, const IsKnown& is_known) {
     auto locked = lock_store(*self.storage, request.path);
     if (!locked) return locked.error();
     if (request.path.ends_with(meta_suffix) && lu::load_record(*self.storage, request.path)) {
@@ -244,7 +244,7 @@ base::Result<Custody> create_custody(const Self& self, const NewLu& request, con
 
     auto valid = lu::validate(properties);
     if (valid && !record.meta_path.empty()) valid = check_meta_path(*self.storage, record.meta_path);
-    if (valid) valid = succeed_old_record(self, locked->seen, known, record);
+    if (valid) valid = succeed_old_record(self, locked->seen, is_known, record);
     if (!valid) return valid.error();
     return sign(self, std::move(*locked), std::move(record), true);
 }

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <set>
+#include <functional>
 
 #include "alua/events.hpp"
 #include "lu/record.hpp"
@@ -46,8 +46,10 @@ struct Probe {
     std::string meta_file;
 };
 
-// `known` are the units that this node has.
-base::Result<Custody> create_custody(const Self& self, const NewLu& request, const std::set<base::Guid>& known);
+// Whether this node has such a unit.
+using IsKnown = std::function<bool(const base::Guid&)>;
+
+base::Result<Custody> create_custody(const Self& self, const NewLu& request, const IsKnown& is_known);
 // The record of the store or metadata at `path`, with its paths brought up to date. Errc::not_found if it has none.
 base::Result<lu::Record> find_record(lu::Storage& storage, const std::string& path);
 bool is_same_store(lu::Storage& storage, const std::string& path, const std::string& other_path);

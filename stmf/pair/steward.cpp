@@ -126,6 +126,8 @@ void Steward::perform(const action::Look& action) {
     in_background([self = node_.self(), known = Knowledge{record_, ownership_.sharing()},
                    action] { return survey(self, known, action.force); },
                   [this](Survey found) {
+                      const std::pair state{found.looked.locked, found.looked.left_by};
+                      if (std::exchange(last_look_, state).value_or(state) != state) node_.lookout().found_news();
                       if (ownership_.role() == alua::Role::standby && !found.meta_file.empty())
                           meta_file_ = found.meta_file;
                       if (found.record && ownership_.is_idle() && found.record->sequence > record_->sequence) {
@@ -207,8 +209,11 @@ void Steward::perform(const action::Send& action) {
 }
 
 void Steward::perform(const action::StartTimer& action) {
-    timers_.at(static_cast<std::size_t>(action.timer)) =
-        node_.environment().control.after(action.delay, [this, timer = action.timer] { tell(event::Expired{timer}); });
+    base::Handle& handle = timers_.at(static_cast<std::size_t>(action.timer));
+    handle = node_.loop().after(action.delay, [this, &handle, timer = action.timer] {
+        if (timer != alua::Timer::look || node_.is_connected()) return tell(event::Expired{timer});
+        handle = node_.lookout().queue([this] { tell(event::Expired{alua::Timer::look}); });
+    });
 }
 
 // Later, so that a waiter finds this event's other actions done, and may want something else.

@@ -28,7 +28,7 @@ public:
     void retire();
 
     // Waits for the gate, and commits what `edit` makes of the record.
-    void update(Edit edit, base::Done<> done);
+    void update(Edit edit, const base::Done<>& done);
     // See Control::commit.
     void commit(lu::Change change, base::Done<> done);
 
@@ -69,6 +69,7 @@ private:
 
     void show();
     void hold_store(Custody custody);
+    void set_record(lu::Record record);
     void adopt(lu::Record record);
     void remember();
     void publish(const lu::Change& change);
@@ -100,6 +101,7 @@ private:
     std::optional<base::TimePoint> last_failed_flight_;
     base::Handle fault_timer_;
 
+    std::optional<std::pair<bool, alua::LeftBy>> last_look_;  // Whether it was locked, and who had left it.
     std::string sharing_detail_;
     bool probing_ = false;
     std::optional<std::uint64_t> restamp_asked_after_;  // The sequence that the peer had announced by then.

@@ -47,7 +47,7 @@ base::Result<void> save(lu::Storage& storage, lu::Store& store, const std::strin
 
 }  // namespace
 
-void Steward::update(Edit edit, base::Done<> done) {
+void Steward::update(Edit edit, const base::Done<>& done) {
     const Error not_active{Errc::standby, "it is not active on this node; change it on the node that owns it"};
     if (!is_active()) return done(not_active);
     base::Loop& loop = node_.environment().control;
@@ -90,9 +90,14 @@ void Steward::commit(lu::Change change, base::Done<> done) {
         });
 }
 
-void Steward::publish(const lu::Change& change) {
-    record_ = std::make_shared<const lu::Record>(change.record);
+void Steward::set_record(lu::Record record) {
+    record_ = std::make_shared<const lu::Record>(std::move(record));
     unit_->set_record(record_);
+    if (!retired_) node_.index().put(*record_);
+}
+
+void Steward::publish(const lu::Change& change) {
+    set_record(change.record);
     unit_->notify(change.notice);
     show();
     announce(change.notice);
@@ -107,8 +112,8 @@ void Steward::announce(scsi::Notice notice) {
 
 // Only while no command can be using the record.
 void Steward::adopt(lu::Record record) {
-    const lu::RecordPtr before = std::exchange(record_, std::make_shared<const lu::Record>(std::move(record)));
-    unit_->set_record(record_);
+    const lu::RecordPtr before = record_;
+    set_record(std::move(record));
     unit_->notify(differences(*before, *record_));
     remember();
 }
@@ -118,14 +123,14 @@ void Steward::remember() {
     const auto& saved_lus = node_.config().current()->lus;
     const auto saved = saved_lus.find(unit_->guid);
     const alua::Sharing sharing = ownership_.sharing();
-    if (saved != saved_lus.end() && saved->second.sharing == sharing && !node_.is_saving()) {
+    if (saved != saved_lus.end() && saved->second.sharing == sharing && !node_.is_saving(unit_->guid)) {
         const lu::Record& copy = *saved->second.record;
         const bool alike = copy.properties == record_->properties && copy.path == record_->path &&
                            copy.meta_path == record_->meta_path && copy.modes == record_->modes &&
                            copy.owner.paired == record_->owner.paired;
         if (sharing == alua::Sharing::private_metadata ? copy == *record_ : alike) return;
     }
-    node_.save([guid = unit_->guid, copy = SavedLu{record_, sharing}](Config& config) { config.lus[guid] = copy; });
+    node_.save_lu(unit_->guid, SavedLu{record_, sharing});
 }
 
 void Steward::on_announcement(alua::Claim claim, lu::Record record, const scsi::Notice& notice) {
@@ -138,8 +143,7 @@ void Steward::on_announcement(alua::Claim claim, lu::Record record, const scsi::
             adopt(std::move(record));
         } else {
             // The notice says whom to tell, and whom not.
-            record_ = std::make_shared<const lu::Record>(std::move(record));
-            unit_->set_record(record_);
+            set_record(std::move(record));
             remember();
         }
     }

@@ -19,6 +19,7 @@ void Steward::start_probe() {
     if (probing_ || retired_ || ownership_.peer_claim() != alua::Claim::active ||
         ownership_.claim() != alua::Claim::idle)
         return;
+    node_.may_probe(unit_->guid);
     probing_ = true;
     in_background([storage = &node_.environment().storage, probed = record_] { return probe(*storage, *probed); },
                   [this, probed = record_](const Probe& found) {

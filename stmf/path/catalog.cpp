@@ -7,6 +7,17 @@
 #include "stmf/views.hpp"
 
 namespace stmf {
+namespace {
+
+std::unordered_map<std::string, std::string> membership_of(const std::vector<Group>& groups) {
+    std::unordered_map<std::string, std::string> membership;
+    for (const Group& group : groups) {
+        for (const std::string& member : group.members) membership.emplace(member, group.name);
+    }
+    return membership;
+}
+
+}  // namespace
 
 std::string port_name(const std::string& target, std::uint16_t tag) {
     return fmt::format("{},t,0x{:04x}", target, tag);
@@ -23,25 +34,33 @@ void Catalog::publish(std::shared_ptr<const Config> config) {
         if (pairing.enabled && alua::node_of_port(port.relative_id) != pairing.node) directory.ports.push_back(port);
     }
     const std::lock_guard lock(mutex_);
-    config_ = std::move(config);
-    directory_ = std::make_shared<const Directory>(std::move(directory));
-    changed();
+    const auto before = std::exchange(config_, std::move(config));
+    if (!before || *directory_ != directory) {
+        directory_ = std::make_shared<const Directory>(std::move(directory));
+        ++version_;
+    }
+    if (!before || before->host_groups != config_->host_groups || before->target_groups != config_->target_groups) {
+        hosts_ = membership_of(config_->host_groups);
+        targets_ = membership_of(config_->target_groups);
+        ++version_;
+    }
+    if (before && !config_->views.changed_since(before->views).empty()) drop_tables();
 }
 
 void Catalog::show(std::shared_ptr<Unit> unit) {
     const std::lock_guard lock(mutex_);
     const base::Guid guid = unit->guid;
     units_[guid] = std::move(unit);
-    changed();
+    if (config_->views.contains(guid)) drop_tables();
 }
 
 void Catalog::hide(const base::Guid& guid) {
     const std::lock_guard lock(mutex_);
     units_.erase(guid);
-    changed();
+    if (config_->views.contains(guid)) drop_tables();
 }
 
-void Catalog::changed() {
+void Catalog::drop_tables() {
     tables_.clear();
     ++version_;
 }
@@ -64,7 +83,9 @@ std::shared_ptr<Unit> Catalog::find(const base::Guid& guid) const {
 
 std::shared_ptr<const LunTable> Catalog::luns(const std::string& initiator, const std::string& target) {
     const std::lock_guard lock(mutex_);
-    const Groups groups{group_of(config_->host_groups, initiator), group_of(config_->target_groups, target)};
+    Groups groups;
+    if (const auto host = hosts_.find(initiator); host != hosts_.end()) groups.first = host->second;
+    if (const auto port = targets_.find(target); port != targets_.end()) groups.second = port->second;
     std::shared_ptr<const LunTable>& shared = tables_[groups];
     if (shared) return shared;
     LunTable table;
@@ -79,12 +100,14 @@ std::uint64_t Catalog::add_session(const Login& login) {
     const std::lock_guard lock(mutex_);
     if (last_session_ == 0) last_session_ = base::random_id() / 2;
     sessions_[++last_session_] = {login, std::time(nullptr)};
+    for (const auto& listener : session_listeners_) listener();
     return last_session_;
 }
 
 void Catalog::remove_session(std::uint64_t id) {
     const std::lock_guard lock(mutex_);
     sessions_.erase(id);
+    for (const auto& listener : session_listeners_) listener();
 }
 
 bool Catalog::has_session(std::uint64_t id) const {
@@ -98,6 +121,16 @@ std::vector<SessionStatus> Catalog::sessions() const {
     all.reserve(sessions_.size());
     for (const auto& session : sessions_) all.push_back(session.second);
     return all;
+}
+
+std::size_t Catalog::session_count() const {
+    const std::lock_guard lock(mutex_);
+    return sessions_.size();
+}
+
+void Catalog::on_sessions_change(std::function<void()> listener) {
+    const std::lock_guard lock(mutex_);
+    session_listeners_.push_back(std::move(listener));
 }
 
 }  // namespace stmf

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <unordered_map>
+
 #include "stmf/config.hpp"
 #include "stmf/path/unit.hpp"
 
@@ -11,6 +13,8 @@ struct Directory {
     bool paired = false;
     std::vector<scsi::TargetPort> ports;  // This node's first.
     std::size_t own_ports = 0;
+
+    bool operator==(const Directory&) const = default;
 };
 
 std::string port_name(const std::string& target, std::uint16_t tag);
@@ -38,20 +42,28 @@ public:
     void remove_session(std::uint64_t id);
     bool has_session(std::uint64_t id) const;
     std::vector<SessionStatus> sessions() const;
+    std::size_t session_count() const;
+    // `listener` runs on the session's loop, and must not call back.
+    void on_sessions_change(std::function<void()> listener);
 
 private:
     using Groups = std::pair<std::optional<std::string>, std::optional<std::string>>;
 
-    void changed();
+    using Membership = std::unordered_map<std::string, std::string>;  // From a member to its group.
+
+    void drop_tables();
 
     std::atomic<std::uint64_t> version_ = 1;
     mutable std::mutex mutex_;
     std::shared_ptr<const Config> config_;
     std::shared_ptr<const Directory> directory_;
     std::map<base::Guid, std::shared_ptr<Unit>> units_;
+    Membership hosts_;
+    Membership targets_;
     std::map<Groups, std::shared_ptr<const LunTable>> tables_;
     std::map<std::uint64_t, SessionStatus> sessions_;
     std::uint64_t last_session_ = 0;
+    std::vector<std::function<void()>> session_listeners_;
 };
 
 }  // namespace stmf

@@ -49,7 +49,11 @@ Session::Session(Control& control, const Login& login, base::Loop& loop)
 
 Session::~Session() {
     control_.catalog().remove_session(id_);
-    for (const auto& bound : bindings_) Command::end_orphaned_reservation(bound.second->unit, control_, loop_);
+    for (const auto& page : bindings_) {
+        for (const auto& binding : page) {
+            if (binding) Command::end_orphaned_reservation(binding->unit, control_, loop_);
+        }
+    }
 }
 
 void Session::refresh() {
@@ -67,23 +71,37 @@ void Session::refresh() {
                                                                 directory->node,
                                                                 id_});
     }
-    auto luns = catalog.luns(login_.initiator, login_.target);
-    luns_changed_ |= luns_ && *luns_ != *luns;
-    luns_ = std::move(luns);
+    const auto before = std::exchange(luns_, catalog.luns(login_.initiator, login_.target));
+    const bool differs = before && before != luns_ && *before != *luns_;
+    luns_changed_ |= differs;
+    if (differs || renumbered) unbind(renumbered);
+}
 
-    std::erase_if(bindings_, [&](const auto& bound) {
-        const std::shared_ptr<Unit>& unit = bound.second->unit;
-        if (unit_at(*luns_, bound.first) == unit && !renumbered) return false;
-        Command::end_reservation_of(id_, unit, control_, loop_);
-        return true;
-    });
+// Drops the bindings whose LUNs no longer lead to their units, or all.
+void Session::unbind(bool all) {
+    auto entry = luns_->begin();
+    for (std::size_t page = 0; page < bindings_.size(); ++page) {
+        for (std::size_t place = 0; place < bindings_[page].size(); ++place) {
+            std::shared_ptr<Binding>& binding = bindings_[page][place];
+            if (!binding) continue;
+            const std::size_t lun = page * luns_a_page + place;
+            while (entry != luns_->end() && entry->first < lun) ++entry;
+            if (!all && entry != luns_->end() && entry->first == lun && entry->second == binding->unit) continue;
+            Command::end_reservation_of(id_, binding->unit, control_, loop_);
+            binding.reset();
+        }
+    }
 }
 
 std::shared_ptr<Binding> Session::binding_at(scsi::Lun lun) {
-    if (const auto bound = bindings_.find(lun); bound != bindings_.end()) return bound->second;
+    const std::size_t page = lun / luns_a_page;
+    const std::size_t place = lun % luns_a_page;
+    if (page < bindings_.size() && !bindings_[page].empty() && bindings_[page][place]) return bindings_[page][place];
     auto unit = unit_at(*luns_, lun);
     if (!unit) return nullptr;
-    return bindings_[lun] = std::make_shared<Binding>(std::move(unit), origin_, Binding::Kind::local);
+    if (page >= bindings_.size()) bindings_.resize(page + 1);
+    bindings_[page].resize(luns_a_page);
+    return bindings_[page][place] = std::make_shared<Binding>(std::move(unit), origin_, Binding::Kind::local);
 }
 
 std::shared_ptr<Unit> Session::find_unit(const base::Guid& guid) const {

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <unordered_map>
-
 #include "stmf/path/control.hpp"
 #include "stmf/port.hpp"
 
@@ -27,7 +25,10 @@ public:
     bool take_luns_changed() { return std::exchange(luns_changed_, false); }
 
 private:
+    static constexpr std::size_t luns_a_page = 64;
+
     void refresh();
+    void unbind(bool all);
     std::shared_ptr<Binding> binding_at(scsi::Lun lun);
     void report_luns(scsi::Task& task);
     void reset_target(scsi::Task& task);
@@ -39,7 +40,8 @@ private:
     std::uint64_t version_ = 0;
     std::shared_ptr<const lu::Origin> origin_;
     std::shared_ptr<const LunTable> luns_;
-    std::unordered_map<scsi::Lun, std::shared_ptr<Binding>> bindings_;  // Made on first use.
+    // By LUN. Each page, and each binding in it, is made on first use.
+    std::vector<std::vector<std::shared_ptr<Binding>>> bindings_;
     bool luns_changed_ = false;
 };
 

@@ -40,14 +40,17 @@ Binding::Binding(std::shared_ptr<Unit> to, std::shared_ptr<const lu::Origin> fro
     const std::lock_guard lock(unit->mutex_);
     // Bindings are made on first use, so a command may be older than its binding.
     aborted_before = unit->last_abort();
-    unit->bindings_.insert(this);
+    place = static_cast<std::uint32_t>(unit->bindings_.size());
+    unit->bindings_.push_back(this);
 }
 
 Binding::~Binding() {
     if (kind != Kind::local) return;
     const std::lock_guard lock(unit->mutex_);
     add_flow(*this, unit->of_past_bindings_);
-    unit->bindings_.erase(this);
+    unit->bindings_[place] = unit->bindings_.back();
+    unit->bindings_[place]->place = place;
+    unit->bindings_.pop_back();
 }
 
 // A forwarded task goes back to the peer after any abort, and the peer knows whether it was meant.

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <unordered_set>
-
 #include "alua/access.hpp"
 #include "lu/sbc/copy.hpp"
 #include "stmf/path/gate.hpp"
@@ -27,7 +25,7 @@ private:
     std::atomic<std::uint64_t> total_ns_ = 0;
 };
 
-// One nexus at one logical unit.
+// One nexus at one logical unit. There is one for each path that a host has scanned, so every byte counts.
 struct Binding {
     enum class Kind : std::uint8_t {
         local,
@@ -46,8 +44,9 @@ struct Binding {
     const std::shared_ptr<const lu::Origin> origin;
     const Kind kind;
     scsi::AttentionQueue attentions;
-    std::atomic<std::uint64_t> aborted_before = 0;
+    std::uint32_t place = 0;  // In the unit's list, and under its mutex.
     std::optional<lu::CopyResults> copy_results;
+    std::atomic<std::uint64_t> aborted_before = 0;
     Tally reads;
     Tally writes;
 };
@@ -102,7 +101,7 @@ private:
     mutable std::mutex mutex_;
     lu::RecordPtr record_;
     std::list<Waiter*> held_;
-    std::unordered_set<Binding*> bindings_;
+    std::vector<Binding*> bindings_;
     Flow of_past_bindings_;
 };
 

@@ -26,7 +26,8 @@ constexpr std::array unlogged_params{"chap_secret", "key", "options", "config"};
 std::string text_of(const Json& json) { return json.dump(-1, ' ', false, Json::error_handler_t::replace); }
 
 std::string line_of(const Json& id, const char* member, const Json& value) {
-    return text_of({{"jsonrpc", "2.0"}, {"id", id}, {member, value}}) + "\n";
+    // Not as one tree, which would copy a long result.
+    return fmt::format(R"({{"id":{},"jsonrpc":"2.0","{}":{}}})", text_of(id), member, text_of(value)) + "\n";
 }
 
 Json error_object(Code code, std::string_view kind, const std::string& message) {

@@ -49,8 +49,9 @@ void IscsiService::adopt(IscsiConfig config) {
     refresh();
 }
 
-// Only what a name server may know: no credentials.
-void IscsiService::tell_isns() {
+void IscsiService::tell_others() {
+    if (listener_) listener_();
+    // Only what a name server may know: no credentials.
     target::isns::Entity entity{fmt::format("twinstar-{:016x}", store_.current()->instance)};
     for (const TargetEntry& target : config_.targets) {
         if (!config_.isns || !is_online(target.name)) continue;
@@ -151,7 +152,7 @@ base::Result<void> IscsiService::configure() {
 // An address that is missing at boot must cost only the targets that use it, and only until it comes.
 void IscsiService::refresh() {
     const auto was_stranded = std::exchange(stranded_, {});
-    if (configure()) return tell_isns();
+    if (configure()) return tell_others();
 
     const auto serving = [&](const TargetEntry& target) {
         const target::Target* applied = find_named(applied_->targets, target.name);
@@ -168,7 +169,7 @@ void IscsiService::refresh() {
         if (!was_stranded.contains(name)) base::log::error("target {} is offline: {}", name, stranded_[name]);
     }
     if (const auto rest = configure(); !rest) base::log::error("{}", rest.error().message);
-    tell_isns();
+    tell_others();
     retry_ = control_.after(retry_interval, [this] { refresh(); });
 }
 

@@ -38,10 +38,12 @@ public:
     // The targets that cannot listen, and why.
     const std::map<std::string, std::string>& stranded() const { return stranded_; }
     std::vector<std::string> isns_problems() const { return registrar_.problems(); }
+    // `listener` runs whenever the targets, or which of them are online, may have changed.
+    void on_change(std::function<void()> listener) { listener_ = std::move(listener); }
 
 private:
     void adopt(IscsiConfig config);
-    void tell_isns();
+    void tell_others();
     std::vector<target::Portal> portals_in(const IscsiConfig& config) const;
     base::Result<void> configure();
     void refresh();
@@ -56,6 +58,7 @@ private:
     std::map<std::string, std::string> stranded_;
     std::list<std::vector<target::Portal>> reserved_;  // Held for edits that are not saved yet.
     std::optional<target::Settings> applied_;
+    std::function<void()> listener_;
     base::Handle retry_;
     bool service_online_ = true;
     bool stopping_ = false;

@@ -97,19 +97,13 @@ public:
 
     void wait_for_peer() {
         timer_.reset();
-        if (!node_.config().pairing.enabled || knows_peers_units() || node_.control.now() >= give_up_at_) {
+        if (!node_.config().pairing.enabled || knows_peers_units(node_) || node_.control.now() >= give_up_at_) {
             return find_store();
         }
         timer_ = node_.control.after(look_interval, [self = shared_from_this()] { self->wait_for_peer(); });
     }
 
 private:
-    bool knows_peers_units() const {
-        const auto peer = peer_summary(node_);
-        return peer && std::all_of(peer->lus.begin(), peer->lus.end(),
-                                   [&](const auto& lu) { return node_.framework.lu(lu.first).has_value(); });
-    }
-
     void find_store() {
         node_.workers.run(
             node_.control, [wanted = wanted_, lus = node_.framework.lus()] { return find_or_make_store(wanted, lus); },
@@ -167,7 +161,7 @@ private:
     void reply(const base::Guid& guid) const {
         const stmf::Config& config = node_.config();
         std::optional<stmf::View> view;
-        for (const stmf::View& each : config.views.contains(guid) ? config.views.at(guid) : std::vector<stmf::View>()) {
+        for (const stmf::View& each : config.views.copy_of(guid)) {
             if (audience_.hosts.empty() ? !view
                                         : each.host_group == stmf::group_of(config.host_groups, audience_.hosts[0])) {
                 view = each;

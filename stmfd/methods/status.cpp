@@ -89,7 +89,7 @@ void status(const Call& call) {
                 {"node", node.config().pairing.node},
                 {"pair", describe_pair(node)},
                 {"fence", describe_fence(node.config().pairing.fence)},
-                {"lus", lus},
+                {"lus", std::move(lus)},
                 {"views", describe_views(node.config())},
                 {"targets", describe_targets(node)},
                 {"hosts", describe_hosts(node)},
@@ -105,7 +105,7 @@ void stats(const Call& call) {
         for (const auto& [host, flow] : traffic.by_host) lu["hosts"][host] = describe_flow(flow);
         lus.push_back(std::move(lu));
     }
-    call.reply({{"lus", lus}});
+    call.reply({{"lus", std::move(lus)}});
 }
 
 }  // namespace stmfd::methods

@@ -87,7 +87,7 @@ void view_list(const Call& call) {
     if (!name) return call.reply(describe_views(call.node.config()));
     stmf::Config one;
     if (const auto views = call.node.config().views.find(guid_named(*name)); views != call.node.config().views.end()) {
-        one.views.insert(*views);
+        one.views.set(views->first, views->second);
     }
     call.reply(describe_views(one));
 }

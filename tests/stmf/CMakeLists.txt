@@ -1,1 +1,1 @@
-twinstar_tests(stmf LINK twinstar_stmf)
+twinstar_tests(stmf LINK twinstar_stmf test_support)

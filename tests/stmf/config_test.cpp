@@ -70,8 +70,8 @@ void expect_sample(const Config& config) {
 TEST(ConfigFile, ReadsVersion1AndWritesAllOfIt) {
     const auto config = decode_config(version_1);
     ASSERT_TRUE(config) << config.error().message;
-    expect_sample(*config);
-    expect_sample(*decode_config(*encode_config(*config)));
+    expect_sample(config->config);
+    expect_sample(decode_config(*encode_config(*config))->config);
 }
 
 TEST(ConfigFile, RefusesANewerVersion) {
@@ -92,7 +92,7 @@ TEST(ConfigFile, RefusesDamageWithoutQuotingASecret) {
 }
 
 TEST(ConfigFile, RefusesToWriteWhatIsNotUtf8) {
-    EXPECT_EQ(encode_config({.instance = 1, .host_groups = {{"caf\xE9"}}}).error().code, Errc::invalid_argument);
+    EXPECT_EQ(encode_config({{.instance = 1, .host_groups = {{"caf\xE9"}}}}).error().code, Errc::invalid_argument);
 }
 
 // A loop and workers that do nothing until they are told to.
@@ -190,7 +190,7 @@ TEST_F(Views, TakeTheLowestFreeLunAndEntry) {
     EXPECT_EQ(add_view(config, guid(3), {}, {})->lun, 3);
     ASSERT_TRUE(remove_view(config, guid(1), 0));
     EXPECT_EQ(add_view(config, guid(1), {0, "h2"}, {})->entry, 0U);
-    EXPECT_EQ(config.views[guid(1)][1].entry, 1U);
+    EXPECT_EQ(config.views.at(guid(1))[1].entry, 1U);
 }
 
 TEST_F(Views, DecideWhatAHostSees) {

@@ -149,10 +149,85 @@ TEST(Daemon, StartsWithoutAPortalGroupsPortAndTakesItLater) {
 TEST(Daemon, AChangeThatCannotBeSavedIsRefused) {
     const Node node;
     fs::create_directories(node.state_dir() + "/config.json.new/in the way");
+    fs::create_directories(node.state_dir() + "/config.journal.new/in the way");
     EXPECT_TRUE(refuses(node.stmfadm({"create-hg", "a"}), "stmfadm: cannot write ", "config.json"));
     EXPECT_EQ(node.itadm({"create-target"}).status, 1);
     EXPECT_EQ(node.stmfadm({"list-hg"}), prints());
     EXPECT_EQ(node.stmfadm({"list-target"}), prints());
+}
+
+TEST(Daemon, RaisesItsDescriptorLimitAndSaysWhenThatIsNotEnough) {
+    const TempDir folder;
+    Node node({.wrapper = {"prlimit", "--nofile=100:140"}});
+    EXPECT_EQ(node.stmfadm({"status"}).status, 0);
+    EXPECT_FALSE(contains(node.log(), "LimitNOFILE"));
+    for (int lu = 0; lu < 7; ++lu) node.create_lu({folder.sparse_file(std::to_string(lu), 1 << 20)});
+    const std::string complaint = "may open only 140 files and cannot raise that limit, but 7 LUs";
+    EXPECT_TRUE(contains(node.log(), complaint));
+    const Outcome status = node.stmfadm({"status"});
+    EXPECT_NE(status.status, 0);
+    EXPECT_TRUE(contains(status.out, complaint));
+
+    const std::size_t logged = node.log().size();
+    node.kill();
+    node.start();
+    EXPECT_TRUE(contains(node.log().substr(logged), complaint));
+}
+
+TEST(Daemon, KeepsEveryAnsweredChangeWhenKilledAmongMany) {
+    Node node;
+    const auto add_view = [](int lun) {
+        return request("view.add", {{"guid", "60254530000000000000000000" + std::to_string(100000 + lun)}}) + "\n";
+    };
+    int kept = 0;
+    // Enough for the journal to be folded into config.json on the way.
+    for (int round = 0; round < 6; ++round) {
+        const Wire wire(node);
+        std::string requests;
+        for (int lun = kept; lun < kept + 150; ++lun) requests += add_view(lun);
+        wire.send(requests);
+        for (int answered = 0; answered < 100; ++answered) ASSERT_EQ(wire.reply().at("result").at("lun"), kept++);
+        node.kill();
+        node.start();
+        const Json views = Wire(node).ask(request("view.list")).at("result");
+        ASSERT_GE(views.size(), kept);
+        kept = static_cast<int>(views.size());
+        EXPECT_EQ(views.back().at("lun"), kept - 1);
+    }
+    EXPECT_FALSE(Json::parse(contents(node.state_dir() + "/config.json")).at("views").empty());
+}
+
+TEST(Daemon, ComparesViewsWithThePeerHoweverManyHostsSeeThem) {
+    const TempDir folder;
+    std::array<Node, 2> nodes;
+    pair(nodes[0], nodes[1]);
+    const std::array<Wire, 2> wires{Wire(nodes[0]), Wire(nodes[1])};
+    const auto on_both = [&](const std::string& method, const Json& params) {
+        for (const Wire& wire : wires) ASSERT_TRUE(wire.ask(request(method, params)).contains("result")) << method;
+    };
+    const auto member = [](int host) {
+        const std::string name = "iqn.2024-01.org.example:" + std::string(190, 'h') + std::to_string(host);
+        return Json{{"kind", "host"}, {"name", "g"}, {"member", name}};
+    };
+    on_both("group.create", {{"kind", "host"}, {"name", "g"}});
+    // Spelled out for each unit, these names come to more than 1 MiB.
+    for (int host = 0; host < 130; ++host) on_both("group.add_member", member(host));
+    std::string guid;
+    for (int lu = 0; lu < 40; ++lu) {
+        const Json file{{"path", folder.sparse_file(std::to_string(lu), 1 << 20)}};
+        guid = wires[0].ask(request("lu.create", file)).at("result").at("guid");
+        on_both("view.add", {{"guid", guid}, {"host_group", "g"}});
+    }
+    const auto comes_to_have = [&](std::size_t problems) {
+        return eventually([&] { return wires[0].ask(request("status"))["result"]["problems"].size() == problems; });
+    };
+    EXPECT_TRUE(comes_to_have(0));
+    nodes[1].must({"stmfadm", "remove-view", "-a", "-l", guid});
+    EXPECT_TRUE(comes_to_have(1));
+    nodes[1].must({"stmfadm", "add-view", "-h", "g", guid});
+    EXPECT_TRUE(comes_to_have(0));
+    nodes[1].must({"stmfadm", "remove-hg-member", "-g", "g", member(0)["member"]});
+    EXPECT_TRUE(eventually([&] { return contains(nodes[0].stmfadm({"status"}).out, "the views differ"); }));
 }
 
 TEST(Rpc, AnswersPipelinedRequestsInOrderAndNotificationsNever) {

@@ -1,0 +1,30 @@
+#pragma once
+
+#include "stmf/config_file.hpp"
+
+namespace stmf {
+
+// The configuration as it lies in the state directory: config.json, and config.journal with the changes since.
+// Every call blocks, and only one may run at a time.
+class ConfigFolder {
+public:
+    ConfigFolder() = default;
+    explicit ConfigFolder(const std::string& state_dir);
+
+    // Changes no file. Fails with Errc::not_found in a new state directory.
+    base::Result<Config> load();
+    // Durable and atomic.
+    base::Result<void> save(const Config& config);
+
+private:
+    bool append(const std::string& line);
+    base::Result<void> rewrite(const Config& config);
+
+    std::string snapshot_path_;
+    std::string journal_path_;
+    Snapshot saved_;  // Its journal is 0 while the files are not known to hold just this.
+    std::size_t snapshot_bytes_ = 0;
+    std::size_t journal_bytes_ = 0;
+};
+
+}  // namespace stmf

@@ -1,0 +1,137 @@
+#pragma once
+
+#include <algorithm>
+#include <memory>
+#include <stdexcept>
+#include <vector>
+
+#include "base/guid.hpp"
+
+namespace stmf {
+
+// An ordered map whose copies share all that they have in common, so that copying one, changing an entry and
+// finding what changed cost about a hundredth of the entries. Any change invalidates its iterators.
+template <class T>
+class GuidMap {
+public:
+    using Entry = std::pair<base::Guid, T>;
+
+private:
+    // Neither a run nor an entry is ever changed, so other threads may read their own copies of the map.
+    using Run = std::vector<std::shared_ptr<const Entry>>;  // Never empty.
+    using Runs = std::vector<std::shared_ptr<const Run>>;
+    static constexpr std::size_t max_run = 128;
+
+public:
+    class Iterator {
+    public:
+        const Entry& operator*() const { return *(**run_)[place_]; }
+        const Entry* operator->() const { return &**this; }
+        bool operator==(const Iterator&) const = default;
+        Iterator& operator++() {
+            if (++place_ == (*run_)->size()) *this = {run_ + 1, 0};
+            return *this;
+        }
+
+    private:
+        friend GuidMap;
+        Iterator(typename Runs::const_iterator run, std::size_t place) : run_(run), place_(place) {}
+
+        typename Runs::const_iterator run_;
+        std::size_t place_;
+    };
+
+    Iterator begin() const { return {runs_.begin(), 0}; }
+    Iterator end() const { return {runs_.end(), 0}; }
+    std::size_t size() const { return size_; }
+
+    Iterator find(const base::Guid& guid) const {
+        if (runs_.empty()) return end();
+        const auto [run, place] = locate(guid);
+        if (place == runs_[run]->size() || (*runs_[run])[place]->first != guid) return end();
+        return {nth(runs_, run), place};
+    }
+    bool contains(const base::Guid& guid) const { return find(guid) != end(); }
+    const T& at(const base::Guid& guid) const {
+        const Iterator found = find(guid);
+        if (found == end()) throw std::out_of_range("no entry for " + guid.text());
+        return found->second;
+    }
+    // T() if there is no such entry.
+    T copy_of(const base::Guid& guid) const { return contains(guid) ? at(guid) : T(); }
+
+    void set(const base::Guid& guid, T value) {
+        auto entry = std::make_shared<const Entry>(guid, std::move(value));
+        if (runs_.empty()) {
+            size_ = 1;
+            return runs_.push_back(std::make_shared<const Run>(Run{std::move(entry)}));
+        }
+        const auto [run, place] = locate(guid);
+        Run changed = *runs_[run];
+        if (place < changed.size() && changed[place]->first == guid) {
+            changed[place] = std::move(entry);
+        } else {
+            changed.insert(nth(changed, place), std::move(entry));
+            ++size_;
+        }
+        if (changed.size() > max_run) {
+            runs_.insert(nth(runs_, run + 1), std::make_shared<const Run>(nth(changed, max_run / 2), changed.cend()));
+            changed.resize(max_run / 2);
+        }
+        runs_[run] = std::make_shared<const Run>(std::move(changed));
+    }
+
+    void erase(const base::Guid& guid) {
+        if (!contains(guid)) return;
+        const auto [run, place] = locate(guid);
+        Run changed = *runs_[run];
+        changed.erase(nth(changed, place));
+        --size_;
+        runs_[run] = std::make_shared<const Run>(std::move(changed));
+        if (runs_[run]->empty()) runs_.erase(nth(runs_, run));
+    }
+
+    // The keys that have been set or erased, in order. `before` is usually an earlier copy.
+    std::vector<base::Guid> changed_since(const GuidMap& before) const {
+        std::vector<base::Guid> changed;
+        Iterator old = before.begin();
+        Iterator now = begin();
+        while (old != before.end() || now != end()) {
+            if (now == end() || (old != before.end() && old->first < now->first)) {
+                changed.push_back(old->first);
+                ++old;
+            } else if (old == before.end() || now->first < old->first) {
+                changed.push_back(now->first);
+                ++now;
+            } else if (*old.run_ == *now.run_) {
+                old = {old.run_ + 1, 0};
+                now = {now.run_ + 1, 0};
+            } else {
+                if (&*old != &*now) changed.push_back(now->first);
+                ++old;
+                ++now;
+            }
+        }
+        return changed;
+    }
+
+private:
+    template <class List>
+    static auto nth(const List& list, std::size_t place) {
+        return list.begin() + static_cast<std::ptrdiff_t>(place);
+    }
+
+    // The run that has `guid` or would take it, and the place in that run.
+    std::pair<std::size_t, std::size_t> locate(const base::Guid& guid) const {
+        const auto run = std::partition_point(runs_.begin(), runs_.end() - 1,
+                                              [&](const auto& one) { return one->back()->first < guid; });
+        const auto entry =
+            std::partition_point((*run)->begin(), (*run)->end(), [&](const auto& one) { return one->first < guid; });
+        return {static_cast<std::size_t>(run - runs_.begin()), static_cast<std::size_t>(entry - (*run)->begin())};
+    }
+
+    Runs runs_;
+    std::size_t size_ = 0;
+};
+
+}  // namespace stmf

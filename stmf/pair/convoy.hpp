@@ -1,0 +1,37 @@
+#pragma once
+
+#include <vector>
+
+#include "base/loop.hpp"
+
+namespace stmf {
+
+// Starts the moves of many logical units a few at a time. A unit's commands are held from the start of its move, so
+// if all began at once, each would be held for as long as all of them take.
+class Convoy : public std::enable_shared_from_this<Convoy> {
+public:
+    // Calls `ended` once, perhaps inside the call.
+    using Move = std::function<void(std::function<void()> ended)>;
+    using Party = std::vector<Move>;  // These start together.
+
+    static constexpr std::size_t width = 128;
+    // If no move ends for this long, the rest start at once: they may all be waiting for a time limit.
+    static constexpr std::chrono::seconds patience{1};
+
+    static void run(base::Loop& loop, std::vector<Party> parties);
+
+    Convoy(base::Loop& loop, std::vector<Party> parties) : loop_(loop), parties_(std::move(parties)) {}
+
+private:
+    void advance();
+
+    base::Loop& loop_;
+    std::vector<Party> parties_;
+    std::size_t started_ = 0;
+    std::size_t moving_ = 0;
+    bool advancing_ = false;
+    bool stalled_ = false;
+    base::Handle timer_;
+};
+
+}  // namespace stmf
