@@ -105,8 +105,6 @@ def running_tgt(write_through: bool, existing: str | None = None) -> Iterator[Ta
             output_of(f"{admin} -m target -o new -T iqn.2026-12.test:tgt")
             output_of(f"{admin} -m logicalunit -o new -l 1 -b {existing or image.name}"
                       + " --bsoflags=sync" * write_through)
-            for key in ("HeaderDigest", "DataDigest") if existing else ():
-                output_of(f"{admin} -m target -o update -n {key} -v None,CRC32C")
             for key in ("MaxRecvDataSegmentLength", "MaxXmitDataSegmentLength", "FirstBurstLength"):
                 output_of(f"{admin} -m target -o update -n {key} -v 262144")
             output_of(f"{admin} -m target -o update -n InitialR2T -v No")

@@ -18,6 +18,8 @@ constexpr unsigned max_threads_a_store = 16;
 // A write that takes this long sends the next ones off the loop, for so many times as long as it took.
 constexpr base::Duration slow_write = 8ms;
 constexpr int slow_write_penalty = 10;
+// A try that misses starts the disk's read by itself, where the ring would start a whole batch with one call.
+constexpr unsigned tries_skipped_after_a_miss = 32;
 
 // The page cache makes folios as large as the write that fills them, and ext4 walks a whole folio for each later
 // write into it: 4 KiB into a folio of 1 MiB takes ten times as long as into a small one.
@@ -137,7 +139,9 @@ void FileStore::submit(Io& io) {
 
 void FileStore::start_read(Io& io) {
     ssize_t got = 0;
-    if (!direct_ && reads_without_waiting_.load(std::memory_order_relaxed)) {
+    const unsigned skips = tries_to_skip_.load(std::memory_order_relaxed);
+    if (skips != 0) tries_to_skip_.store(skips - 1, std::memory_order_relaxed);
+    if (!direct_ && skips == 0 && reads_without_waiting_.load(std::memory_order_relaxed)) {
         const iovec part{io.bytes.data(), io.bytes.size()};
         const bool large = io.bytes.size() >= min_loan_bytes;
         const base::TimePoint began = large ? base::Clock::now() : base::TimePoint();
@@ -147,6 +151,7 @@ void FileStore::start_read(Io& io) {
             return end_transfer(io, Fault::none);
         }
         if (got < 0 && errno == EOPNOTSUPP) reads_without_waiting_ = false;
+        if (rings_.are_available()) tries_to_skip_.store(tries_skipped_after_a_miss, std::memory_order_relaxed);
     }
     Transfer::start(*this, io, static_cast<std::size_t>(std::max<ssize_t>(got, 0)));
 }

@@ -63,6 +63,7 @@ private:
     std::atomic<bool> truncated_ = false;
     std::atomic<bool> failing_ = false;
     std::atomic<bool> reads_without_waiting_ = true;
+    std::atomic<unsigned> tries_to_skip_ = 0;
     std::atomic<bool> writes_without_waiting_ = true;
     std::atomic<unsigned> writes_off_loop_ = 0;
     std::atomic<base::TimePoint> slow_until_{};

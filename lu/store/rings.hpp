@@ -28,6 +28,7 @@ public:
     explicit Rings(const std::vector<base::Loop*>& loops);
     ~Rings();
 
+    bool are_available() const { return !rings_.empty(); }
     // From `loop`. The call is made on `otherwise` if that loop has no ring, or a full one.
     void start(Call& call, base::Loop& loop, base::Workers& otherwise);
 
