@@ -91,8 +91,8 @@ private:
         std::unique_ptr<Stream> stream = open_stream(control_, std::move(socket));
         if (!stream) return;
         LoginConnection::Owner& owner = *this;
-        auto connection = std::make_unique<LoginConnection>(owner, std::move(stream),
-                                                            Login(std::move(local), std::move(remote)));
+        auto connection =
+            std::make_unique<LoginConnection>(owner, std::move(stream), Login(std::move(local), std::move(remote)));
         base::Handle deadline = control_.after(
             limits_.login_time, [this, late = connection.get()] { give_up_on(*late, "it took too long"); });
         logins_.push_back({std::move(connection), std::move(deadline)});
