@@ -22,10 +22,7 @@ SessionName name_of(const stmf::Login& identity) {
 class Server::Impl final : private LoginConnection::Owner {
 public:
     Impl(stmf::Ports& ports, base::EventLoop& control, std::vector<base::EventLoop*> data, Limits limits)
-        : ports_(ports),
-          control_(control),
-          limits_(limits),
-          listeners_(control, std::bind_front(&Impl::accepted, this)) {
+        : control_(control), limits_(limits), listeners_(control, std::bind_front(&Impl::accepted, this)) {
         assert(limits.sessions + limits.discovery_sessions < 0xFFFF);
         if (data.empty()) data.push_back(&control);
         const Shard::Events events{
@@ -191,7 +188,6 @@ private:
         for (const auto& done : std::exchange(stopped_, {})) done();
     }
 
-    stmf::Ports& ports_;
     base::EventLoop& control_;
     const Limits limits_;
     Settings settings_;

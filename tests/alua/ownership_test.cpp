@@ -137,8 +137,8 @@ TEST(Ownership, AnOwnerTakesItBackFromAPeerThatIsStuckOpeningIt) {
 }
 
 TEST(Ownership, AStuckDrainOrAFailedFlushLeavesTheUnitWhereItIs) {
-    for (Unit unit : {Unit::owner().on(PeerStep{Step::request}).on(Expired{Timer::drain}),
-                      Unit::owner().on(PeerStep{Step::request}).on(Drained{}).on(CloseFailed{"no"})}) {
+    for (const Unit& unit : {Unit::owner().on(PeerStep{Step::request}).on(Expired{Timer::drain}),
+                             Unit::owner().on(PeerStep{Step::request}).on(Drained{}).on(CloseFailed{"no"})}) {
         EXPECT_EQ(unit.sent(), Step::refuse);
         EXPECT_EQ(unit.access(), (Access{State::optimized, State::standby}));
     }
