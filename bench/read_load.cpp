@@ -1,6 +1,6 @@
 // Random reads over many sessions, with digests if asked, and their latencies: what libiscsi's tools cannot do.
 //   read-load PORTAL TARGET LUN SESSIONS DEPTH BYTES SECONDS None|CRC32C
-// It reads the first GiB, and prints one JSON object.
+// It prints one JSON object.
 #include <fmt/core.h>
 #include <poll.h>
 #include <sys/socket.h>
@@ -43,9 +43,12 @@ public:
             {{"HeaderDigest", load.digest}, {"DataDigest", load.digest}, {"MaxRecvDataSegmentLength", "262144"}});
         if (answer.login_status() != 0 || answer.keys()["DataDigest"] != load.digest)
             throw std::runtime_error("the login failed");
-        raw::Outcome first;
-        while ((first = host_.run(host_.read_10(load.lun, 0, 1))).sense >> 16 == 6) continue;
-        status_number_ = first.last.at(24);
+        const std::array<std::uint8_t, 10> read_capacity{0x25};
+        raw::Outcome size;
+        while ((size = host_.run(host_.command(load.lun, read_capacity, 0xC1, 8))).sense >> 16 == 6) continue;
+        if (size.data.size() != 8) throw std::runtime_error("READ CAPACITY failed");
+        disk_blocks_ = base::be32(size.data, 0) + 1ULL;
+        status_number_ = size.last.at(24);
     }
 
     void start() {
@@ -92,7 +95,7 @@ private:
 
     void queue_read(std::uint32_t tag) {
         const std::uint32_t blocks = load_.bytes / 512;
-        const auto first = static_cast<std::uint32_t>(random_() % ((1U << 30) / load_.bytes)) * blocks;
+        const auto first = static_cast<std::uint32_t>(random_() % (disk_blocks_ / blocks)) * blocks;
         raw::Pdu pdu = host_.read_10(load_.lun, first, static_cast<std::uint16_t>(blocks));
         pdu.set(16, tag).set(28, status_number_ + 1);
         const std::uint32_t digest = __builtin_bswap32(base::crc32c(pdu.header));
@@ -110,6 +113,7 @@ private:
     std::size_t digest_bytes_;
     std::minstd_rand random_;
     std::vector<Clock::time_point> began_;
+    std::uint64_t disk_blocks_ = 0;
     std::uint32_t status_number_ = 0;
     base::ByteVector input_ = base::ByteVector(512U << 10);
     std::size_t filled_ = 0;

@@ -24,6 +24,8 @@ constexpr unsigned tries_skipped_after_a_miss = 32;
 // The page cache makes folios as large as the write that fills them, and ext4 walks a whole folio for each later
 // write into it: 4 KiB into a folio of 1 MiB takes ten times as long as into a small one.
 constexpr std::size_t max_cached_write_bytes = 256U << 10;
+// A flush walks the folio once more, and beside the flush a few more calls cost nothing.
+constexpr std::size_t max_durable_write_bytes = 32U << 10;
 
 bool is_local_file_system(int fd) {
     constexpr long zfs_magic = 0x2FC12FC1;
@@ -157,8 +159,9 @@ void FileStore::start_read(Io& io) {
 }
 
 void FileStore::start_write(Io& io) {
+    const std::size_t max_piece_bytes = io.durable ? max_durable_write_bytes : max_cached_write_bytes;
     for (std::size_t done = 0; done < io.bytes.size();) {
-        const base::Bytes piece = io.bytes.subspan(done, std::min(io.bytes.size() - done, max_cached_write_bytes));
+        const base::Bytes piece = io.bytes.subspan(done, std::min(io.bytes.size() - done, max_piece_bytes));
         const long written = write_on_loop(io.offset + done, piece);
         if (written < 0 && errno != EAGAIN && errno != EINTR) return end_transfer(io, report("write", errno));
         if (written <= 0) return Transfer::start(*this, io, done);

@@ -31,7 +31,14 @@ long make(const Call& call) {
 class Rings::Ring final : public base::Job {
 public:
     explicit Ring(base::Loop& loop) : loop_(loop), failure_(-io_uring_queue_init(max_calls_in_ring, &ring_, 0)) {
-        if (failure_ == 0) watch_ = loop.watch(ring_.ring_fd, [this] { reap(); });
+        if (failure_ != 0) return;
+        // A filter may let a ring be made, and not used.
+        failure_ = -std::min(io_uring_enter(static_cast<unsigned>(ring_.ring_fd), 0, 0, 0, nullptr), 0);
+        if (failure_ != 0) {
+            io_uring_queue_exit(&ring_);
+            return;
+        }
+        watch_ = loop.watch(ring_.ring_fd, [this] { reap(); });
     }
     ~Ring() override {
         watch_.reset();
@@ -51,7 +58,9 @@ public:
         }
         io_uring_sqe_set_data(entry, &call);
         ++calls_;
-        if (!std::exchange(will_submit_, true)) loop_.post(*this);
+        // A flush has gathered its batch already, and the disk would be idle while the last one's replies are sent.
+        if (call.kind == Call::Kind::sync) io_uring_submit(&ring_);
+        submit_soon();
     }
 
 private:
@@ -64,11 +73,12 @@ private:
             io_uring_register_iowq_max_workers(&ring_, max_threads.data());
         }
         // Only a shortage of kernel memory leaves entries behind.
-        if (io_uring_sq_ready(&ring_) != 0) retry_ = loop_.after(std::chrono::milliseconds(1), [this] { retry(); });
+        if (io_uring_sq_ready(&ring_) != 0)
+            retry_ = loop_.after(std::chrono::milliseconds(1), [this] { submit_soon(); });
         reap();
     }
 
-    void retry() {
+    void submit_soon() {
         if (!std::exchange(will_submit_, true)) loop_.post(*this);
     }
 
