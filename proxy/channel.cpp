@@ -43,7 +43,7 @@ void Channel::drop(const std::string& why) {
 }
 
 void Channel::opened(const Greeting& peer) {
-    base::log::info("connected to node {}", peer.node);
+    base::log::limited(base::log::Level::info, "connected to node {}", peer.node);
     up_ = true;
     up_since_ = loop_.now();
     problem_.clear();
@@ -97,7 +97,7 @@ void Channel::tick() {
 
 void Channel::go_down(const std::string& why, bool closed) {
     if (!std::exchange(up_, false)) return;
-    base::log::warning("lost the link to the peer: {}", why);
+    base::log::limited(base::log::Level::warning, "lost the link to the peer: {}", why);
     problem_ = "the link was lost: " + why + "; check the peer and the network";
     ticker_.reset();
     partial_ = {};

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <list>
-#include <unordered_map>
+#include <map>
 
 #include "proxy/channel.hpp"
 
@@ -54,7 +54,7 @@ private:
     Channel& channel_;
     std::map<base::Guid, std::list<Errand>> waiting_;  // Never an empty list.
     base::Guid last_served_;
-    std::unordered_map<std::uint64_t, Sent> sent_;
+    std::map<std::uint64_t, Sent> sent_;
     Window used_;
     std::map<base::Guid, Window> used_by_unit_;
 };

@@ -150,16 +150,22 @@ base::Result<Record> newest_record(const Self& self, const Knowledge& known, con
         if (!saved && saved.error().code == Errc::newer_format) return saved;
         return saved && saved->guid == copy.guid && saved->sequence > copy.sequence ? saved : copy;
     }
-    if (!saved && saved.error().code == Errc::not_found) {
-        return Error{Errc::meta_file,
-                     fmt::format("the metadata {} is missing; restore it, or run delete-lu -k and then "
-                                 "create-lu -p guid={}",
-                                 meta_file, copy.guid.text())};
+    if (!saved && (saved.error().code == Errc::not_found || saved.error().code == Errc::damaged)) {
+        return Error{
+            Errc::meta_file,
+            fmt::format("the metadata {} is {}, though the data is untouched; restore it, or put an empty "
+                        "file in its place and run `stmfadm takeover --force {}`, which rebuilds all but its "
+                        "reservations",
+                        meta_file, saved.error().code == Errc::damaged ? "damaged" : "missing", copy.guid.text())};
     }
     if (!saved) return saved;
     if (saved->guid != copy.guid) {
         return Error{Errc::meta_file, fmt::format("{} now describes logical unit {}; restore it, or run delete-lu",
                                                   meta_file, saved->guid.text())};
+    }
+    if (copy.owner.disposition == lu::Disposition::lost_writes && saved->owner.epoch == copy.owner.epoch &&
+        saved->owner.disposition == lu::Disposition::serving) {
+        saved->owner.disposition = lu::Disposition::lost_writes;
     }
     if (saved->sequence >= copy.sequence || force) return saved;
     // One behind is what a damaged slot leaves.
@@ -173,8 +179,13 @@ base::Result<Record> verified_record(const Self& self, const Knowledge& known, c
     auto record = newest_record(self, known, seen, force);
     if (!record || force) return record;
     const lu::Owner& owner = record->owner;
-    if (owner.instance != self.instance && !lu::same_identity(owner.store, seen.identity)) {
-        return not_the_same(record->path, fmt::format("this is {}, and that was {}", seen.identity, owner.store));
+    if (!lu::same_identity(owner.store, seen.identity)) {
+        const std::string how = fmt::format("this is {}, and that was {}", seen.identity, owner.store);
+        if (owner.instance != self.instance) return not_the_same(record->path, how);
+        return Error{Errc::data_file,
+                     fmt::format("{} has been replaced: {}; bring that back, or if this is a copy of it run "
+                                 "`stmfadm takeover --force {}`",
+                                 record->path, how, record->guid.text())};
     }
     if (const std::uint64_t length = std::min(owner.store_bytes, record->store_bytes()); seen.size_bytes < length) {
         return Error{Errc::data_file,

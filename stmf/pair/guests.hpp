@@ -1,6 +1,6 @@
 #pragma once
 
-#include <unordered_map>
+#include <map>
 
 #include "stmf/path/control.hpp"
 
@@ -28,7 +28,7 @@ private:
     Control& control_;
     proxy::Channel& channel_;
     std::vector<base::Loop*> loops_;
-    std::unordered_map<std::uint64_t, std::shared_ptr<Guest>> guests_;
+    std::map<std::uint64_t, std::shared_ptr<Guest>> guests_;
     std::size_t weight_ = 0;
 };
 

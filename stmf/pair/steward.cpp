@@ -24,6 +24,11 @@ const char* words_for(alua::Proof proof) {
     return words.at(static_cast<std::size_t>(proof));
 }
 
+// A host can ask for moves without end.
+void log_move(alua::Cause cause, const std::string& text) {
+    (cause == alua::Cause::host_command ? base::log::write_limited : base::log::write)(base::log::Level::info, text);
+}
+
 alua::Ownership::Start start_of(const Node& node, alua::Sharing sharing, std::optional<std::uint64_t> epoch) {
     return {node.pairing().node, node.pairing().enabled, sharing, epoch};
 }
@@ -143,22 +148,24 @@ void Steward::perform(const action::Look& action) {
 }
 
 void Steward::perform(const action::OpenStore& action) {
-    in_background([self = node_.self(), known = Knowledge{record_, ownership_.sharing()},
-                   action] { return take_custody(self, known, action); },
-                  [this, action](base::Result<Custody> custody) {
-                      if (!custody) {
-                          base::log::limited(base::log::Level::warning, "cannot take {}: {}", unit_->guid.text(),
-                                             custody.error().message);
-                          return tell(event::OpenFailed{custody.error().message,
-                                                        custody.error().code == base::Errc::file_in_use});
-                      }
-                      adopt(custody->record);
-                      hold_store(std::move(*custody));
-                      base::log::info("{} is active here, in epoch {}: {}, and {}", unit_->guid.text(),
-                                      record_->owner.epoch, words_for(action.cause), words_for(action.proof));
-                      tell(event::Opened{record_->owner.epoch});
-                      node_.record_arrived(*this);
-                  });
+    in_background(
+        [self = node_.self(), known = Knowledge{record_, ownership_.sharing()}, action] {
+            return take_custody(self, known, action);
+        },
+        [this, action](base::Result<Custody> custody) {
+            if (!custody) {
+                base::log::limited(base::log::Level::warning, "cannot take {}: {}", unit_->guid.text(),
+                                   custody.error().message);
+                return tell(
+                    event::OpenFailed{custody.error().message, custody.error().code == base::Errc::file_in_use});
+            }
+            adopt(custody->record);
+            hold_store(std::move(*custody));
+            log_move(action.cause, fmt::format("{} is active here, in epoch {}: {}, and {}", unit_->guid.text(),
+                                               record_->owner.epoch, words_for(action.cause), words_for(action.proof)));
+            tell(event::Opened{record_->owner.epoch});
+            node_.record_arrived(*this);
+        });
 }
 
 void Steward::perform(const action::Drain&) {
@@ -188,13 +195,15 @@ void Steward::perform(const action::CloseStore& action) {
         [this, handed, next, action](const base::Result<void>& result) {
             if (!result) {
                 store_ = std::move(*handed);
+                remember();
                 return tell(event::CloseFailed{result.error().message});
             }
             if (action.ending == Ending::deposed) {
                 base::log::error("{} was active on both nodes; the peer's epoch is later, so it stays there",
                                  unit_->guid.text());
             } else {
-                base::log::info("{} is no longer active here: {}", unit_->guid.text(), words_for(action.cause));
+                log_move(action.cause,
+                         fmt::format("{} is no longer active here: {}", unit_->guid.text(), words_for(action.cause)));
             }
             unit_->set_store(nullptr);
             adopt(next);

@@ -118,19 +118,30 @@ void Steward::adopt(lu::Record record) {
     remember();
 }
 
-// The saved copy need only serve until the metadata has been read, unless there is none to read.
+// The saved copy need only serve until the metadata has been read, unless there is none to read. It also marks
+// lost writes, since the disk that lost them may hold the metadata too.
 void Steward::remember() {
+    const auto has_lost_writes = [](const lu::Record& record) {
+        return record.owner.disposition == lu::Disposition::lost_writes;
+    };
+    lu::RecordPtr wanted = record_;
+    if (trouble() == lu::Fault::lost_writes && !has_lost_writes(*wanted)) {
+        lu::Record marked = *record_;
+        marked.owner.disposition = lu::Disposition::lost_writes;
+        wanted = std::make_shared<const lu::Record>(std::move(marked));
+    }
     const auto& saved_lus = node_.config().current()->lus;
     const auto saved = saved_lus.find(unit_->guid);
     const alua::Sharing sharing = ownership_.sharing();
     if (saved != saved_lus.end() && saved->second.sharing == sharing && !node_.is_saving(unit_->guid)) {
         const lu::Record& copy = *saved->second.record;
-        const bool alike = copy.properties == record_->properties && copy.path == record_->path &&
-                           copy.meta_path == record_->meta_path && copy.modes == record_->modes &&
-                           copy.owner.paired == record_->owner.paired;
-        if (sharing == alua::Sharing::private_metadata ? copy == *record_ : alike) return;
+        const bool alike = copy.properties == wanted->properties && copy.path == wanted->path &&
+                           copy.meta_path == wanted->meta_path && copy.modes == wanted->modes &&
+                           copy.owner.paired == wanted->owner.paired &&
+                           has_lost_writes(copy) == has_lost_writes(*wanted);
+        if (sharing == alua::Sharing::private_metadata ? copy == *wanted : alike) return;
     }
-    node_.save_lu(unit_->guid, SavedLu{record_, sharing});
+    node_.save_lu(unit_->guid, SavedLu{wanted, sharing});
 }
 
 void Steward::on_announcement(alua::Claim claim, lu::Record record, const scsi::Notice& notice) {
