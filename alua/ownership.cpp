@@ -100,6 +100,8 @@ bool Ownership::is_released() const {
     return !peer_has_it() && seen_ && seen_->left_by == LeftBy::peer_release;
 }
 
+std::string Ownership::obstacle() const { return role_ == Role::released ? was_released : obstacle_; }
+
 bool Ownership::wants_fence() const {
     if (role_ != Role::standby || !paired_ || linked_ || fenced_in_epoch_ || stopping_ || !seen_) return false;
     if (seen_->left_by != LeftBy::peer && seen_->left_by != LeftBy::me) return false;
@@ -116,7 +118,8 @@ void Ownership::handle(const event::Started&) {
 }
 
 void Ownership::handle(const event::PairingChanged& event) {
-    if (!event.paired) sharing_ = Sharing::unknown;
+    // The peer may not have heard, and may go on counting on `no_locks`.
+    if (!event.paired && sharing_ != Sharing::no_locks) sharing_ = Sharing::unknown;
     paired_ = event.paired;
     node_ = event.node;
     reconsider();

@@ -38,7 +38,7 @@ public:
     // Whether only a fence agent's success stands between this node and the unit.
     bool wants_fence() const;
     // Why a standby that sees no owner does not serve, and the cure.
-    const std::string& obstacle() const { return obstacle_; }
+    std::string obstacle() const;
 
 private:
     struct Wish {

@@ -64,9 +64,7 @@ scsi::Reserved reservation_rule(const scsi::Command& command, const scsi::Cdb& c
 
 void answer(scsi::Task& task, const Context& context) {
     if (mixes_reservation_models(context)) return scsi::set_status(task, scsi::Status::reservation_conflict);
-    const auto data = query(task.cdb, context);
-    if (!data) return scsi::set_sense(task, data.error(), context.record.modes.descriptor_sense);
-    scsi::set_data(task, *data);
+    scsi::set_reply(task, query(task.cdb, context), context.record.modes.descriptor_sense);
 }
 
 std::optional<Change> control(scsi::Task& task, const Context& context) {

@@ -132,8 +132,15 @@ struct Reply {
     auto fields() { return std::tie(id, outcome, status, sense, wanted_bytes, data); }
 };
 
+// The owner's first answer to a Finding of `unknown`: it has saved that the standby may take the unit without
+// seeing a lock. Until then the standby does not count on a fence.
+struct Pledge {
+    base::Guid guid;
+    auto fields() { return std::tie(guid); }
+};
+
 using Message = std::variant<Heartbeat, Sync, Synced, Profile, Announcement, Listed, Removed, Negotiation, Finding,
-                             Summary, Forward, Prepared, Commit, Cancel, Reply>;
+                             Summary, Forward, Prepared, Commit, Cancel, Reply, Pledge>;
 
 base::ByteVector encode(Message message);
 // A message of a kind that this release does not know reads as a Heartbeat. Unset if it is malformed.

@@ -23,6 +23,10 @@ void set_data(Task& task, base::Bytes data) {
     task.data = base::Buffer::copy_of(data.first(std::min(data.size(), room)));
 }
 
+void set_reply(Task& task, const Result<base::ByteVector>& data, bool descriptor_format) {
+    data ? set_data(task, *data) : set_sense(task, data.error(), descriptor_format);
+}
+
 base::ByteVector allocated(base::ByteVector data, std::size_t allocation_length) {
     data.resize(std::min(data.size(), allocation_length));
     return data;

@@ -86,7 +86,7 @@ void Framework::Impl::admit(base::Guid guid, std::function<base::Result<Custody>
                 return done(acquired.error());
             }
             const auto custody = std::make_shared<Custody>(std::move(*acquired));
-            const SavedLu copy{std::make_shared<const lu::Record>(custody->record)};
+            const SavedLu copy{std::make_shared<const lu::Record>(custody->record), custody->sharing};
             node.config().amend(
                 [guid, copy](Config& config) {
                     if (!config.lus.contains(guid)) config.lus.set(guid, copy);

@@ -29,6 +29,7 @@ std::string why_unprotected(const Steward& steward, const Node& node) {
     if (!steward.record()->owner.paired)
         return "its metadata could not be told of the pair; run `stmfadm pair` on its owner again";
     const int standby = owned_here ? 1 - node.pairing().node : node.pairing().node;
+    if (!steward.sharing_detail().empty()) return fmt::format("on node {}: {}", standby, steward.sharing_detail());
     switch (ownership.sharing()) {
         case Sharing::locks_reach: return "";
         case Sharing::unknown:
@@ -41,10 +42,7 @@ std::string why_unprotected(const Steward& steward, const Node& node) {
                 standby);
         case Sharing::private_metadata:
             return "its metadata is in each node's own state directory; create it with -p meta= on shared storage";
-        default:
-            if (steward.sharing_detail().empty())
-                return fmt::format("node {} does not reach the same backing store", standby);
-            return fmt::format("on node {}: {}", standby, steward.sharing_detail());
+        default: return fmt::format("node {} does not reach the same backing store", standby);
     }
 }
 
@@ -86,10 +84,7 @@ LuStatus Framework::Impl::status_of(const Steward& steward, const std::set<std::
     status.unprotected = why_unprotected(steward, node);
 
     status.problem = describe(steward.trouble(), record.path);
-    if (ownership.role() == Role::standby) status.problem = ownership.obstacle();
-    if (ownership.role() == Role::released) {
-        status.problem = "it was released with standby-lu; run import-lu or takeover on the node that is to serve it";
-    }
+    if (ownership.is_idle()) status.problem = ownership.obstacle();
     const auto group = record.properties.group;
     if (status.problem.empty() && group && split_groups.contains(*group)) {
         status.problem =

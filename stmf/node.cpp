@@ -65,17 +65,20 @@ void Node::record_arrived(const Steward& steward) {
     data.post([this, &data, unit = steward.unit()] { Command::end_orphaned_reservation(unit, *this, data); });
 }
 
-void Node::save_lu(const base::Guid& guid, std::optional<SavedLu> copy) {
+void Node::save_lu(const base::Guid& guid, std::optional<SavedLu> copy, base::Done<> done) {
     save(
         [guid, copy = std::move(copy)](Config& config) { copy ? config.lus.set(guid, *copy) : config.lus.erase(guid); },
-        [this, mark = lus_being_saved_.insert(guid)] { lus_being_saved_.erase(mark); });
+        [this, mark = lus_being_saved_.insert(guid), done = std::move(done)](const base::Result<void>& saved) {
+            lus_being_saved_.erase(mark);
+            if (done) done(saved);
+        });
 }
 
-void Node::save(std::function<void(Config&)> edit, std::function<void()> ended) {
+void Node::save(std::function<void(Config&)> edit, base::Done<> ended) {
     ++saves_under_way_;
     config_.amend(std::move(edit), [this, ended = std::move(ended)](const base::Result<void>& saved) {
         --saves_under_way_;
-        if (ended) ended();
+        if (ended) ended(saved);
         save_problem_ = saved ? "" : saved.error().message;
         if (!saved) base::log::limited(base::log::Level::error, "{}", save_problem_);
         progressed();

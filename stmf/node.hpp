@@ -39,8 +39,8 @@ public:
     void may_probe(const base::Guid& guid) { maybe_probing_.insert(guid); }
     void record_arrived(const Steward& steward);
 
-    // Saves this node's copy of a unit, or its absence. Nobody waits for it, and a failure shows in status().
-    void save_lu(const base::Guid& guid, std::optional<SavedLu> copy);
+    // Saves this node's copy of a unit, or its absence. A failure also shows in status().
+    void save_lu(const base::Guid& guid, std::optional<SavedLu> copy, base::Done<> done = nullptr);
     bool is_saving(const base::Guid& guid) const { return lus_being_saved_.contains(guid); }
     bool is_saving() const { return saves_under_way_ != 0; }
     // Calls `done` once `condition` holds, which is checked after each event, or after `limit`.
@@ -61,6 +61,8 @@ public:
     void connect(std::unique_ptr<proxy::Transport> link = nullptr);
     void disconnect();
     bool is_connected() const { return channel_.is_up(); }
+    // Rises each time that the link comes up.
+    std::uint64_t connection() const { return connections_; }
     bool peer_has_fence_agent() const { return peer_has_fence_agent_; }
     void send(proxy::Message message) { channel_.send(std::move(message)); }
     void sync(bool settle, std::function<void()> done) { channel_.sync(settle, std::move(done)); }
@@ -94,6 +96,7 @@ private:
     void handle(const proxy::Removed& removed);
     void handle(const proxy::Negotiation& negotiation);
     void handle(const proxy::Finding& finding);
+    void handle(const proxy::Pledge& pledge);
     void handle(const proxy::Summary& summary) { peer_notes_.apply(summary.text); }
     void handle(proxy::Forward& forward);
     void handle(const proxy::Prepared& prepared) { forwarder_.on(prepared); }
@@ -104,7 +107,7 @@ private:
     void handle(const proxy::Synced&) {}
 
     void listen(std::unique_ptr<proxy::Transport> link);
-    void save(std::function<void(Config&)> edit, std::function<void()> ended = nullptr);
+    void save(std::function<void(Config&)> edit, base::Done<> ended = nullptr);
     bool is_probing();
     void config_changed();
     void send_profile();

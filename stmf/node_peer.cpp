@@ -171,6 +171,10 @@ void Node::handle(const proxy::Finding& finding) {
     if (const auto steward = find(finding.guid)) steward->on_finding(finding.sharing, finding.detail);
 }
 
+void Node::handle(const proxy::Pledge& pledge) {
+    if (const auto steward = find(pledge.guid)) steward->on_pledge();
+}
+
 void Node::handle(proxy::Forward& forward) {
     const auto steward = find(forward.guid);
     guests_.on(std::move(forward), steward ? steward->unit() : nullptr);

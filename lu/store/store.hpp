@@ -85,7 +85,7 @@ public:
     // Goes past the cache from now on, or through it again. False, with no change, if blocks of that size cannot.
     virtual bool set_direct(bool direct, std::uint32_t block_bytes) = 0;
     virtual Fault flush() = 0;
-    virtual Fault drop_cache() = 0;
+    virtual Fault drop_cache() = 0;  // After a flush, even one that failed. Fails if a dirty page stays.
 };
 
 // Writes `block` over and over. Blocks.

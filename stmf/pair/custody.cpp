@@ -60,7 +60,7 @@ base::Result<Custody> sign(const Self& self, Locked locked, Record record, bool 
     const std::string& kernel = self.storage->kernel();
     const bool written_elsewhere = self.paired || (!is_new && record.owner.kernel != kernel);
     const std::string meta_file = meta_file_of(record, locked.seen);
-    if ((written_elsewhere ? locked.store->drop_cache() : locked.store->flush()) != lu::Fault::none) {
+    if (locked.store->flush() != lu::Fault::none) {
         // What failed may be the cached writes of a process that was killed, and the kernel says so only once.
         if (!is_new && record.write_cache() && record.owner.disposition == lu::Disposition::serving) {
             record.owner.disposition = lu::Disposition::lost_writes;
@@ -69,11 +69,17 @@ base::Result<Custody> sign(const Self& self, Locked locked, Record record, bool 
         }
         return Error{Errc::data_file, fmt::format("cannot flush {}; check the storage that holds it", record.path)};
     }
+    if (written_elsewhere && locked.store->drop_cache() != lu::Fault::none) {
+        return Error{Errc::data_file,
+                     fmt::format("cannot drop the cached pages of {}; check the storage that holds it", record.path)};
+    }
     if (const auto set = set_direct(*locked.store, record); !set) {
         // A unit that exists is better served slowly than not at all.
         if (is_new) return set.error();
         base::log::warning("{}", set.error().message);
     }
+    // A peer that knew the unit before may still count on this node's pledge.
+    const Sharing sharing = self.paired && record.owner.paired ? Sharing::no_locks : Sharing::unknown;
     record.owner = {self.instance, self.node, self.paired,          record.owner.epoch + 1, lu::Disposition::serving,
                     locked.token,  kernel,    locked.seen.identity, locked.seen.size_bytes};
     ++record.sequence;
@@ -82,7 +88,7 @@ base::Result<Custody> sign(const Self& self, Locked locked, Record record, bool 
     if (!saved && saved.error().code == Errc::not_found) saved = lu::create_metadata(*self.storage, meta_file, record);
     if (!saved) return saved.error();
     if (record.data_offset) locked.store = lu::shifted_store(std::move(locked.store), *record.data_offset);
-    return Custody{std::move(locked.store), meta_file, std::move(record)};
+    return Custody{std::move(locked.store), meta_file, std::move(record), sharing};
 }
 
 // A free lock says nothing of a pair on other machines.

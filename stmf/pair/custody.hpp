@@ -25,6 +25,7 @@ struct Custody {
     std::shared_ptr<lu::Store> store;
     std::string meta_file;
     lu::Record record;
+    alua::Sharing sharing = alua::Sharing::unknown;
 };
 
 // What this node knows of a logical unit that it does not serve.

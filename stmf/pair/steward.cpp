@@ -33,11 +33,12 @@ alua::Ownership::Start start_of(const Node& node, alua::Sharing sharing, std::op
     return {node.pairing().node, node.pairing().enabled, sharing, epoch};
 }
 
-// Everything short of unlocking. A store whose write cache is off has nothing to lose in a failed flush.
+// Everything short of unlocking. A store whose write cache is off has nothing to lose in a failed flush, but what
+// the failed writes left in this machine's cache must not be written on top of the next owner's.
 base::Result<void> wind_up(lu::Storage& storage, lu::Store& store, const std::string& meta_file,
                            const lu::Record& record, Ending ending) {
-    const bool lost_writes = store.flush() == lu::Fault::lost_writes;
-    if (lost_writes && ending != Ending::remove && ending != Ending::deposed) {
+    const lu::Fault flushed = store.flush();
+    if (flushed == lu::Fault::lost_writes && ending != Ending::remove && ending != Ending::deposed) {
         lu::Record marked = record;
         marked.owner.disposition = lu::Disposition::lost_writes;
         if (auto saved = lu::save_record(storage, meta_file, marked); !saved)
@@ -45,6 +46,13 @@ base::Result<void> wind_up(lu::Storage& storage, lu::Store& store, const std::st
         return base::Error{base::Errc::failed,
                            fmt::format("cached writes could not be flushed to {}, and another owner "
                                        "would hide that; see `stmfadm status`",
+                                       record.path)};
+    }
+    if (flushed != lu::Fault::none && store.drop_cache() != lu::Fault::none &&
+        (ending == Ending::hand_over || ending == Ending::release)) {
+        return base::Error{base::Errc::failed,
+                           fmt::format("writes to {} are stuck in this machine's cache, and could land "
+                                       "later; mend its storage, or switch it off",
                                        record.path)};
     }
     if (ending != Ending::release && ending != Ending::remove) return {};
@@ -65,7 +73,7 @@ Steward::Steward(Node& node, Custody custody)
     : node_(node),
       record_(std::make_shared<const lu::Record>(custody.record)),
       unit_(std::make_shared<Unit>(record_)),
-      ownership_(start_of(node, alua::Sharing::unknown, record_->owner.epoch)) {
+      ownership_(start_of(node, custody.sharing, record_->owner.epoch)) {
     hold_store(std::move(custody));
     show();
 }
@@ -148,6 +156,13 @@ void Steward::perform(const action::Look& action) {
 }
 
 void Steward::perform(const action::OpenStore& action) {
+    if (action.proof == alua::Proof::alone || action.proof == alua::Proof::never_lost) return open_store(action);
+    pledge([this, action](const base::Result<void>& saved) {
+        saved ? open_store(action) : tell(event::OpenFailed{saved.error().message});
+    });
+}
+
+void Steward::open_store(const action::OpenStore& action) {
     in_background(
         [self = node_.self(), known = Knowledge{record_, ownership_.sharing()}, action] {
             return take_custody(self, known, action);

@@ -35,6 +35,7 @@ public:
     void announce(scsi::Notice notice = {});
     void on_announcement(alua::Claim claim, lu::Record record, const scsi::Notice& notice);
     void on_finding(alua::Sharing sharing, const std::string& detail);
+    void on_pledge();
     void on_step(const alua::event::PeerStep& step);
     // The sender of a SET TARGET PORT GROUPS that is under way gets no unit attention for it.
     void spare(std::optional<scsi::NexusId> sender) { spared_ = std::move(sender); }
@@ -67,16 +68,21 @@ private:
     void perform(const alua::action::Finish& action);
     void perform(const alua::action::Forget&);
 
+    void open_store(const alua::action::OpenStore& action);
     void show();
     void hold_store(Custody custody);
     void set_record(lu::Record record);
     void adopt(lu::Record record);
+    lu::RecordPtr record_to_remember() const;
     void remember();
     void publish(const lu::Change& change);
     void start_probe();
     void probe_again_if_unreachable();
     void end_probe(const Probe& found, const lu::Record& probed);
     void set_sharing(alua::Sharing sharing, const std::string& detail);
+    // Saves that the peer may take the unit with no lock to show it, so that after a restart this node does not
+    // trust metadata that still names it. `then` may run inside the call, and does not if the unit goes meanwhile.
+    void pledge(base::Done<> then);
     // Runs `work` on a worker, and `then` here unless the unit has gone meanwhile.
     template <class Work, class Then>
     void in_background(Work work, Then then);
@@ -105,6 +111,7 @@ private:
     std::string sharing_detail_;
     bool probing_ = false;
     std::optional<std::uint64_t> restamp_asked_after_;  // The sequence that the peer had announced by then.
+    bool owner_has_pledged_ = false;                    // Since then.
     std::uint64_t token_without_lock_ = 0;
     base::Handle probe_timer_;
 };

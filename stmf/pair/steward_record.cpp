@@ -12,6 +12,8 @@ using base::Error;
 
 constexpr std::chrono::seconds update_limit{10};
 
+bool has_lost_writes(const lu::Record& record) { return record.owner.disposition == lu::Disposition::lost_writes; }
+
 // What hosts must be told when the record changes under them.
 scsi::Notice differences(const lu::Record& before, const lu::Record& after) {
     const lu::Properties& old = before.properties;
@@ -118,18 +120,17 @@ void Steward::adopt(lu::Record record) {
     remember();
 }
 
-// The saved copy need only serve until the metadata has been read, unless there is none to read. It also marks
-// lost writes, since the disk that lost them may hold the metadata too.
+// The saved copy marks lost writes too, since the disk that lost them may hold the metadata.
+lu::RecordPtr Steward::record_to_remember() const {
+    if (trouble() != lu::Fault::lost_writes || has_lost_writes(*record_)) return record_;
+    lu::Record marked = *record_;
+    marked.owner.disposition = lu::Disposition::lost_writes;
+    return std::make_shared<const lu::Record>(std::move(marked));
+}
+
+// The saved copy need only serve until the metadata has been read, unless there is none to read.
 void Steward::remember() {
-    const auto has_lost_writes = [](const lu::Record& record) {
-        return record.owner.disposition == lu::Disposition::lost_writes;
-    };
-    lu::RecordPtr wanted = record_;
-    if (trouble() == lu::Fault::lost_writes && !has_lost_writes(*wanted)) {
-        lu::Record marked = *record_;
-        marked.owner.disposition = lu::Disposition::lost_writes;
-        wanted = std::make_shared<const lu::Record>(std::move(marked));
-    }
+    const lu::RecordPtr wanted = record_to_remember();
     const auto& saved_lus = node_.config().current()->lus;
     const auto saved = saved_lus.find(unit_->guid);
     const alua::Sharing sharing = ownership_.sharing();

@@ -49,15 +49,17 @@ void Steward::end_probe(const Probe& found, const lu::Record& probed) {
     if (found.sharing == Sharing::no_locks &&
         !(token_without_lock_ == token && ownership_.sharing() == Sharing::no_locks)) {
         // If the owner saves the metadata again and that shows here, then it is shared, and the lock was held.
-        const bool restamped =
-            token_without_lock_ == token && restamp_asked_after_ && probed.sequence > *restamp_asked_after_;
+        const bool restamped = token_without_lock_ == token && owner_has_pledged_ && restamp_asked_after_ &&
+                               probed.sequence > *restamp_asked_after_;
         if (!restamped) {
+            owner_has_pledged_ &= token_without_lock_ == token;
             token_without_lock_ = token;
             restamp_asked_after_ = probed.sequence;
             return node_.send(proxy::Finding{unit_->guid, Sharing::unknown});
         }
     }
     restamp_asked_after_.reset();
+    owner_has_pledged_ = false;
     set_sharing(found.sharing, found.detail);
     node_.send(proxy::Finding{unit_->guid, found.sharing, found.detail});
     if (found.sharing == Sharing::unreachable || found.sharing == Sharing::different) {
@@ -66,13 +68,39 @@ void Steward::end_probe(const Probe& found, const lu::Record& probed) {
 }
 
 void Steward::on_finding(Sharing sharing, const std::string& detail) {
+    // The peer may still act on what it found before, so a pledge stands.
+    const bool found_nothing = sharing == Sharing::unreachable || sharing == Sharing::different;
+    if (found_nothing && ownership_.sharing() == Sharing::no_locks) sharing = Sharing::no_locks;
     if (sharing != Sharing::unknown) return set_sharing(sharing, detail);
-    update(
-        [](lu::Change& change) -> base::Result<void> {
-            ++change.record.sequence;
-            return {};
-        },
-        [](const base::Result<void>&) {});
+    if (!ownership_.store_is_open()) return;
+    pledge([this](const base::Result<void>& saved) {
+        if (!saved) return;
+        node_.send(proxy::Pledge{unit_->guid});
+        update(
+            [](lu::Change& change) -> base::Result<void> {
+                ++change.record.sequence;
+                return {};
+            },
+            [](const base::Result<void>&) {});
+    });
+}
+
+void Steward::on_pledge() { owner_has_pledged_ = true; }
+
+void Steward::pledge(base::Done<> then) {
+    const Sharing sharing = ownership_.sharing();
+    if (sharing == Sharing::locks_reach || sharing == Sharing::private_metadata) return then({});
+    const auto& saved_lus = node_.config().current()->lus;
+    const auto saved = saved_lus.find(unit_->guid);
+    if (sharing == Sharing::no_locks && saved != saved_lus.end() && saved->second.sharing == sharing &&
+        !node_.is_saving(unit_->guid)) {
+        return then({});
+    }
+    tell(alua::event::SharingFound{Sharing::no_locks});
+    node_.save_lu(unit_->guid, SavedLu{record_to_remember(), Sharing::no_locks},
+                  [self = shared_from_this(), then = std::move(then)](const base::Result<void>& result) {
+                      if (!self->retired_) then(result);
+                  });
 }
 
 void Steward::set_sharing(Sharing sharing, const std::string& detail) {
@@ -117,9 +145,12 @@ void Steward::on_step(const alua::event::PeerStep& step) {
             proxy::Negotiation{unit_->guid, alua::Step::decline, step.cause, "its store has just failed there too"});
     }
     if (step.step == alua::Step::offer) probe_again_if_unreachable();
-    const Sharing before = ownership_.sharing();
-    tell(step);
-    if (!retired_ && ownership_.sharing() != before) remember();
+    if (step.step != alua::Step::request) return tell(step);
+    pledge([this, step, connection = node_.connection()](const base::Result<void>& saved) {
+        if (connection != node_.connection() || !node_.is_connected()) return;
+        if (saved) return tell(step);
+        node_.send(proxy::Negotiation{unit_->guid, alua::Step::refuse, step.cause, saved.error().message});
+    });
 }
 
 }  // namespace stmf

@@ -15,10 +15,6 @@ alua::PortGroups port_groups_of(const Directory& directory, const alua::Access& 
             directory.ports};
 }
 
-void reply(scsi::Task& task, const scsi::Result<base::ByteVector>& data, const lu::Record& record) {
-    data ? scsi::set_data(task, *data) : scsi::set_sense(task, data.error(), record.modes.descriptor_sense);
-}
-
 }  // namespace
 
 void Command::execute(const alua::Access& access) {
@@ -53,16 +49,18 @@ void Command::finished() {
 void Command::answer(const lu::Record& record, const alua::Access& access) {
     const auto directory = route_.control->catalog().directory();
     const scsi::Cdb& cdb = task_->cdb;
+    const auto reply = [&](const scsi::Result<base::ByteVector>& data) {
+        scsi::set_reply(*task_, data, record.modes.descriptor_sense);
+    };
     if (is(Op::request_sense)) {
         const auto attention = take_attention();
         const bool serves = access.here == alua::State::optimized || access.here == alua::State::non_optimized;
         const scsi::Sense state = serves ? scsi::sense::none : alua::refusal(access.here);
-        reply(*task_, lu::request_sense(cdb, attention ? scsi::sense_of(*attention) : state), record);
+        reply(lu::request_sense(cdb, attention ? scsi::sense_of(*attention) : state));
     } else if (is(Op::report_port_groups)) {
-        reply(*task_, alua::report_port_groups(cdb, port_groups_of(*directory, access, record), origin().relative_port),
-              record);
+        reply(alua::report_port_groups(cdb, port_groups_of(*directory, access, record), origin().relative_port));
     } else if (is(Op::receive_copy_status)) {
-        reply(*task_, lu::copy_status(cdb, route_.binding->copy_results), record);
+        reply(lu::copy_status(cdb, route_.binding->copy_results));
     } else {
         lu::answer(*task_, {*command_, record, origin(), directory->ports});
     }

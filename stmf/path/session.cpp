@@ -22,7 +22,7 @@ std::shared_ptr<Unit> unit_at(const LunTable& table, scsi::Lun lun) {
 }
 
 void reply(scsi::Task& task, const scsi::Result<base::ByteVector>& data) {
-    data ? scsi::set_data(task, *data) : scsi::set_sense(task, data.error(), false);
+    scsi::set_reply(task, data, false);
     task.complete();
 }
 
