@@ -23,16 +23,34 @@ Error file_error(std::string_view verb, const std::string& path, int number) {
     return {code, fmt::format("cannot {} {}: {}", verb, path, describe_errno(number))};
 }
 
-// Writes `content` into the file `draft`, and has `publish` give it its real name.
-Result<void> publish_file(const Fd& file, const std::string& draft, const std::string& path, std::string_view content,
-                          int (*publish)(const char*, const char*)) {
-    if (!file) return file_error("write", path, errno);
-    int failure = write_at(file.get(), bytes_of(content), 0);
-    if (failure == 0 && (::fsync(file.get()) != 0 || publish(draft.c_str(), path.c_str()) != 0)) failure = errno;
-    ::unlink(draft.c_str());
-    if (failure == 0) failure = sync_folder_of(path);
-    if (failure != 0) return file_error("write", path, failure);
-    return {};
+int write_durably(const Fd& file, std::string_view content) {
+    if (!file) return errno;
+    if (const int failure = write_at(file.get(), bytes_of(content), 0); failure != 0) return failure;
+    return ::fsync(file.get()) == 0 ? 0 : errno;
+}
+
+int exchange(const std::string& one, const std::string& other) {
+    return ::renameat2(AT_FDCWD, one.c_str(), AT_FDCWD, other.c_str(), RENAME_EXCHANGE) == 0 ? 0 : errno;
+}
+
+// A name that could not be made durable is taken back, here and below: the caller will say that nothing has changed.
+int keep_new_name(const std::string& path) {
+    const int failure = sync_folder_of(path);
+    if (failure != 0) ::unlink(path.c_str());
+    return failure;
+}
+
+int put_in_place(const std::string& draft, const std::string& path) {
+    int failure = exchange(draft, path);
+    if (failure == 0) {
+        failure = sync_folder_of(path);
+        if (failure != 0 && exchange(draft, path) == 0) sync_folder_of(path);
+        return failure;
+    }
+    // There is no old file, or this file system or a filter allows no exchange.
+    const bool is_new = failure == ENOENT;
+    if (::rename(draft.c_str(), path.c_str()) != 0) return errno;
+    return is_new ? keep_new_name(path) : sync_folder_of(path);
 }
 
 }  // namespace
@@ -90,13 +108,22 @@ Result<void> replace_file(const std::string& path, std::string_view content) {
     const std::string draft = path + ".new";
     ::unlink(draft.c_str());
     const Fd file(::open(draft.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600));
-    return publish_file(file, draft, path, content, ::rename);
+    int failure = write_durably(file, content);
+    if (failure == 0) failure = put_in_place(draft, path);
+    ::unlink(draft.c_str());
+    if (failure != 0) return file_error("write", path, failure);
+    return {};
 }
 
 Result<void> create_file(const std::string& path, std::string_view content) {
     std::string draft = path + ".XXXXXX";
     const Fd file(::mkostemp(draft.data(), O_CLOEXEC));
-    return publish_file(file, draft, path, content, ::link);
+    int failure = write_durably(file, content);
+    if (failure == 0 && ::link(draft.c_str(), path.c_str()) != 0) failure = errno;
+    if (file) ::unlink(draft.c_str());
+    if (failure == 0) failure = keep_new_name(path);
+    if (failure != 0) return file_error("write", path, failure);
+    return {};
 }
 
 }  // namespace base

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "base/crc32c.hpp"
+#include "base/log.hpp"
 
 namespace lu {
 namespace {
@@ -30,6 +31,7 @@ struct Slot {
 
     State state = State::blank;
     Record record;
+    std::uint64_t stated_sequence = 0;  // By the header of one that is torn.
 };
 using Slots = std::array<Slot, 2>;
 
@@ -52,6 +54,7 @@ int read_slot(MetaFile& file, std::size_t number, Slot& slot) {
         return 0;
     }
     slot.state = Slot::State::torn;
+    slot.stated_sequence = base::be64(bytes, 16);
     const std::size_t length = base::be32(bytes, 12);
     if (length > slot_bytes - header_bytes) return 0;
     if (header_bytes + length > bytes.size()) {
@@ -80,6 +83,11 @@ base::Result<Slots> read_slots(MetaFile& file, const std::string& path) {
         return Error{Errc::newer_format, fmt::format("{} was written by a newer Twinstar; upgrade this node", path)};
     }
     return slots;
+}
+
+// Creation writes slot 1 first.
+bool is_unfinished(const Slots& slots) {
+    return slots[0].state == Slot::State::blank && slots[1].state == Slot::State::torn && slots[1].stated_sequence == 1;
 }
 
 std::size_t newest_of(const Slots& slots) {
@@ -135,12 +143,12 @@ base::Result<Record> load_record(Storage& storage, const std::string& path) {
     auto slots = read_slots(**file, path);
     if (!slots) return slots.error();
     if (any_is(*slots, Slot::State::whole)) return std::move((*slots)[newest_of(*slots)].record);
-    if (!any_is(*slots, Slot::State::torn) && !any_is(*slots, Slot::State::foreign)) {
+    if (is_unfinished(*slots) || (!any_is(*slots, Slot::State::torn) && !any_is(*slots, Slot::State::foreign))) {
         return Error{Errc::not_found, fmt::format("{} holds no metadata", path)};
     }
     return Error{Errc::damaged,
                  fmt::format("both copies of the metadata in {} are damaged, though the data is untouched; "
-                             "restore it, or remove it and run create-lu with the old -p guid=",
+                             "restore it, or remove it and run create-lu with the old guid, blk and size",
                              path)};
 }
 
@@ -156,7 +164,16 @@ base::Result<void> save_record(Storage& storage, const std::string& path, const 
         (last.record.guid != record.guid || last.record.owner.epoch > record.owner.epoch)) {
         return Error{Errc::busy, fmt::format("another node has claimed {}; see `stmfadm status` on both", path)};
     }
-    return write_slot(**file, path, 1 - newest, record, page_bytes);
+    auto saved = write_slot(**file, path, 1 - newest, record, page_bytes);
+    if (saved && (*slots)[1 - newest].state != Slot::State::whole) {
+        base::log::warning("one copy of the metadata in {} was damaged, and has been replaced", path);
+    }
+    // A change whose flush failed may be there all the same, and would come into force with the next owner.
+    const bool is_refused_change = !saved && last.state == Slot::State::whole &&
+                                   last.record.owner.epoch == record.owner.epoch &&
+                                   record.owner.disposition != Disposition::lost_writes;
+    if (is_refused_change) static_cast<void>(write_slot(**file, path, 1 - newest, last.record, page_bytes));
+    return saved;
 }
 
 base::Result<void> create_metadata(Storage& storage, const std::string& path, const Record& record) {
@@ -170,7 +187,8 @@ base::Result<void> create_metadata(Storage& storage, const std::string& path, co
 
 bool write_pulse(Storage& storage, const std::string& path, std::uint8_t node, std::uint64_t pulse) {
     const auto file = storage.open_meta(path, Storage::Open::write);
-    return file &&
+    // A newer format may keep something else there.
+    return file && read_slots(**file, path) &&
            (*file)->write_durably(pulse_offset(node), base::Writer().u64(pulse).zeros(page_bytes - 8).view()) == 0;
 }
 

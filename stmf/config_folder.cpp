@@ -1,6 +1,7 @@
 #include "stmf/config_folder.hpp"
 
 #include <fcntl.h>
+#include <sys/stat.h>
 
 #include "base/fd.hpp"
 #include "base/file.hpp"
@@ -24,6 +25,15 @@ bool make_durable(const std::string& path) {
     return file && ::fdatasync(file.get()) == 0 && base::sync_folder_of(path) == 0;
 }
 
+bool exists(const std::string& path) { return ::access(path.c_str(), F_OK) == 0; }
+
+// A file that was restored from a backup may have any mode.
+void make_private(const std::string& path) {
+    if (struct stat file{}; ::stat(path.c_str(), &file) != 0 || (file.st_mode & 077) == 0) return;
+    const bool done = ::chmod(path.c_str(), 0600) == 0;
+    base::log::warning("{} was open to other users; {}", path, done ? "it now has mode 0600" : "give it mode 0600");
+}
+
 }  // namespace
 
 ConfigFolder::ConfigFolder(const std::string& state_dir)
@@ -31,6 +41,11 @@ ConfigFolder::ConfigFolder(const std::string& state_dir)
 
 base::Result<Config> ConfigFolder::load() {
     const auto text = base::read_file(snapshot_path_, max_file_bytes);
+    if (!text && text.error().code == Errc::not_found && exists(journal_path_)) {
+        return about(snapshot_path_, {Errc::damaged,
+                                      "is missing, but config.journal is there; restore it from a backup, or move the "
+                                      "journal away and run 'stmfadm import-lu' on each disk"});
+    }
     if (!text) return text.error();
     auto snapshot = decode_config(*text);
     if (!snapshot) return about(snapshot_path_, snapshot.error());
@@ -40,6 +55,8 @@ base::Result<Config> ConfigFolder::load() {
     const auto whole = journal ? replay_journal(*journal, *snapshot) : base::Result<std::size_t>(std::size_t{0});
     if (!whole) return about(journal_path_, whole.error());
 
+    make_private(snapshot_path_);
+    make_private(journal_path_);
     saved_ = std::move(*snapshot);
     snapshot_bytes_ = text->size();
     journal_bytes_ = *whole;
@@ -59,6 +76,7 @@ base::Result<void> ConfigFolder::save(const Config& config) {
 }
 
 bool ConfigFolder::append(const std::string& line) {
+    if (!exists(snapshot_path_)) return false;
     if (journal_bytes_ == 0) {
         // The header alone, so that a failure here cannot leave a change that was refused.
         const std::string header = journal_header(saved_.journal);

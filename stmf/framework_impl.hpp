@@ -5,7 +5,7 @@
 
 namespace stmf {
 
-// Framework's methods are in framework.cpp, framework_lus.cpp, framework_pairing.cpp and framework_status.cpp.
+// Framework's methods are in framework.cpp and the files named after it.
 class Framework::Impl final : public Ports {
 public:
     Impl(const Environment& environment, ConfigStore& config) : node(environment, config) {}
@@ -22,6 +22,10 @@ public:
         lu::Record record;
     };
     void identify(const std::string& path, base::Done<Identified> done);
+    // Tries again until it is saved, but `done` hears of the first try.
+    void save_deletion(const base::Guid& guid, bool keep_views, base::Done<> done);
+    // Of each of these units whose metadata is an empty file, writes it from this node's copy.
+    void rebuild_metadata(const std::vector<base::Guid>& guids, base::Done<> done);
 
     // Saves the pairing that `edit` makes, tells the units, and connects, through `link` if there is one.
     void repair(std::function<void(Pairing&)> edit, std::unique_ptr<proxy::Transport> link, base::Done<> done);

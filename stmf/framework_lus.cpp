@@ -31,6 +31,8 @@ base::Result<void> apply(const PropertyEdit& edit, lu::Record& record) {
     return lu::validate(record.properties);
 }
 
+constexpr std::chrono::seconds save_retry_delay{1};
+
 }  // namespace
 
 std::shared_ptr<Steward> Framework::Impl::find_by_path(const std::string& path) const {
@@ -162,20 +164,40 @@ void Framework::modify_lu_file(std::string path, PropertyEdit edit, base::Done<>
         });
 }
 
+// Or a unit whose metadata could not be marked either would be back after a restart.
+void Framework::Impl::save_deletion(const base::Guid& guid, bool keep_views, base::Done<> done) {
+    node.config().amend(
+        [this, guid, keep_views](Config& config) {
+            if (node.find(guid) || arriving.contains(guid)) return;
+            config.lus.erase(guid);
+            if (!keep_views) config.views.erase(guid);
+        },
+        [this, guid, keep_views, done = std::move(done)](const base::Result<void>& saved) {
+            if (!saved) {
+                node.when([this] { return stopping; }, save_retry_delay,
+                          [this, guid, keep_views] {
+                              if (!stopping) save_deletion(guid, keep_views, nullptr);
+                          });
+            }
+            if (done) done(saved);
+        });
+}
+
 void Framework::delete_lu(base::Guid guid, bool keep_views, base::Done<> done) {
-    Node& node = impl_->node;
-    const auto steward = node.find(guid);
+    const auto steward = impl_->node.find(guid);
     if (!steward) return done(no_such_unit(guid));
-    steward->want({alua::Goal::remove}, [this, &node, guid, keep_views,
-                                         done = std::move(done)](const base::Result<void>& removed) {
-        if (!removed) return done(removed);
-        node.config().amend(
-            [guid, keep_views](Config& config) {
-                config.lus.erase(guid);
-                if (!keep_views) config.views.erase(guid);
-            },
-            [this, done](const base::Result<void>& saved) { impl_->settle([done, saved] { done(saved); }); });
-    });
+    steward->want(
+        {alua::Goal::remove}, [this, guid, keep_views, done = std::move(done)](const base::Result<void>& removed) {
+            if (!removed) return done(removed);
+            impl_->save_deletion(guid, keep_views, [this, done](const base::Result<void>& saved) {
+                impl_->settle([done, saved] {
+                    if (saved) return done(saved);
+                    done(Error{saved.error().code, fmt::format("it is deleted, but stmfd {}; mend that, and it will be "
+                                                               "saved within a second",
+                                                               saved.error().message)});
+                });
+            });
+        });
 }
 
 base::Result<void> Framework::set_online(base::Guid guid, bool online) {

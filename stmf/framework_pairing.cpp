@@ -16,6 +16,11 @@ bool is_mine(const Steward& steward, const Node& node) {
     return steward.is_active() || (owner.instance == node.self().instance && !owner.has_let_go());
 }
 
+Error half_told(const Error& why) {
+    return {why.code, "the pairing has changed, but not every logical unit knows it: " + why.message +
+                          "; then run the command again, or restart stmfd"};
+}
+
 }  // namespace
 
 std::optional<Error> Framework::Impl::objection_to_pairing() const {
@@ -45,7 +50,9 @@ void Framework::Impl::repair(std::function<void(Pairing&)> edit, std::unique_ptr
                                 return finish(saved);
                             }
                             const Self self = node.self();
-                            base::Gather all(finish);
+                            base::Gather all([finish](const base::Result<void>& told) {
+                                finish(told ? told : half_told(told.error()));
+                            });
                             for (const auto& entry : Node::Stewards(node.stewards())) {
                                 Steward& steward = *entry.second;
                                 if (!self.paired && !is_mine(steward, node)) {
@@ -156,7 +163,11 @@ void Framework::takeover(const std::vector<base::Guid>& guids, bool force, base:
     std::vector<base::Guid> chosen = guids;
     for (auto entry = node.stewards().begin(); guids.empty() && entry != node.stewards().end(); ++entry)
         chosen.push_back(entry->first);
-    node.want(chosen, {Goal::take, alua::Cause::operator_command, force}, std::move(done));
+    const auto take = [&node, chosen, force, done = std::move(done)](const base::Result<void>& ready) {
+        if (!ready) return done(ready);
+        node.want(chosen, {Goal::take, alua::Cause::operator_command, force}, done);
+    };
+    force && !guids.empty() ? impl_->rebuild_metadata(guids, take) : take({});
 }
 
 // A group follows the first of its units that has a preference.

@@ -110,8 +110,9 @@ private:
     void open_to_admins() {
         if (stopping_) return;
         summary_ = keep_peer_informed(node_);
-        admins_ = accept_from(loops_.control, std::move(admin_listener_),
-                              [this](base::Fd socket) { serve_admin(loops_.control, std::move(socket), requests_); });
+        admins_ = accept_from(
+            loops_.control, std::move(admin_listener_),
+            [this](base::Fd socket) { serve_admin(loops_.control, std::move(socket), requests_); }, Spare::use);
         if (metrics_listener_) {
             scrapers_ = accept_from(loops_.control, std::move(metrics_listener_), [this](base::Fd socket) {
                 serve_metrics(loops_.control, std::move(socket), node_);

@@ -1,6 +1,7 @@
 #include "stmfd/sockets.hpp"
 
 #include <fmt/core.h>
+#include <sys/eventfd.h>
 
 #include <boost/asio/io_context.hpp>
 #include <boost/asio/ip/tcp.hpp>
@@ -12,10 +13,18 @@ namespace {
 
 namespace asio = boost::asio;
 
+base::Fd spare_descriptor;
+
+// Right after a connection is closed, before another listener can take its descriptor.
+void keep_spare() {
+    if (!spare_descriptor) spare_descriptor = base::Fd(::eventfd(0, EFD_CLOEXEC));
+}
+
 class Acceptor final : public base::Subscription {
 public:
-    Acceptor(base::Loop& loop, base::Fd listener, std::function<void(base::Fd)> serve)
-        : loop_(loop), listener_(std::move(listener)), serve_(std::move(serve)) {
+    Acceptor(base::Loop& loop, base::Fd listener, std::function<void(base::Fd)> serve, Spare spare)
+        : loop_(loop), listener_(std::move(listener)), serve_(std::move(serve)), spare_(spare) {
+        keep_spare();
         watch();
     }
 
@@ -24,17 +33,24 @@ private:
         waiting_ = loop_.watch(listener_.get(), [this] { accept_all(); });
     }
 
+    base::Fd accept() { return base::Fd(::accept4(listener_.get(), nullptr, nullptr, SOCK_CLOEXEC | SOCK_NONBLOCK)); }
+
     void accept_all() {
-        while (base::Fd socket{::accept4(listener_.get(), nullptr, nullptr, SOCK_CLOEXEC | SOCK_NONBLOCK)}) {
-            serve_(std::move(socket));
+        while (base::Fd socket = accept()) serve_(std::move(socket));
+        const int failure = errno;
+        if ((failure == EMFILE || failure == ENFILE) && spare_ == Spare::use) {
+            spare_descriptor = {};
+            if (base::Fd socket = accept()) serve_(std::move(socket));
         }
+        keep_spare();
         // Out of descriptors, the socket stays readable: watching it would spin.
-        if (errno != EAGAIN) waiting_ = loop_.after(std::chrono::milliseconds(100), [this] { watch(); });
+        if (failure != EAGAIN) waiting_ = loop_.after(std::chrono::milliseconds(100), [this] { watch(); });
     }
 
     base::Loop& loop_;
     base::Fd listener_;
     std::function<void(base::Fd)> serve_;
+    Spare spare_;
     base::Handle waiting_;
 };
 
@@ -53,8 +69,8 @@ base::Result<base::Fd> listen_on(const base::Endpoint& endpoint) {
     return socket;
 }
 
-base::Handle accept_from(base::Loop& loop, base::Fd listener, std::function<void(base::Fd)> serve) {
-    return std::make_unique<Acceptor>(loop, std::move(listener), std::move(serve));
+base::Handle accept_from(base::Loop& loop, base::Fd listener, std::function<void(base::Fd)> serve, Spare spare) {
+    return std::make_unique<Acceptor>(loop, std::move(listener), std::move(serve), spare);
 }
 
 struct Stream::Descriptor : asio::posix::stream_descriptor {
@@ -64,7 +80,10 @@ struct Stream::Descriptor : asio::posix::stream_descriptor {
 Stream::Stream(base::EventLoop& loop, base::Fd socket)
     : descriptor_(std::make_unique<Descriptor>(loop.context(), socket.release())) {}
 
-Stream::~Stream() = default;
+Stream::~Stream() {
+    descriptor_.reset();
+    keep_spare();
+}
 
 int Stream::fd() const { return descriptor_->native_handle(); }
 

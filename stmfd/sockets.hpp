@@ -9,8 +9,12 @@ namespace stmfd {
 
 base::Result<base::Fd> listen_on(const base::Endpoint& endpoint);
 
+// One descriptor is kept back, so that the operator can still get in when there are no others.
+enum class Spare : bool { leave, use };
+
 // Hands over each connection to a listening socket, until the handle is destroyed.
-base::Handle accept_from(base::Loop& loop, base::Fd listener, std::function<void(base::Fd)> serve);
+base::Handle accept_from(base::Loop& loop, base::Fd listener, std::function<void(base::Fd)> serve,
+                         Spare spare = Spare::leave);
 
 class Stream {
 public:

@@ -239,7 +239,7 @@ TEST(PlannedSwitch, StandbyLuWaitsForThePeersImport) {
     Writer writer(lu);
     Paths paths(lu);
     pair[0].must({"stmfadm", "standby-lu", lu.guid});
-    EXPECT_EQ(pair[0].access_state(lu.guid), "Active->Standby");
+    EXPECT_TRUE(contains(pair[0].must({"stmfadm", "list-lu", "-v"}), "Access State      : Active->Standby\n"));
     EXPECT_EQ(pair[1].access_state(lu.guid), "Standby");
     EXPECT_EQ(paths[0].run(read_block()).text(), "2/04/0A");
     for (Host& host : paths.hosts) EXPECT_EQ(states(host), (States{State::transitioning, State::standby}));

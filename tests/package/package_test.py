@@ -33,14 +33,16 @@ def files_under(folder: Path) -> set[str]:
     return {str(path.relative_to(folder)) for path in folder.rglob("*") if not path.is_dir()}
 
 
-def build_packages(clone: Path) -> None:
+def build_packages(clone: Path) -> Path:
+    """Returns the folder that the programs were built in."""
     if prebuilt := os.environ.get("TWINSTAR_PREBUILT"):
         run("cmake", "--preset", "default", cwd=clone)
         for folder in ("bin", "lib"):
             shutil.copytree(Path(prebuilt, folder), clone / "build" / folder, symlinks=True, dirs_exist_ok=True)
         run(clone / "scripts/package", "--no-build")
-    else:
-        run(clone / "scripts/package")
+        return clone / "build"
+    run(clone / "scripts/package")
+    return clone / "build/hardened"
 
 
 class Installed(unittest.TestCase):
@@ -56,9 +58,9 @@ class Installed(unittest.TestCase):
         cls.folder.chmod(0o755)
         clone, cls.unpacked, cls.prefix = cls.folder / "parent/clone", cls.folder / "root", cls.folder / "a prefix"
         run("git", "clone", "--quiet", ROOT.as_uri(), clone)
-        build_packages(clone)
+        built = build_packages(clone)
         cls.litter = run("git", "status", "--porcelain", "--ignored", cwd=clone) + run("ls", "-A", clone.parent)
-        run("cmake", "--install", clone / "build", "--prefix", cls.prefix)
+        run("cmake", "--install", built, "--prefix", cls.prefix)
         cls.packages = {path.name.split("_")[0]: Path(shutil.copy(path, cls.folder))
                         for path in (clone / "build").glob("*.deb") if "-dbgsym_" not in path.name}
         shutil.rmtree(clone)
@@ -78,6 +80,12 @@ class Installed(unittest.TestCase):
 
     def test_packaging_leaves_nothing_outside_build(self) -> None:
         self.assertEqual(self.litter, "!! build/\nclone\n")
+
+    @unittest.skipIf("TWINSTAR_PREBUILT" in os.environ, "the flags are those of the build that was given")
+    def test_the_programs_are_hardened(self) -> None:
+        for program in ("stmfd", *TOOLS):
+            self.assertIn("__stack_chk_fail", run("nm", "--dynamic", self.unpacked / "usr/sbin" / program))
+        self.assertRegex(run("nm", "--dynamic", self.unpacked / "usr/sbin/stmfd"), r"__\w+_chk@")
 
     def test_lintian_misses_only_the_licence(self) -> None:
         self.assertEqual(set(self.packages), {"twinstar", "twinstar-multipath", "libstmf1", "libstmf-dev"})

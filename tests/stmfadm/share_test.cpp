@@ -120,7 +120,9 @@ TEST_F(Admin, OneShareLineServesBothNodesAndStatusComparesThem) {
     EXPECT_TRUE(peer.share({"-s", "8M", "-p", "alua=both", folder / "b"}).ends_with("/1"));
     const std::string second = peer.share({folder / "a"});
     EXPECT_TRUE(second.ends_with("/0"));
-    EXPECT_EQ(peer.access_state(guid), "Standby");
+    EXPECT_TRUE(contains(peer.must({"stmfadm", "list-lu", "-v", guid}), "Access State      : Standby\n"));
+    EXPECT_TRUE(status_says(peer, ", connected\n", 0));
+    EXPECT_TRUE(contains(after(peer.must({"stmfadm", "status"}), guid), " yes "));
     EXPECT_TRUE(
         contains(peer.must({"stmfadm", "list-lu", "-v", guid}), "Size              : prop unavailable in standby\n"));
     EXPECT_TRUE(

@@ -1,7 +1,10 @@
 #include "tests/support/node.hpp"
 
 #include <gtest/gtest.h>
+#include <sys/socket.h>
+#include <sys/un.h>
 
+#include <array>
 #include <csignal>
 #include <iostream>
 
@@ -31,7 +34,8 @@ void Node::start() {
     const Words words = prefixed({program("stmfd"), "--state-dir", state_dir(), "--listen", portal()}, options_.flags);
     process_.reset();
     process_ = std::make_unique<Process>(prefixed(options_.wrapper, words), options_.launch);
-    const bool settled = eventually([&] { return !process_->running() || stmfadm({"list-state"}).status == 0; });
+    const bool settled =
+        eventually([&] { return !process_->running() || process_->err().find("ready: iSCSI") != std::string::npos; });
     if (!settled || !process_->running()) throw std::runtime_error("stmfd did not start:\n" + process_->err());
 }
 
@@ -71,6 +75,24 @@ std::string Node::must(const Words& words) const {
     return outcome.out;
 }
 
+std::string Node::ask(const std::string& method, const std::string& params) const {
+    const base::Fd socket(::socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0));
+    const timeval limit{static_cast<time_t>(patience.count()), 0};
+    ::setsockopt(socket.get(), SOL_SOCKET, SO_RCVTIMEO, &limit, sizeof limit);
+    sockaddr_un address{AF_UNIX};
+    (state_dir() + "/admin.sock").copy(address.sun_path, sizeof address.sun_path - 1);
+    if (::connect(socket.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0) return "";
+    const std::string request = R"({"jsonrpc":"2.0","id":1,"method":")" + method + R"(","params":)" + params + "}\n";
+    ::send(socket.get(), request.data(), request.size(), MSG_NOSIGNAL);
+    std::string line;
+    for (std::array<char, 4096> chunk{}; !line.ends_with('\n');) {
+        const ssize_t got = ::recv(socket.get(), chunk.data(), chunk.size(), 0);
+        if (got <= 0) return "";
+        line.append(chunk.data(), static_cast<std::size_t>(got));
+    }
+    return line;
+}
+
 std::string Node::create_lu(Words words) const {
     return after(must(prefixed({"stmfadm", "create-lu"}, std::move(words))), "Logical unit created: ");
 }
@@ -79,11 +101,19 @@ std::string Node::share(Words words) const {
     return "iscsi://" + after(must(prefixed({"stmfadm", "share"}, std::move(words))), "iscsi://");
 }
 
+std::string Node::describe_lu(const std::string& guid) const { return ask("lu.list", R"({"guid":")" + guid + "\"}"); }
+
 std::string Node::access_state(const std::string& guid) const {
-    return after(stmfadm({"list-lu", "-v", guid}).out, "Access State      : ");
+    const std::map<std::string, std::string> names{{"", ""},
+                                                   {"active", "Active"},
+                                                   {"standby", "Standby"},
+                                                   {"active-to-standby", "Active->Standby"},
+                                                   {"standby-to-active", "Standby->Active"}};
+    const std::string rest = after(describe_lu(guid), R"("access":")");
+    return names.at(rest.substr(0, rest.find('"')));
 }
 
-bool Node::peer_connected() const { return after(stmfadm({"status"}).out, "Peer: ").ends_with(", connected"); }
+bool Node::peer_connected() const { return after(ask("status"), R"("connected":)").starts_with("true"); }
 
 void pair(Node& first, Node& second) {
     const TempDir folder;

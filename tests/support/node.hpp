@@ -43,10 +43,15 @@ public:
     // Like run, for a step that must succeed: throws if it does not. Returns the standard output.
     std::string must(const Words& words) const;
 
+    // The line that answers an admin method, or nothing if no daemon does. It costs far less than a tool.
+    std::string ask(const std::string& method, const std::string& params = "{}") const;
+
     // Runs `stmfadm create-lu` with these words, and returns the GUID.
     std::string create_lu(Words words) const;
     // Runs `stmfadm share` with these words, and returns the iscsi:// URL.
     std::string share(Words words) const;
+    // As JSON.
+    std::string describe_lu(const std::string& guid) const;
     // The Access State of `stmfadm list-lu -v`, such as "Standby"; empty if there is no such unit.
     std::string access_state(const std::string& guid) const;
     bool peer_connected() const;

@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <netinet/in.h>
+#include <sched.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/socket.h>
@@ -78,6 +79,7 @@ Process::Process(const Words& words, const Launch& launch)
     ::dup2(input.get(), STDIN_FILENO);
     ::dup2(out_.get(), STDOUT_FILENO);
     ::dup2(err_.get(), STDERR_FILENO);
+    if (launch.prepare) launch.prepare();
     if (launch.directory.empty() || ::chdir(launch.directory.c_str()) == 0) {
         ::execvpe(arguments[0], arguments.data(), variables.data());
     }
@@ -112,6 +114,12 @@ std::string Process::out() const { return written_to(out_); }
 std::string Process::err() const { return written_to(err_); }
 
 Outcome run(const Words& words, const Launch& launch) { return Process(words, launch).wait(); }
+
+void keep_to_one_core() {
+    cpu_set_t cores{};
+    CPU_SET(static_cast<unsigned>(::sched_getcpu()), &cores);
+    if (::sched_setaffinity(0, sizeof cores, &cores) != 0) ::_exit(126);
+}
 
 std::string program(const std::string& name) { return TWINSTAR_BIN_DIR "/" + name; }
 

@@ -37,6 +37,7 @@ struct Launch {
     std::map<std::string, std::string> environment;  // On top of the test's own.
     std::string directory;
     std::string input;
+    std::function<void()> prepare;  // Runs in the child, between fork and exec.
 };
 
 // A child without a terminal. It is killed when this is destroyed, or when the thread that started it ends.
@@ -64,6 +65,8 @@ private:
 };
 
 Outcome run(const Words& words, const Launch& launch = {});
+// For Launch::prepare.
+void keep_to_one_core();
 // The path of a program of this build, such as "stmfadm".
 std::string program(const std::string& name);
 

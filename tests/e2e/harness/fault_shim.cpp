@@ -7,6 +7,7 @@
 #include <sys/uio.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <array>
 #include <atomic>
 #include <cerrno>
@@ -46,11 +47,44 @@ std::string name_of(int fd) {
     return text.substr(text.rfind('/') + 1);
 }
 
-void record(const std::string& name, char letter) {
+// Returns how many letters there are with this one.
+off_t record(const std::string& name, char letter) {
     const int file = ::open(control(name + ".history").c_str(), O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0600);
     if (file >= 0 && ::write(file, &letter, 1) != 1) std::abort();
+    const off_t count = ::lseek(file, 0, SEEK_CUR);
     ::close(file);
+    return count;
 }
+
+// If this is false, errno is set and the call is not to be made.
+bool passes_point(char letter) {
+    const int chosen = setting("point");
+    if (chosen == 0) return true;
+    const off_t point = record("points", letter);
+    if (point < chosen) return true;
+    const int number = setting("mishap");
+    if (number == 0) ::kill(::getpid(), SIGKILL);
+    if (point > chosen && setting("mishap-lasts") == 0) return true;
+    errno = number;
+    return false;
+}
+
+size_t shortened(size_t size) {
+    const int most = setting("short");
+    return most == 0 ? size : std::min(size, static_cast<size_t>(most));
+}
+
+// The daemon's calls have one part each.
+iovec shortened(const iovec* parts) { return {parts->iov_base, shortened(parts->iov_len)}; }
+
+ssize_t write_in_two(int fd, const void* bytes, size_t size, off_t offset) {
+    constexpr size_t within_a_record = 200;
+    if (!passes_point('w')) return -1;
+    if (setting("point") != 0 && REAL(pwrite)(fd, bytes, std::min(size / 2, within_a_record), offset) < 0) return -1;
+    return passes_point('m') ? REAL(pwrite)(fd, bytes, size, offset) : -1;
+}
+
+bool is_backing_file(int fd) { return name_of(fd).ends_with(".img"); }
 
 void step() {
     static std::atomic<int> steps = 0;
@@ -73,7 +107,7 @@ int fault_for(const std::string& name, bool may_wait) {
     if (number != stall) return number;
     if (!may_wait) return EAGAIN;
     const std::string stalled = control(name + ".stalled");
-    if (std::rename(control(name).c_str(), stalled.c_str()) != 0) return 0;
+    if (REAL(rename)(control(name).c_str(), stalled.c_str()) != 0) return 0;
     while (::access(stalled.c_str(), F_OK) == 0) ::usleep(2000);
     return 0;
 }
@@ -113,23 +147,52 @@ int mincore(void*, size_t, unsigned char*) noexcept {
 }
 
 ssize_t pread(int fd, void* into, size_t size, off_t offset) {
-    return on_file(fd, "read", 0, [&] { return REAL(pread)(fd, into, size, offset); });
+    return on_file(fd, "read", 0, [&] { return REAL(pread)(fd, into, shortened(size), offset); });
 }
 
-ssize_t preadv2(int fd, const iovec* parts, int count, off_t offset, int flags) {
-    return on_file(fd, "read", flags, [&] { return REAL(preadv2)(fd, parts, count, offset, flags); });
+ssize_t preadv2(int fd, const iovec* parts, int, off_t offset, int flags) {
+    const iovec part = shortened(parts);
+    return on_file(fd, "read", flags, [&] { return REAL(preadv2)(fd, &part, 1, offset, flags); });
 }
 
 ssize_t pwrite(int fd, const void* bytes, size_t size, off_t offset) {
-    return on_file(fd, "write", 0, [&] { return REAL(pwrite)(fd, bytes, size, offset); });
+    return on_file(fd, "write", 0, [&] {
+        return is_backing_file(fd) ? REAL(pwrite)(fd, bytes, shortened(size), offset)
+                                   : write_in_two(fd, bytes, shortened(size), offset);
+    });
 }
 
-ssize_t pwritev2(int fd, const iovec* parts, int count, off_t offset, int flags) {
-    return on_file(fd, "write", flags, [&] { return REAL(pwritev2)(fd, parts, count, offset, flags); });
+ssize_t pwritev2(int fd, const iovec* parts, int, off_t offset, int flags) {
+    const iovec part = shortened(parts);
+    return on_file(fd, "write", flags, [&] { return REAL(pwritev2)(fd, &part, 1, offset, flags); });
 }
 
 int fdatasync(int fd) {
-    return on_file(fd, "flush", 0, [&] { return REAL(fdatasync)(fd); });
+    return on_file(fd, "flush", 0, [&] { return is_backing_file(fd) || passes_point('f') ? REAL(fdatasync)(fd) : -1; });
+}
+
+int fsync(int fd) { return passes_point('f') ? REAL(fsync)(fd) : -1; }
+int ftruncate(int fd, off_t length) noexcept { return passes_point('t') ? REAL(ftruncate)(fd, length) : -1; }
+int rename(const char* from, const char* to) noexcept { return passes_point('r') ? REAL(rename)(from, to) : -1; }
+
+// An exchange of two names needs no space and no flush, so lasting trouble leaves it alone.
+int renameat2(int from_folder, const char* from, int to_folder, const char* to, unsigned flags) noexcept {
+    const bool passes = passes_point('r') || setting("mishap-lasts") != 0;
+    return passes ? REAL(renameat2)(from_folder, from, to_folder, to, flags) : -1;
+}
+
+int unlink(const char* path) noexcept {
+    if (setting("mishap") == 0 && ::access(path, F_OK) == 0) passes_point('u');
+    return REAL(unlink)(path);
+}
+
+int getsockopt(int fd, int level, int name, void* value, socklen_t* size) noexcept {
+    const int result = REAL(getsockopt)(fd, level, name, value, size);
+    if (result != 0 || level != SOL_SOCKET || (name != SO_PEERCRED && name != SO_PEERGROUPS)) return result;
+    const auto id = static_cast<uid_t>(setting("caller"));
+    if (id != 0 && name == SO_PEERGROUPS) *size = 0;
+    if (id != 0 && name == SO_PEERCRED) *static_cast<ucred*>(value) = {static_cast<ucred*>(value)->pid, id, id};
+    return 0;
 }
 
 ssize_t send(int fd, const void* bytes, size_t size, int flags) {
@@ -143,7 +206,7 @@ int fcntl(int fd, int command, ...) {
     void* argument = va_arg(rest, void*);
     va_end(rest);
     const auto call = [&] { return REAL(fcntl)(fd, command, argument); };
-    if ((command != F_OFD_SETLK && command != F_OFD_GETLK) || !name_of(fd).ends_with(".img")) return call();
+    if ((command != F_OFD_SETLK && command != F_OFD_GETLK) || !is_backing_file(fd)) return call();
     if (setting("no-locks") == 0) return command == F_OFD_SETLK ? between_steps(call) : call();
     if (command == F_OFD_GETLK) static_cast<struct flock*>(argument)->l_type = F_UNLCK;
     return 0;

@@ -18,9 +18,7 @@ std::string control_for(Call call, const std::string& path) {
 }  // namespace
 
 support::NodeOptions Faults::options() const {
-    return {.launch = {{{"LD_PRELOAD", FAULT_SHIM},
-                        {"FAULTS_DIR", folder_.path()},
-                        {"ASAN_OPTIONS", "verify_asan_link_order=0"}}}};
+    return {.launch = {{{"LD_PRELOAD", FAULT_SHIM}, {"FAULTS_DIR", folder_.path()}}}};
 }
 
 void Faults::set(const std::string& name, const std::string& value) const {
@@ -51,6 +49,22 @@ std::string Faults::history(const std::string& path) const {
 
 void Faults::disable_locks() const { set("no-locks", "1"); }
 void Faults::die_at_step(unsigned step) const { set("die", std::to_string(step)); }
-void Faults::spare() const { fs::remove(folder_ / "die"); }
+
+void Faults::strike_at_point(unsigned point, Mishap mishap) const {
+    spare();
+    fs::remove(folder_ / "points.history");
+    set("mishap", std::to_string(mishap.number));
+    set("mishap-lasts", mishap.lasts ? "1" : "0");
+    set("point", std::to_string(point));
+}
+
+std::string Faults::points() const { return history("points"); }
+
+void Faults::spare() const {
+    for (const char* name : {"die", "point"}) fs::remove(folder_ / name);
+}
+
+void Faults::shorten_transfers(unsigned bytes) const { set("short", std::to_string(bytes)); }
+void Faults::disguise_callers(unsigned id) const { set("caller", std::to_string(id)); }
 
 }  // namespace e2e

@@ -6,8 +6,13 @@ namespace e2e {
 
 enum class Call { read, write, flush };
 
+struct Mishap {
+    int number = 0;      // The errno with which a call fails. If 0, the daemon is killed instead.
+    bool lasts = false;  // Every later call fails too.
+};
+
 // Makes one daemon's storage go wrong, through a library that is preloaded into it (fault_shim.cpp).
-// Such a daemon has no io_uring. Only backing files whose names end in ".img" are affected.
+// Such a daemon has no io_uring. The names of backing files must end in ".img".
 class Faults {
 public:
     // Start the node with these.
@@ -28,7 +33,18 @@ public:
     // It is killed at that step from now, counting from 1. There is a step before and after each change of a lock,
     // write or flush of metadata, and message to the peer.
     void die_at_step(unsigned step) const;
+    // Brings the mishap about at that point from now, counting from 1. There is a point before each call that saves
+    // metadata or configuration, or makes a backing file, and one in the middle of each such write.
+    void strike_at_point(unsigned point, Mishap mishap) const;
+    // A letter for each point since then: 'w' and 'm' for a write, 'f' flush, 't' truncate, 'r' rename, 'u' unlink.
+    std::string points() const;
+    // Ends both of these.
     void spare() const;
+
+    // From now on no read or write of any file moves more than that.
+    void shorten_transfers(unsigned bytes) const;
+    // Whoever connects to the admin socket has this user and group id, and no other group. 0 ends that.
+    void disguise_callers(unsigned id) const;
 
 private:
     void set(const std::string& name, const std::string& value) const;

@@ -47,7 +47,7 @@ void await_status(const Node& node, const std::string& part) {
 }
 
 bool is_protected(const Node& node, const Lu& lu) {
-    return status_line(node, lu.guid).find(" yes ") != std::string::npos;
+    return support::after(node.describe_lu(lu.guid), R"("protected":)").starts_with("true");
 }
 
 Pair::Pair(const PairOptions& options) {

@@ -1,0 +1,1 @@
+twinstar_tests(access LABEL e2e TIMEOUT 240 LINK e2e_harness twinstar_raw_initiator)

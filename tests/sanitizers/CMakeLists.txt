@@ -1,0 +1,15 @@
+# A mistake in a child fails a test that ignores the child's status and output.
+if(NOT TWINSTAR_SANITIZE)
+  return()
+endif()
+add_executable(canary canary.c)
+set_target_properties(canary PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/bin)
+target_link_libraries(canary PRIVATE Threads::Threads)
+
+set(address_mistakes heap-buffer-overflow signed-integer-overflow)
+set(thread_mistakes race)
+set(script [[! report=$("$1" sh -c '"$0" "$1" 2>/dev/null || true' "$2" "$3") && echo "$report" | grep "SUMMARY.*$3"]])
+foreach(mistake ${${TWINSTAR_SANITIZE}_mistakes})
+  add_test(NAME sanitizers.${mistake} COMMAND sh -c ${script} sh ${test_launcher} $<TARGET_FILE:canary> ${mistake})
+  set_tests_properties(sanitizers.${mistake} PROPERTIES LABELS unit TIMEOUT 120)
+endforeach()
