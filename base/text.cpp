@@ -3,10 +3,19 @@
 #include <fmt/core.h>
 
 #include <boost/algorithm/hex.hpp>
+#include <boost/locale/utf.hpp>
 #include <charconv>
 
 namespace base {
 namespace {
+
+namespace utf = boost::locale::utf;
+
+// Not a control character, a line break, a change of writing direction, or bytes that are not UTF-8.
+bool shows_as_itself(utf::code_point point) {
+    const auto among = [point](utf::code_point first, utf::code_point last) { return point >= first && point <= last; };
+    return among(0x20, 0x10FFFF) && !among(0x7F, 0x9F) && !among(0x2028, 0x202E) && !among(0x2066, 0x2069);
+}
 
 std::string shift_letters(std::string_view text, char from, char to) {
     std::string shifted(text);
@@ -23,11 +32,14 @@ std::string upper_case(std::string_view text) { return shift_letters(text, 'a', 
 
 std::string printable(std::string_view text) {
     std::string line;
-    for (const std::uint8_t byte : bytes_of(text)) {
-        if (byte < 0x20 || byte == 0x7F) {
-            line += fmt::format("\\x{:02x}", byte);
+    for (auto next = text.begin(); next != text.end();) {
+        const auto first = next;
+        if (shows_as_itself(utf::utf_traits<char>::decode(next, text.end()))) {
+            line.append(first, next);
         } else {
-            line += static_cast<char>(byte);
+            // The rest of its bytes cannot begin a character, so they are escaped in turn.
+            line += fmt::format("\\x{:02x}", static_cast<std::uint8_t>(*first));
+            next = first + 1;
         }
     }
     return line;

@@ -4,6 +4,8 @@
 
 #include <map>
 
+#include "base/input.hpp"
+
 namespace lu {
 namespace {
 
@@ -55,6 +57,14 @@ struct Fields {
     std::string text(std::uint64_t at, std::optional<std::size_t> size = std::nullopt) const {
         const std::string_view field = base::text_of(part(at, size.value_or(bytes.size() - at)).bytes);
         return std::string(field.substr(0, field.find('\0')));
+    }
+    // COMSTAR takes any bytes, but a record is UTF-8. The length stays.
+    std::string label(std::uint64_t at, std::optional<std::size_t> size = std::nullopt) const {
+        std::string found = text(at, size);
+        if (!base::is_utf8(found))
+            std::replace_if(
+                found.begin(), found.end(), [](std::uint8_t byte) { return byte > 0x7F; }, '?');
+        return found;
     }
     void check_sum(std::size_t sum_at) const {
         unsigned sum = 0;
@@ -108,14 +118,15 @@ void read_lu_info(const Fields& info, Record& record) {
     properties.block_bytes = 1U << std::min<std::uint64_t>(info.number(88, 1), 31);
     properties.write_protect = (flags & write_protected) != 0;
     if ((flags & write_cache_disabled) != 0) properties.write_cache_disabled = true;
-    if ((flags & has_vendor) != 0) properties.vendor = info.text(24, 8);
-    if ((flags & has_product) != 0) properties.product = info.text(32, 16);
-    if ((flags & has_serial) != 0) properties.serial = strings.text(info.number(72, 8), info.number(90, 1));
-    if ((flags & has_alias) != 0) properties.alias = strings.text(info.number(80, 8));
-    if ((flags & has_url) != 0) properties.management_url = strings.text(info.number(112, 8));
+    if ((flags & has_vendor) != 0) properties.vendor = info.label(24, 8);
+    if ((flags & has_product) != 0) properties.product = info.label(32, 16);
+    if ((flags & has_serial) != 0) properties.serial = strings.label(info.number(72, 8), info.number(90, 1));
+    if ((flags & has_alias) != 0) properties.alias = strings.label(info.number(80, 8));
+    if ((flags & has_url) != 0) properties.management_url = strings.label(info.number(112, 8));
     if ((flags & separate_meta) == 0) return;
     if ((flags & has_data_path) == 0) throw Malformed{"it names no data file"};
     record.path = strings.text(info.number(64, 8));
+    if (!base::is_utf8(record.path)) throw Malformed{"the name of its data file is not UTF-8"};
     record.data_offset.reset();
 }
 

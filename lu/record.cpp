@@ -2,6 +2,8 @@
 
 #include <nlohmann/json.hpp>
 
+#include "base/json_depth.hpp"
+
 namespace lu {
 namespace {
 
@@ -145,6 +147,9 @@ struct Loader {
     template <class T>
     static void load(const json& from, T& value) {
         if constexpr (is_plain<T>) {
+            // Converting one that does not fit is undefined.
+            if (from.is_number_float()) reject("a number is not whole");
+            if (from.is_number_integer() && from < 0) reject("a number is negative");
             from.get_to(value);
             if (json(value) != from) reject("a number is out of range");
         } else {
@@ -191,13 +196,9 @@ void from_json(const json& json, Record& record) {
 std::string encode(const Record& record) { return json(record).dump(-1, ' ', false, json::error_handler_t::replace); }
 
 base::Result<Record> decode_record(std::string_view text) {
-    constexpr int max_depth = 8;
-    const auto shallow = [](int depth, json::parse_event_t, json&) {
-        if (depth > max_depth) reject("it is nested too deeply");
-        return true;
-    };
     try {
-        return json::parse(text, shallow).get<Record>();
+        if (base::is_too_deep(text)) reject("it is nested too deeply");
+        return json::parse(text).get<Record>();
     } catch (const json::exception& failure) {
         return base::Error{base::Errc::damaged, failure.what()};
     }

@@ -1,5 +1,7 @@
 #include "proxy/messages.hpp"
 
+#include "base/input.hpp"
+
 namespace proxy {
 namespace {
 
@@ -23,6 +25,14 @@ constexpr bool is_known(scsi::Function value) { return value <= scsi::Function::
 constexpr bool is_known(scsi::Data value) { return value <= scsi::Data::out; }
 constexpr bool is_known(scsi::Status) { return true; }
 constexpr bool is_known(Outcome value) { return value <= Outcome::not_run; }
+
+// The names of ports are saved, and are reported to hosts in fields with a length of one byte.
+bool is_port_name(const std::string& name) { return name.size() < 252 && base::is_utf8(name); }
+bool is_valid(const scsi::NexusId& nexus) {
+    return is_port_name(nexus.initiator_port) && is_port_name(nexus.target_port);
+}
+bool is_valid(const scsi::TargetPort& port) { return is_port_name(port.name); }
+bool is_valid(const auto& /*anything*/) { return true; }
 
 // Numbers are big-endian; texts, lists and optional values follow a 32-bit count.
 struct Encoder {
@@ -92,6 +102,7 @@ struct Decoder {
             if constexpr (std::is_enum_v<T>) malformed |= !is_known(value);
         } else {
             std::apply([this](auto&... field) { (this->get(field), ...); }, fields_of(value));
+            malformed |= !is_valid(value);
         }
     }
 };

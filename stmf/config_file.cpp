@@ -6,6 +6,7 @@
 #include <nlohmann/json.hpp>
 
 #include "base/crc32c.hpp"
+#include "base/json_depth.hpp"
 
 namespace stmf {
 namespace {
@@ -19,6 +20,11 @@ constexpr std::array<std::string_view, 6> sharing_names{"unknown",          "loc
 
 void require(bool holds, std::string_view field) {
     if (!holds) throw std::invalid_argument(fmt::format("impossible value of \"{}\"", field));
+}
+
+Json parse(std::string_view text) {
+    if (base::is_too_deep(text)) throw std::invalid_argument("nested too deeply");
+    return Json::parse(text);
 }
 
 template <class T>
@@ -157,7 +163,11 @@ Config decode(const Json& json) {
         config.defaults = {defaults->at("lus_start_offline"), defaults->at("targets_start_offline"),
                            defaults->at("management_url")};
     }
-    if (json.contains("transport")) config.transport = json.at("transport").dump();
+    if (const auto transport = json.find("transport"); transport != json.end()) {
+        // Its reader converts numbers, which is undefined for one that does not fit.
+        for (const Json& value : transport->flatten()) require(!value.is_number_float(), "transport");
+        config.transport = transport->dump();
+    }
     return config;
 }
 
@@ -201,7 +211,7 @@ std::optional<Json> take_line(std::string_view& text) {
     if (line.size() <= checksum_bytes) return std::nullopt;
     const std::string_view json = line.substr(checksum_bytes, line.size() - checksum_bytes - 1);
     if (line != line_of(json)) return std::nullopt;
-    return Json::parse(json);
+    return parse(json);
 }
 
 Error damaged(std::string_view how) {
@@ -247,8 +257,10 @@ base::Result<std::string> encode_config(const Snapshot& snapshot) {
             for (const View& view : of_lu) add(views, encode(guid, view));
         }
         for (const auto& [guid, lu] : snapshot.config.lus) add(lus, encode(lu));
-        return fmt::format("{{\n\t\"lus\": [{}\n\t],\n\t\"views\": [{}\n\t],{}\n", lus, views,
-                           settings.dump(1, '\t').substr(1));
+        std::string text = fmt::format("{{\n\t\"lus\": [{}\n\t],\n\t\"views\": [{}\n\t],{}\n", lus, views,
+                                       settings.dump(1, '\t').substr(1));
+        if (text.size() <= max_config_bytes) return text;
+        return Error{Errc::no_space, "the configuration would be larger than 256 MiB; delete what is not in use"};
     } catch (const Json::exception&) {
         return Error{Errc::invalid_argument, "a name or path is not valid UTF-8, and cannot be saved; rename it"};
     }
@@ -256,7 +268,7 @@ base::Result<std::string> encode_config(const Snapshot& snapshot) {
 
 base::Result<Snapshot> decode_config(std::string_view text) {
     return unless_damaged([&]() -> base::Result<Snapshot> {
-        const Json json = Json::parse(text);
+        const Json json = parse(text);
         if (const auto refusal = too_new(json)) return *refusal;
         return Snapshot{decode(json), json.contains("journal") ? number<std::uint64_t>(json, "journal") : 0};
     });

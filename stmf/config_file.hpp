@@ -6,6 +6,8 @@
 namespace stmf {
 
 constexpr unsigned config_format_version = 1;
+// Of either file. One that is larger is neither read nor written.
+constexpr std::size_t max_config_bytes = std::size_t{256} << 20;
 
 struct Snapshot {
     Config config;

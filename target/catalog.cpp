@@ -2,7 +2,6 @@
 
 #include <fmt/core.h>
 
-#include "base/text.hpp"
 #include "target/text_keys.hpp"
 
 namespace target {
@@ -30,12 +29,6 @@ void describe(const Target& target, const base::Endpoint& local, std::string& te
 }
 
 }  // namespace
-
-std::string canonical_name(std::string_view name) {
-    std::string lower = base::lower_case(name);
-    if (!lower.starts_with("eui.") && !lower.starts_with("naa.")) return lower;
-    return lower.substr(0, 4) + base::upper_case(name.substr(4));
-}
 
 bool covers(const base::Endpoint& portal, const base::Endpoint& local) {
     return portal == local || (portal.is_any() && portal.port == local.port && portal.is_v6() == local.is_v6());

@@ -2,13 +2,13 @@
 
 #include <map>
 
+#include "scsi/iscsi_name.hpp"
 #include "stmf/port.hpp"
 #include "target/settings.hpp"
 
 namespace target {
 
-// Lower case, except for the digits of an eui. or naa. name.
-std::string canonical_name(std::string_view name);
+using scsi::canonical_name;
 
 // The settings, arranged for look-up. It never changes, so all loops share one.
 // Names given to it are canonical, and `local` is the address that a host called.

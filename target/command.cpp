@@ -48,10 +48,13 @@ Command::Command(TaskSet& owner, Connection& carrier, const Header& header, cons
 
 void Command::complete() { owner_.completed(*this); }
 
+void Command::turn_away(scsi::Status reason) {
+    if (!std::exchange(refused_, true)) status = reason;
+}
+
 void Command::refuse(const scsi::Sense& reason) {
-    if (std::exchange(refused_, true)) return;
-    status = scsi::Status::check_condition;
-    sense = scsi::SenseData(reason, false);
+    if (!refused_) sense = scsi::SenseData(reason, false);
+    turn_away(scsi::Status::check_condition);
 }
 
 void Command::reserve(std::size_t size) {

@@ -35,6 +35,7 @@ public:
 
     // A command that the transport itself has failed is never submitted.
     bool refused() const { return refused_; }
+    void turn_away(scsi::Status reason);
     void reply();
 
     Connection& connection;
@@ -47,6 +48,7 @@ public:
     State state = State::early;
     bool aborted = false;
     bool cancelled = false;
+    bool was_waiting = false;
     std::size_t held_bytes = 0;
     std::pmr::list<Command>::iterator place;
 

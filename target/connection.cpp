@@ -12,6 +12,8 @@ constexpr std::size_t large_segment_bytes = 32U << 10;
 constexpr std::size_t short_read_bytes = 512;
 // Then the loop's other connections get their turn.
 constexpr unsigned max_receives_a_turn = 4;
+// No less than a Command takes of the pool.
+constexpr std::size_t command_record_bytes = 512;
 
 // The first check may come at once after the last sign of life.
 constexpr unsigned checks_until_probe = 4;
@@ -28,7 +30,14 @@ Connection::Connection(Owner& owner, Workspace& workspace, CommandWindow& window
       agreement_(std::move(agreement)),
       reader_(agreement_.parameters.digests),
       outbox_(&workspace.pool),
-      stat_sn_(agreement_.response.get(Field::stat_sn)) {}
+      stat_sn_(agreement_.response.get(Field::stat_sn)) {
+    ++workspace_.connections;
+}
+
+Connection::~Connection() {
+    close();
+    --workspace_.connections;
+}
 
 void Connection::open(std::uint16_t session_handle) {
     state_ = State::open;
@@ -56,7 +65,10 @@ void Connection::close() {
     stream_.reset();
     state_ = State::closed;
     outbox_.clear();
-    account();
+    reader_.skip_data();
+    data_ = {};
+    text.reset();
+    hold(own_bytes_, 0);
 }
 
 void Connection::fail(std::string_view why) {
@@ -79,8 +91,12 @@ void Connection::note_failure(std::string_view why) {
     owner_.wake();
 }
 
-void Connection::check_liveness() {
+void Connection::check_liveness(bool owes_data) {
     if (state_ == State::closed) return;
+    const bool lags = outbox_.pdus_sent() < std::exchange(pdus_due_, outbox_.pdus_sent() + outbox_.pdus());
+    if ((lags || owes_data) && workspace_.short_of_memory()) {
+        return fail("it kept data waiting while memory was short");
+    }
     if (++silent_checks_ >= checks_until_dead) return fail("it stayed silent for too long");
     if (silent_checks_ != checks_until_probe || state_ != State::open || agreement_.is_discovery()) return;
     send(Header::make(Opcode::nop_in, no_tag).set(Field::transfer_tag, stat_sn_ % no_tag));
@@ -148,10 +164,23 @@ void Connection::return_loan(const scsi::Loan& loan) {
     flush();
     // The status has gone ahead of the data, so only a broken connection can take it back.
     if (!outbox_.keep(loan)) fail("the backing store failed in the middle of a read");
+    account();
+}
+
+void Connection::hold(std::size_t& held_bytes, std::size_t bytes) {
+    const std::size_t change = bytes - std::exchange(held_bytes, bytes);
+    held_bytes_ += change;
+    workspace_.held_bytes += change;
 }
 
 void Connection::account() {
-    workspace_.held_bytes += outbox_.bytes() - std::exchange(accounted_bytes_, outbox_.bytes());
+    if (state_ == State::closed) return;
+    const std::size_t bytes =
+        outbox_.memory_bytes() + cost_of_buffer(data_.size()) + text.memory_bytes() + commands * command_record_bytes;
+    if (bytes > own_bytes_ && !workspace_.has_room(held_bytes_, bytes - own_bytes_, limits::overflowing_bytes)) {
+        return fail("it wanted more memory than can be spared");
+    }
+    hold(own_bytes_, bytes);
 }
 
 bool Connection::overwhelmed() const {

@@ -35,7 +35,7 @@ public:
 
     Connection(Owner& owner, Workspace& workspace, CommandWindow& window, std::unique_ptr<Stream> stream,
                Agreement agreement);
-    ~Connection() override { close(); }
+    ~Connection() override;
 
     State state() const { return state_; }
     std::uint16_t id() const { return agreement_.connection_id; }
@@ -55,7 +55,15 @@ public:
     // Rejects the PDU, and fails once the host has been told.
     void fail(const Header& header, RejectReason reason, std::string_view why);
     // Called three times in each Limits::idle_time.
-    void check_liveness();
+    // `owes_data` says that a command has waited for this host since the last call.
+    void check_liveness(bool owes_data);
+
+    // Whether the loop can spare that much more for a command's data.
+    bool has_room_for(std::size_t bytes) const {
+        return workspace_.has_room(held_bytes_, bytes, limits::crowded_bytes);
+    }
+    // Sets `held_bytes`, which is one of the parts of what the connection holds.
+    void hold(std::size_t& held_bytes, std::size_t bytes);
 
     // Where the data of the PDU that has begun goes: into a command's buffer, or into one for take_data().
     void receive_for(Command& command, std::uint8_t* destination);
@@ -100,7 +108,9 @@ private:
     std::uint32_t stat_sn_;
     Command* receiver_ = nullptr;
     base::Buffer data_;
-    std::size_t accounted_bytes_ = 0;
+    std::size_t held_bytes_ = 0;
+    std::size_t own_bytes_ = 0;   // The part that is not its commands' data.
+    std::uint64_t pdus_due_ = 0;  // How many were queued by the last check of liveness.
     unsigned silent_checks_ = 0;
     bool backed_up_ = false;
     bool failed_ = false;

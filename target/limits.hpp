@@ -8,12 +8,12 @@ namespace target {
 
 namespace limits {
 
-constexpr std::size_t name_bytes = 223;    // RFC 7143, 4.2.7.1.
 constexpr std::size_t text_bytes = 65536;  // All the keys of one request.
 constexpr std::uint32_t login_segment_bytes = 8192;
 constexpr std::uint32_t segment_bytes = 262144;
 constexpr std::uint32_t first_burst_bytes = 262144;
 constexpr unsigned login_requests = 256;
+constexpr std::size_t login_keys = 256;
 
 constexpr std::uint32_t connections_per_session = 8;
 constexpr std::uint32_t window = 128;
@@ -25,9 +25,18 @@ constexpr std::size_t large_command_bytes = 16U << 20;
 // A host with more replies than this waiting for it is not read from.
 constexpr std::size_t unsent_bytes = 8U << 20;
 constexpr std::size_t unsent_pdus = 1024;
-// While the sessions of a loop hold more than this, each gets the narrow window and one large command at a time.
-constexpr std::size_t loop_bytes = 256U << 20;
+
+// What the connections of one loop hold together. Past this, each gets the narrow window and one large command at a
+// time.
+constexpr std::size_t scarce_bytes = 256U << 20;
 constexpr std::uint32_t narrow_window = 4;
+// A window that was granted cannot be taken back, so past this commands are turned away.
+constexpr std::size_t crowded_bytes = 384U << 20;
+// Other requests cannot be turned away without a reply, so past this a connection that takes more is closed.
+constexpr std::size_t overflowing_bytes = 480U << 20;
+// Neither happens to a connection that keeps within its equal part of this, until the loop is full.
+constexpr std::size_t shared_out_bytes = 64U << 20;
+constexpr std::size_t full_bytes = 512U << 20;
 
 }  // namespace limits
 

@@ -2,6 +2,7 @@
 
 #include "base/log.hpp"
 #include "base/text.hpp"
+#include "scsi/iscsi_name.hpp"
 #include "target/limits.hpp"
 
 namespace target {
@@ -15,12 +16,6 @@ constexpr std::size_t max_alias_bytes = 255;
 constexpr Refusal chap_required{LoginStatus::authentication_failed, "it did not use CHAP, which is required"};
 
 base::Bytes isid_of(const Header& request) { return base::Bytes(request.bytes).subspan(8, 6); }
-
-// A comma would make the name of the initiator port ambiguous.
-bool is_valid_name(std::string_view name) {
-    return name.size() <= limits::name_bytes &&
-           std::none_of(name.begin(), name.end(), [](unsigned char c) { return c <= ' ' || c == ',' || c == 0x7F; });
-}
 
 }  // namespace
 
@@ -119,7 +114,7 @@ base::Result<void, Refusal> Login::answer(Keys keys, const Catalog& catalog) {
     if (!negotiation_.answer(std::move(keys), reply)) {
         return Refusal{LoginStatus::initiator_error, "it repeated a key, or declared a length out of range"};
     }
-    if (reply.size() > limits::login_segment_bytes) {
+    if (reply.size() > limits::login_segment_bytes || negotiation_.keys_seen() > limits::login_keys) {
         return Refusal{LoginStatus::initiator_error, "it offered too many keys"};
     }
     return {};
@@ -141,8 +136,9 @@ base::Result<void, Refusal> Login::identify(Keys& keys, const Catalog& catalog) 
     }
 
     if (initiator.empty()) return Refusal{LoginStatus::missing_parameter, "it gave no InitiatorName"};
-    if (!is_valid_name(initiator) || !is_valid_name(name)) {
-        return Refusal{LoginStatus::initiator_error, "a name is too long, or holds a space, comma or control code"};
+    if (!scsi::is_iscsi_name(initiator) || !scsi::is_iscsi_name(name)) {
+        return Refusal{LoginStatus::initiator_error,
+                       "a name is too long, is not UTF-8, or holds a space, comma or control code"};
     }
     identity.initiator = initiator;
     identity.initiator_port = initiator + ",i,0x" + base::to_hex(isid_of(first_request_));

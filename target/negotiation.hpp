@@ -27,6 +27,7 @@ public:
     // Appends the answers to `reply`. False if a key comes a second time or a declaration is out of range.
     bool answer(Keys offers, std::string& reply);
     static bool understands(const std::string& name);
+    std::size_t keys_seen() const { return seen_.size(); }
     const Parameters& parameters() const { return parameters_; }
 
 private:

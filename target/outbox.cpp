@@ -35,6 +35,7 @@ void Outbox::push(Header header, base::Bytes data, base::Buffer owner) {
     pdu.data_left = data;
     pdu.tail_left = base::Bytes(pdu.tail).first(tail_bytes);
     pdu.owner = std::move(owner);
+    buffer_bytes_ += cost_of_buffer(pdu.owner.size());
     bytes_ += head_bytes + data.size() + tail_bytes;
 }
 
@@ -67,24 +68,36 @@ void Outbox::sent(std::size_t count) {
             count -= gone;
             if (!part->empty()) return;
         }
+        buffer_bytes_ -= cost_of_buffer(pdu.owner.size());
+        ++pdus_sent_;
         pdus_.pop_front();
     }
 }
 
 bool Outbox::keep(const scsi::Loan& loan) {
     const base::Bytes pages = loan.pages();
-    for (auto pdu = pdus_.rbegin(); pdu != pdus_.rend() && lies_in(pdu->data_left, pages); ++pdu) {
-        const auto offset = static_cast<std::size_t>(pdu->data_left.data() - pages.data());
-        pdu->owner = base::Buffer(pdu->data_left.size());
-        pdu->data_left = pdu->owner.bytes();
-        if (!loan.copy(offset, pdu->owner.bytes())) return false;
+    const auto lent = [&](const Pdu& pdu) { return lies_in(pdu.data_left, pages); };
+    const auto first = std::find_if_not(pdus_.rbegin(), pdus_.rend(), lent).base();
+    if (first == pdus_.end()) return true;
+    std::size_t size = 0;
+    for (auto pdu = first; pdu != pdus_.end(); ++pdu) size += pdu->data_left.size();
+
+    // One buffer for all: a host may ask for segments much smaller than a page.
+    const auto offset = static_cast<std::size_t>(first->data_left.data() - pages.data());
+    base::Buffer& copy = pdus_.back().owner;
+    buffer_bytes_ += cost_of_buffer(size) - cost_of_buffer(copy.size());
+    copy = base::Buffer(size);
+    base::Bytes rest = copy.bytes();
+    for (auto pdu = first; pdu != pdus_.end(); ++pdu) {
+        pdu->data_left = rest.first(pdu->data_left.size());
+        rest = rest.subspan(pdu->data_left.size());
     }
-    return true;
+    return loan.copy(offset, copy.bytes());
 }
 
 void Outbox::clear() {
     pdus_.clear();
-    bytes_ = 0;
+    bytes_ = buffer_bytes_ = 0;
 }
 
 }  // namespace target

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <bit>
 #include <list>
 #include <memory_resource>
 
@@ -9,6 +10,12 @@
 #include "target/stream.hpp"
 
 namespace target {
+
+// The memory that a base::Buffer takes: a power of two of pages, and at worst one more to align it.
+constexpr std::size_t cost_of_buffer(std::size_t size) {
+    constexpr std::size_t page_bytes = 4096;
+    return size == 0 ? 0 : std::bit_ceil(std::max(size, page_bytes)) + page_bytes;
+}
 
 // PDUs on their way to a host, many to a system call.
 class Outbox {
@@ -29,6 +36,10 @@ public:
     bool empty() const { return pdus_.empty(); }
     std::size_t pdus() const { return pdus_.size(); }
     std::size_t bytes() const { return bytes_; }
+    // How many PDUs have left since the start.
+    std::uint64_t pdus_sent() const { return pdus_sent_; }
+    // The pool rounds a PDU's record up to at most twice its size.
+    std::size_t memory_bytes() const { return pdus_.size() * sizeof(Pdu) * 2 + buffer_bytes_; }
 
 private:
     struct Pdu {
@@ -46,6 +57,8 @@ private:
     Digests digests_;
     std::pmr::list<Pdu> pdus_;
     std::size_t bytes_ = 0;
+    std::size_t buffer_bytes_ = 0;
+    std::uint64_t pdus_sent_ = 0;
 };
 
 }  // namespace target

@@ -27,7 +27,7 @@ public:
         if (data.empty()) data.push_back(&control);
         const Shard::Events events{
             [this](std::uint16_t handle) { control_.post([this, handle] { ended(handle); }); },
-            [this](const std::string& target) { control_.post([this, target] { end_sessions_of(target); }); }};
+            [this](const stmf::Login& sender) { control_.post([this, sender] { end_sessions_of(sender); }); }};
         for (base::EventLoop* loop : data) {
             lanes_.push_back({loop, std::make_unique<Shard>(*loop, ports, limits.idle_time, events)});
         }
@@ -167,9 +167,10 @@ private:
         sessions_.at(handle).lane->post([handle, act](Shard& shard) { (shard.*act)(handle); });
     }
 
-    void end_sessions_of(const std::string& target) {
+    void end_sessions_of(const stmf::Login& host) {
+        const std::string its_ports = host.initiator + ",";
         for (const auto& [name, handle] : handles_) {
-            if (std::get<1>(name) == target) tell(handle, &Shard::end);
+            if (std::get<0>(name).starts_with(its_ports) && std::get<1>(name) == host.target) tell(handle, &Shard::end);
         }
     }
 

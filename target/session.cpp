@@ -43,6 +43,8 @@ void Session::add(std::unique_ptr<Stream> stream, Agreement agreement) {
 void Session::end() {
     for (Connection& connection : connections_) connection.close();
     stop(State::ending);
+    // It may have been ending already, and waiting for a host to take its last reply.
+    wake();
 }
 
 void Session::drain() { stop(State::draining); }
@@ -57,7 +59,9 @@ void Session::end_if_no_longer_served() {
 }
 
 void Session::check_liveness() {
-    for (Connection& connection : connections_) connection.check_liveness();
+    for (Connection& connection : connections_) {
+        connection.check_liveness(scsi_ && scsi_->tasks.still_waits_for(connection));
+    }
 }
 
 bool Session::abandon() {
@@ -85,11 +89,12 @@ void Session::abort_tasks_of(const Connection& connection) {
     scsi_->tasks.abort({.connection = &connection});
 }
 
-// RFC 7143, 11.5.1: the answer leaves, and then every session of the target ends.
+// RFC 7143, 11.5.1: the answer leaves, and then the host's sessions with the target end. Those of other hosts
+// stay, since they may be using logical units that this one has no view of.
 void Session::finish_cold_reset() {
     for (Connection& connection : connections_) connection.flush();
     end();
-    owner_.cold_reset(identity_.target);
+    owner_.cold_reset(identity_);
 }
 
 void Session::wake() {

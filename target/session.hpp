@@ -13,7 +13,7 @@ public:
     class Owner {
     public:
         virtual ~Owner() = default;
-        virtual void cold_reset(const std::string& target) = 0;
+        virtual void cold_reset(const stmf::Login& sender) = 0;
         // The session may be destroyed once this call has returned.
         virtual void ended(Session& session) = 0;
     };

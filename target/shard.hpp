@@ -13,7 +13,7 @@ public:
     // Called on the shard's loop.
     struct Events {
         std::function<void(std::uint16_t handle)> ended;
-        std::function<void(const std::string& target)> cold_reset;
+        std::function<void(const stmf::Login& sender)> cold_reset;
     };
 
     Shard(base::EventLoop& loop, stmf::Ports& ports, base::Duration idle_time, Events events);
@@ -27,7 +27,7 @@ public:
     void drain(std::uint16_t handle);
 
 private:
-    void cold_reset(const std::string& target) override { events_.cold_reset(target); }
+    void cold_reset(const stmf::Login& sender) override { events_.cold_reset(sender); }
     void ended(Session& session) override;
     Session* find(std::uint16_t handle);
     void check_liveness_later();

@@ -159,14 +159,19 @@ void TaskSet::advance(Command& command) {
 }
 
 void TaskSet::hold_bytes(Command& command, std::size_t bytes) {
-    workspace_.held_bytes += bytes - std::exchange(command.held_bytes, bytes);
+    Connection& connection = command.connection;
+    const std::size_t cost = cost_of_buffer(bytes);
+    if (command.refused() || cost <= command.held_bytes) return;
+    if (connection.has_room_for(cost - command.held_bytes)) return connection.hold(command.held_bytes, cost);
+    // SAM-5, 5.3.1: TASK SET FULL is only for a host that has another command here.
+    command.turn_away(commands_.size() > 1 ? scsi::Status::task_set_full : scsi::Status::busy);
 }
 
 void TaskSet::release(Command& command) {
     Connection& connection = command.connection;
     connection.forget(command);
     --connection.commands;
-    hold_bytes(command, 0);
+    connection.hold(command.held_bytes, 0);
     if (command.state == State::early) --early_;
     if (command.state == State::held) --held_;
     if (command.state >= State::enabled && is_large(command)) {
@@ -216,6 +221,16 @@ void TaskSet::abort(const Scope& scope) {
 
 bool TaskSet::any(const Scope& scope) const {
     return std::any_of(commands_.begin(), commands_.end(), [&](const Command& each) { return scope.holds(each); });
+}
+
+bool TaskSet::still_waits_for(const Connection& connection) {
+    bool still = false;
+    for (Command& command : commands_) {
+        if (&command.connection != &connection) continue;
+        const bool waits = command.state == State::early || command.awaits_data();
+        still |= std::exchange(command.was_waiting, waits) && waits;
+    }
+    return still;
 }
 
 bool TaskSet::any_aborted(const Scope& scope) const {

@@ -41,6 +41,8 @@ public:
     void drop_unsubmitted(const Scope& scope);
     bool any(const Scope& scope) const;
     bool any_aborted(const Scope& scope) const;
+    // Whether a command that waited for its host at the last call still does.
+    bool still_waits_for(const Connection& connection);
     bool empty() const { return commands_.empty(); }
 
 private:

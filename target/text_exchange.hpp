@@ -19,10 +19,10 @@ public:
     // Nothing if the request is to be rejected.
     std::optional<Response> respond(const Header& request, std::string_view text, std::size_t max_bytes,
                                     const Answer& answer);
+    void reset();
+    std::size_t memory_bytes() const { return 2 * (question_.size() + answer_.size()); }
 
 private:
-    void reset();
-
     std::uint32_t task_tag_ = no_tag;
     std::uint32_t transfer_tag_ = 0;
     std::string question_;

@@ -1,6 +1,7 @@
 #include "lu/spc/reserve_out.hpp"
 
 #include "base/text.hpp"
+#include "scsi/iscsi_name.hpp"
 #include "scsi/reply.hpp"
 
 namespace lu {
@@ -16,22 +17,19 @@ constexpr std::size_t basic_list_bytes = 24;
 
 // SPC-4, 7.6.4.6: only the form with an ISID names an initiator port.
 std::optional<std::string> initiator_port_in(base::Bytes transport_id) {
-    constexpr std::size_t max_name_bytes = 223;
     constexpr std::size_t isid_digits = 12;
     constexpr std::string_view separator = ",i,0x";
     if (transport_id.size() < 4 || transport_id[0] != 0x45 || base::be16(transport_id, 2) + 4U > transport_id.size()) {
         return std::nullopt;
     }
     const std::string_view padded = base::text_of(transport_id.subspan(4, base::be16(transport_id, 2)));
-    std::string port = base::lower_case(padded.substr(0, padded.find('\0')));
-    const std::size_t name_bytes = port.find(separator);
-    if (name_bytes == 0 || name_bytes > max_name_bytes || port.size() != name_bytes + separator.size() + isid_digits ||
-        !base::from_hex(port.substr(name_bytes + separator.size())) ||
-        std::any_of(port.begin(), port.end(), [](char letter) { return letter <= ' ' || letter > '~'; })) {
+    const std::string port = base::lower_case(padded.substr(0, padded.find('\0')));
+    const std::string name = port.substr(0, port.find(separator));
+    const std::string isid = port.substr(std::min(port.size(), name.size() + separator.size()));
+    if (name.empty() || !scsi::is_iscsi_name(name) || isid.size() != isid_digits || !base::from_hex(isid)) {
         return std::nullopt;
     }
-    if (port.starts_with("eui.")) port.replace(4, name_bytes - 4, base::upper_case(port.substr(4, name_bytes - 4)));
-    return port;
+    return scsi::canonical_name(name).append(separator).append(isid);
 }
 
 // One PERSISTENT RESERVE OUT command at work. The clauses are SPC-4's.

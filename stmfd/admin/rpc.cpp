@@ -3,6 +3,7 @@
 #include <nlohmann/json.hpp>
 
 #include "base/admin_socket.hpp"
+#include "base/json_depth.hpp"
 #include "base/log.hpp"
 #include "stmfd/admin/call.hpp"
 
@@ -18,7 +19,6 @@ enum Code {
     refused = -32000,
 };
 
-constexpr int max_depth = 16;
 // Parameters that hold secrets, or may.
 constexpr std::array unlogged_params{"chap_secret", "key", "options", "config"};
 
@@ -48,7 +48,7 @@ public:
     explicit Response(Answer answer) : answer_(std::move(answer)) {}
 
     void succeed(const Json& result) {
-        if (!audit.empty()) base::log::info("{}: done", audit);
+        if (!audit.empty()) base::log::limited(base::log::Level::info, "{}: done", audit);
         send("result", result);
     }
 
@@ -72,13 +72,7 @@ private:
 };
 
 Json parse_request(std::string_view line) {
-    bool too_deep = false;
-    const auto shallow = [&](int depth, Json::parse_event_t, const Json&) {
-        too_deep = too_deep || depth > max_depth;
-        return !too_deep;
-    };
-    Json request = Json::parse(line, shallow, false);
-    return too_deep ? Json(Json::value_t::discarded) : request;
+    return base::is_too_deep(line) ? Json(Json::value_t::discarded) : Json::parse(line, nullptr, false);
 }
 
 void run(Node& node, const Method& method, const Json& given, const std::shared_ptr<Caller>& caller,
@@ -102,8 +96,8 @@ void handle(Node& node, std::string_view line, const std::shared_ptr<Caller>& ca
     const auto response = std::make_shared<Response>(std::move(answer));
     Json request = parse_request(line);
     if (request.is_discarded()) {
-        return response->reject(parse_error,
-                                fmt::format("a request is one line of JSON in UTF-8, at most {} deep", max_depth));
+        return response->reject(
+            parse_error, fmt::format("a request is one line of JSON in UTF-8, at most {} deep", base::max_json_depth));
     }
     if (!request.is_object()) return response->reject(invalid_request, "send one request object a line, not a batch");
     const bool has_id = request.contains("id");

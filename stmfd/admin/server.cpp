@@ -17,6 +17,10 @@ namespace stmfd {
 namespace {
 
 constexpr std::size_t max_connections = 256;
+// Of all requests that are being received or carried out.
+constexpr std::size_t max_total_bytes = 32U << 20;
+// Nearly every request is smaller, and is taken however much the others hold.
+constexpr std::size_t small_request_bytes = 256U << 10;
 
 bool in_our_group(int socket) {
     std::vector<gid_t> groups(NGROUPS_MAX);
@@ -39,6 +43,7 @@ void turn_away(int socket, const std::string& kind, const std::string& message) 
 class Connection : public std::enable_shared_from_this<Connection> {
 public:
     static inline std::size_t count = 0;
+    static inline std::size_t total_bytes = 0;
 
     Connection(base::EventLoop& control, base::Fd socket, const ucred& peer, const RequestHandler& handler)
         : control_(control),
@@ -47,15 +52,21 @@ public:
           caller_(std::make_shared<Caller>(Caller{peer.uid, peer.pid})) {
         ++count;
     }
-    ~Connection() { --count; }
+    ~Connection() {
+        --count;
+        hold(0);
+    }
 
     void next_request() {
         std::size_t end = 0;
-        while ((end = input_.find('\n', searched_)) == std::string::npos) {
+        while ((end = input_.find('\n', searched_)) > base::max_admin_request_bytes) {
             searched_ = input_.size();
+            hold(input_.size());
             if (input_.size() > base::max_admin_request_bytes) {
-                turn_away(stream_.fd(), "invalid_argument", "the request is larger than 4 MiB");
-                return close();
+                return close_with("invalid_argument", "the request is larger than 4 MiB");
+            }
+            if (input_.size() > small_request_bytes && total_bytes > max_total_bytes) {
+                return close_with("busy", "resource busy: stmfd holds 32 MiB of other requests; try again");
             }
             const ssize_t got = receive();
             if (got < 0 && errno == EAGAIN) {
@@ -65,6 +76,7 @@ public:
         }
         const std::string line = input_.substr(0, end);
         input_.erase(0, end + 1);
+        if (end > small_request_bytes) input_.shrink_to_fit();
         searched_ = 0;
         if (base::trimmed(line).empty()) return answer("");
         handler_(line, caller_, [self = shared_from_this()](std::string reply) { self->answer(std::move(reply)); });
@@ -91,10 +103,18 @@ private:
 
     void answer(std::string reply) {
         caller_->passed = {};
+        hold(input_.size());
         stream_.write(std::move(reply), [self = shared_from_this()](bool sent) {
             if (!sent) return self->close();
             self->control_.post([self] { self->next_request(); });
         });
+    }
+
+    void hold(std::size_t bytes) { total_bytes += bytes - std::exchange(held_bytes_, bytes); }
+
+    void close_with(const std::string& kind, const std::string& message) {
+        turn_away(stream_.fd(), kind, message);
+        close();
     }
 
     void close() {
@@ -107,6 +127,7 @@ private:
     std::shared_ptr<Caller> caller_;
     std::string input_;
     std::size_t searched_ = 0;
+    std::size_t held_bytes_ = 0;
 };
 
 }  // namespace

@@ -131,16 +131,18 @@ TEST_F(Sessions, ManagementHasItsProperRefusals) {
     for (int i = 0; i < 16; ++i) EXPECT_EQ(host.receive(0x22).header[2], 0);
 }
 
-TEST_F(Sessions, AColdResetEndsThoseOfItsTargetOnly) {
+TEST_F(Sessions, AColdResetEndsOnlyThoseOfItsHostAndTarget) {
     rig.add_target("iqn.other");
     ASSERT_TRUE(rig.configure());
     raw::Initiator bystander(rig.portal);
     bystander.login("iqn.other");
     raw::Initiator neighbour = rig.session();
+    raw::Initiator other_host = rig.session({{"InitiatorName", host.name + "2"}});
     EXPECT_EQ(host.manage(host.management(cold_reset, 0)), 0);
     EXPECT_TRUE(host.closed_by_target());
     EXPECT_TRUE(neighbour.closed_by_target());
     bystander.ping();
+    other_host.ping();
 }
 
 TEST_F(Sessions, LogoutIsAnsweredOnlyOnceTheNexusIsGone) {

@@ -1,0 +1,93 @@
+#include "tests/fuzz/memory_daemon.hpp"
+
+#include <sys/socket.h>
+
+#include <nlohmann/json.hpp>
+
+#include "stmf/config_file.hpp"
+#include "stmfd/admin/rpc.hpp"
+#include "stmfd/metrics.hpp"
+#include "stmfd/summary.hpp"
+#include "target/catalog.hpp"
+
+// In place of target/server.cpp. The linker refuses a program that would get both.
+class target::Server::Impl {};
+target::Server::Server(stmf::Ports& /*ports*/, base::EventLoop& /*control*/,
+                       std::vector<base::EventLoop*> /*data*/,  // NOLINT(performance-unnecessary-value-param)
+                       Limits /*limits*/) {}
+target::Server::~Server() = default;
+void target::Server::shut_down(std::function<void()> done) { std::exchange(done, nullptr)(); }
+base::Result<void> target::Server::configure(Settings settings) {
+    const Catalog catalog(std::move(settings));
+    for (const base::Endpoint& portal : catalog.portals()) {
+        if (portal.port == 1) return base::Error{base::Errc::busy, "port 1 stands for one that is in use"};
+    }
+    return {};
+}
+
+namespace fuzz {
+namespace {
+
+base::EventLoop& unused_loop() {
+    static base::EventLoop loop;
+    return loop;
+}
+
+}  // namespace
+
+MemoryDaemon::MemoryDaemon(const Setup& setup)
+    : node_(setup),
+      server_(node_->framework->ports(), unused_loop(), {}),
+      iscsi_(node_->store, server_, node_->loop, workers_, {"127.0.0.1", 3260}),
+      methods_{node_->loop, workers_, node_->store, *node_->framework, iscsi_} {
+    started = static_cast<bool>(iscsi_.start());
+    if (started) informer_ = stmfd::keep_peer_informed(methods_);
+}
+
+MemoryDaemon::~MemoryDaemon() {
+    if (caller_->on_close) caller_->on_close();
+    iscsi_.shut_down([] {});
+    informer_.reset();
+    node_.reset();
+}
+
+bool MemoryDaemon::call(std::string_view request) {
+    std::array<int, 2> door{-1, -1};
+    if (request.find("door.open") != std::string_view::npos) socketpair(AF_UNIX, SOCK_SEQPACKET, 0, door.data());
+    caller_->passed = base::Fd(door[0]);
+    const base::Fd other_end(door[1]);
+
+    const unsigned dropped = workers_.dropped;
+    const auto answer = std::make_shared<std::optional<std::string>>();
+    stmfd::rpc_handler(methods_)(request, caller_, [answer](std::string line) {
+        check(!std::exchange(*answer, std::move(line)), "a request is answered once");
+    });
+    node.loop.advance();
+    for (int second = 0; second < 120 && !*answer && workers_.dropped == dropped; ++second) {
+        node.loop.advance(std::chrono::seconds(1));
+    }
+    check(*answer || workers_.dropped != dropped, "a request is answered");
+    const std::string line = answer->value_or("");
+    if (line.empty()) return false;
+    check(line.find('\n') == line.size() - 1 && nlohmann::json::accept(line), "an answer is one line of JSON");
+    check(line.find(R"("code":-32603)") == std::string::npos, "no request ends in an internal error");
+    return line.find(R"("jsonrpc":"2.0","result":)") != std::string::npos;
+}
+
+void MemoryDaemon::check_reports() {
+    check(call(R"({"jsonrpc":"2.0","id":1,"method":"status"})"), "status answers");
+    check(!stmfd::metrics_text(methods_).empty(), "there are metrics");
+    check_storable(methods_.config());
+}
+
+std::string check_storable(const stmf::Config& config) {
+    const auto saved = stmf::encode_config({config});
+    check(static_cast<bool>(saved), "the configuration can be saved");
+    const auto loaded = stmf::decode_config(*saved);
+    check(static_cast<bool>(loaded), "what was saved can be loaded");
+    const auto again = stmf::encode_config(*loaded);
+    check(again && *again == *saved, "the configuration comes back unchanged");
+    return *saved;
+}
+
+}  // namespace fuzz

@@ -1,0 +1,48 @@
+#pragma once
+
+#include "stmfd/admin/caller.hpp"
+#include "stmfd/node.hpp"
+#include "target/server.hpp"
+#include "tests/fuzz/memory_node.hpp"
+
+namespace fuzz {
+
+// The daemon's methods on top of a MemoryNode, with no way out of the process:
+// - A program that links this gets a target::Server that listens on nothing.
+// - The methods' own system calls are all made by workers, and theirs never run. So `share`, `fence.set` and a
+//   `config.apply` that makes a new logical unit end before they look at a path, and no iSNS server is called.
+class MemoryDaemon {
+public:
+    explicit MemoryDaemon(const Setup& setup);
+    ~MemoryDaemon();
+
+    // True if the answer is a result. Fails unless one line of JSON comes, or the request was cut short as above.
+    bool call(std::string_view request);
+    // Fails unless all that reports on the node answers, and its configuration can be saved and loaded.
+    void check_reports();
+
+    bool started = false;
+
+private:
+    struct IdleWorkers final : base::Workers {
+        void run(std::function<void()> /*work*/) override { ++dropped; }
+
+        unsigned dropped = 0;
+    };
+
+    IdleWorkers workers_;
+    std::shared_ptr<stmfd::Caller> caller_ = std::make_shared<stmfd::Caller>();
+    std::optional<MemoryNode> node_;
+    target::Server server_;
+    stmfd::IscsiService iscsi_;
+    stmfd::Node methods_;
+    base::Handle informer_;
+
+public:
+    MemoryNode& node = *node_;
+};
+
+// Fails unless `config` can be saved, and comes back the same. Returns the text.
+std::string check_storable(const stmf::Config& config);
+
+}  // namespace fuzz

@@ -1,0 +1,1 @@
+twinstar_tests(limits LABEL e2e TIMEOUT 240 LINK e2e_harness twinstar_raw_initiator twinstar_proxy)
