@@ -1,0 +1,38 @@
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
+add_library(sim_objects OBJECT ${sources})
+target_include_directories(sim_objects PRIVATE ${PROJECT_SOURCE_DIR})
+target_link_libraries(sim_objects PUBLIC twinstar_stmf)
+
+add_executable(twinstar-sim)
+set_target_properties(twinstar-sim PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/bin)
+target_link_libraries(twinstar-sim PRIVATE sim_objects)
+
+function(sim_test name)
+  add_test(NAME sim.${name} COMMAND ${ARGN})
+  set_tests_properties(sim.${name} PROPERTIES LABELS sim TIMEOUT 300)
+endfunction()
+
+sim_test(FixedSeeds twinstar-sim 1 5000)
+sim_test(ReplaysExactly ${CMAKE_CURRENT_SOURCE_DIR}/replay-test $<TARGET_FILE:twinstar-sim>)
+
+# Each patch breaks one source of the product, and the linker takes that copy in place of the library's.
+# A patch that no longer applies fails the build: rewrite it for the new code.
+file(GLOB patches CONFIGURE_DEPENDS mutants/*.patch)
+foreach(patch ${patches})
+  cmake_path(GET patch STEM name)
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${patch})
+  file(READ ${patch} text)
+  string(REGEX MATCH "Breaks: ([^\n]*)\n\n--- ([^\n]*)" _ "${text}")
+  set(promise "${CMAKE_MATCH_1}")
+  set(source ${PROJECT_SOURCE_DIR}/${CMAKE_MATCH_2})
+  add_custom_command(OUTPUT ${name}.cpp DEPENDS ${source} ${patch} VERBATIM
+                     COMMAND patch --quiet --force --output ${name}.cpp --input ${patch} ${source})
+  add_executable(sim-${name} ${name}.cpp)
+  set_target_properties(sim-${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/bin
+                                               EXPORT_COMPILE_COMMANDS OFF)
+  target_include_directories(sim-${name} PRIVATE ${PROJECT_SOURCE_DIR})
+  target_compile_options(sim-${name} PRIVATE -O0 -w)
+  target_link_libraries(sim-${name} PRIVATE sim_objects)
+  sim_test(Catches.${name} sim-${name} 1 100000 --quiet)
+  set_tests_properties(sim.Catches.${name} PROPERTIES PASS_REGULAR_EXPRESSION "breaks \"(${promise})")
+endforeach()

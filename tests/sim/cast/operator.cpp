@@ -1,0 +1,149 @@
+#include "tests/sim/cast/operator.hpp"
+
+#include "tests/sim/cast/path.hpp"
+
+namespace sim {
+namespace {
+
+std::string path_of(std::size_t lu) { return fmt::format("/shared/lu{}", lu); }
+
+base::Done<base::Guid> without_guid(base::Done<> done) {
+    return [done = std::move(done)](const base::Result<base::Guid>& made) { made ? done({}) : done(made.error()); };
+}
+
+}  // namespace
+
+base::Guid Operator::guid_of(std::size_t lu) {
+    base::Guid guid{{0x60}};
+    guid.bytes.back() = static_cast<std::uint8_t>(lu);
+    return guid;
+}
+
+void Operator::run(std::size_t node, const std::string& what, Call call) {
+    Daemon* daemon = machines_.daemon(node);
+    if (daemon == nullptr || !daemon->ready) return;
+    world_.trace("operator", "runs {} on node{}", what, node);
+    const auto done = [this, what,
+                       mark = waiting_on_.insert(waiting_on_.end(), daemon)](const base::Result<void>& ended) {
+        world_.trace("operator", "{}: {}", what, ended ? "done" : ended.error().message);
+        waiting_on_.erase(mark);
+    };
+    daemon->control.receive([daemon, call = std::move(call), done] { call(*daemon->framework, done); });
+}
+
+bool Operator::is_idle() const {
+    return std::none_of(waiting_on_.begin(), waiting_on_.end(),
+                        [](auto* daemon) { return daemon->process.is_alive(); });
+}
+
+void Operator::set_up(bool in_haste) {
+    for (const std::size_t node : {0U, 1U}) {
+        stmf::Config config{.instance = 100 + node, .ports = {{Path::target_of(node)}}};
+        for (std::size_t lu = 0; lu < plan_.lus; ++lu)
+            config.views.set(guid_of(lu), {{.lun = static_cast<scsi::Lun>(lu)}});
+        config.pairing = {true, static_cast<std::uint8_t>(node), stmf::LinkSettings()};
+        if (plan_.has_fence_agents) config.pairing.fence = stmf::FenceAgent{"/fence"};
+        machines_.install(node, std::move(config));
+    }
+    const auto is_connected = [this](std::size_t node) {
+        return machines_.daemon(node)->ready && machines_.daemon(node)->framework->pair_status().connected;
+    };
+    bool works = world_.run_until([&] { return is_connected(0) && is_connected(1); }, 10s);
+    for (std::size_t lu = 0; lu < plan_.lus; ++lu) {
+        run(world_.dice.below(2), "create-lu", [this, lu](stmf::Framework& framework, base::Done<> done) {
+            framework.create_lu({guid_of(lu), path_of(lu), "", plan_.properties}, without_guid(std::move(done)));
+        });
+        const bool waits = !in_haste || lu + 1 < plan_.lus;
+        works = works && world_.run_until([&] { return (!waits || is_idle()) && is_served(lu); }, 10s);
+    }
+    if (!works) world_.broken("every LU has an owner", "the pair could not be set up");
+}
+
+void Operator::takeover(std::size_t node, std::size_t lu) {
+    run(node, fmt::format("takeover lu{}", lu), [lu](stmf::Framework& framework, base::Done<> done) {
+        framework.takeover({guid_of(lu)}, false, std::move(done));
+    });
+}
+
+void Operator::force(std::size_t node) {
+    if (!machines_.is_off(1 - node)) return;
+    const auto hold = std::make_shared<std::shared_ptr<void>>(machines_.keep_down(1 - node));
+    // A takeover that says "may still happen" is watched until it has.
+    const auto watch = [this, node, hold, daemon = machines_.daemon(node)](const auto& again) -> void {
+        const auto is_taking = [](const stmf::LuStatus& lu) {
+            return lu.access == stmf::AccessState::standby_to_active;
+        };
+        const bool alive = daemon != nullptr && daemon->process.is_alive();
+        const auto lus = alive ? daemon->framework->lus() : std::vector<stmf::LuStatus>();
+        const bool waits = std::find(waiting_on_.begin(), waiting_on_.end(), daemon) != waiting_on_.end();
+        const bool exiting =
+            daemon != nullptr && !alive && !machines_.is_off(node) && machines_.daemon(node) == nullptr;
+        if (!exiting && (!alive || (!waits && std::none_of(lus.begin(), lus.end(), is_taking)))) return hold->reset();
+        world_.after(100ms, [again] { again(again); });
+    };
+    run(node, "takeover --force",
+        [](stmf::Framework& framework, base::Done<> done) { framework.takeover({}, true, std::move(done)); });
+    watch(watch);
+}
+
+void Operator::failback(std::size_t node) {
+    run(node, "failback", [](stmf::Framework& framework, base::Done<> done) { framework.failback(std::move(done)); });
+}
+
+void Operator::release(std::size_t node, std::size_t lu) {
+    for (std::size_t other = 0; other < plan_.lus; ++other) let_go_[other] |= other == lu || plan_.properties.group;
+    run(node, fmt::format("standby-lu lu{}", lu),
+        [lu](stmf::Framework& framework, base::Done<> done) { framework.standby_lu(guid_of(lu), std::move(done)); });
+}
+
+void Operator::modify(std::size_t node, std::size_t lu) {
+    const auto edit = [alias = std::to_string(world_.dice.next())](lu::Properties& properties) -> base::Result<void> {
+        properties.alias = alias;
+        return {};
+    };
+    run(node, fmt::format("modify-lu lu{}", lu), [lu, edit](stmf::Framework& framework, base::Done<> done) {
+        framework.modify_lu(guid_of(lu), edit, std::move(done));
+    });
+}
+
+void Operator::remove(std::size_t node, std::size_t lu) {
+    let_go_[lu] = true;
+    run(node, fmt::format("delete-lu -k lu{}", lu), [lu](stmf::Framework& framework, base::Done<> done) {
+        framework.delete_lu(guid_of(lu), true, std::move(done));
+    });
+}
+
+void Operator::import(std::size_t node, std::size_t lu) {
+    run(node, fmt::format("import-lu lu{}", lu), [lu](stmf::Framework& framework, base::Done<> done) {
+        framework.import_lu(path_of(lu), false, without_guid(std::move(done)));
+    });
+}
+
+bool Operator::is_served(std::size_t lu) const {
+    std::array<std::optional<std::uint8_t>, 2> owners;
+    for (const std::size_t node : {0U, 1U}) {
+        const Daemon* daemon = machines_.daemon(node);
+        const auto status = daemon != nullptr && daemon->ready ? daemon->framework->lu(guid_of(lu)) : std::nullopt;
+        if (!status) return false;
+        const auto settled = status->owner == node ? stmf::AccessState::active : stmf::AccessState::standby;
+        if (status->access == settled) owners.at(node) = status->owner;
+    }
+    return owners[0] && owners[0] == owners[1];
+}
+
+void Operator::finish_what_was_begun(std::size_t lu) {
+    if (let_go_[lu] && is_idle() && !is_served(lu)) import(world_.dice.below(2), lu);
+}
+
+std::string Operator::status_of(std::size_t lu) const {
+    std::string text;
+    for (const std::size_t node : {0U, 1U}) {
+        const Daemon* daemon = machines_.daemon(node);
+        const auto status = daemon != nullptr ? daemon->framework->lu(guid_of(lu)) : std::nullopt;
+        text += fmt::format("; node{}: ", node);
+        text += !status ? "no such LU" : fmt::format("state {}, '{}'", int(status->access), status->problem);
+    }
+    return text;
+}
+
+}  // namespace sim

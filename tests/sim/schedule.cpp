@@ -1,0 +1,198 @@
+#include "tests/sim/schedule.hpp"
+
+#include "tests/sim/cast/host.hpp"
+#include "tests/sim/cast/operator.hpp"
+
+namespace sim {
+namespace {
+
+// Far beyond the longest fault, the wait for a peer that may be booting, and a fence agent's retries.
+constexpr Duration recovery_limit = 180s;
+
+class Schedule {
+public:
+    explicit Schedule(World& world) : world_(world), dice_(world.dice) {
+        for (std::size_t number = 0; number < host_count; ++number)
+            hosts_.emplace_back(world, machines_, disks_, ledger_, plan_, number);
+        machines_.on_sessions_end = [this](const Daemon& daemon, bool noticed) {
+            for (Host& host : hosts_) {
+                for (const std::size_t node : {0U, 1U}) host.path(node).daemon_ended_sessions(daemon, noticed);
+            }
+        };
+    }
+    Schedule(const Schedule&) = delete;
+    Schedule& operator=(const Schedule&) = delete;
+    // The hosts' sessions go before the daemons that they point into.
+    ~Schedule() { machines_.end(); }
+
+    void run() {
+        world_.trace("plan", "{}", plan_.text());
+        operator_.set_up(dice_.one_in(4));
+        storm();
+        calm();
+        audit();
+    }
+
+private:
+    struct Trouble {
+        std::string_view name;
+        std::function<void(std::size_t node)> cause;
+    };
+
+    std::vector<Trouble> all_troubles();
+    Duration a_while() { return dice_.between(std::max<Duration>(plan_.longest_fault / 32, 1ms), plan_.longest_fault); }
+    std::size_t any_lu() { return dice_.below(plan_.lus); }
+    Host& any_host() { return hosts_.at(dice_.below(host_count)); }
+    Duration lasting(std::string_view what, std::size_t node);
+    void freeze(std::size_t node);
+
+    void storm();
+    void calm();
+    void audit();
+
+    World& world_;
+    Dice& dice_;
+    const Plan plan_{dice_};
+    Ledger ledger_{world_};
+    Disks disks_{world_, plan_.sharing, plan_.lus, ledger_};
+    Network network_{world_};
+    Machines machines_{world_, disks_, network_};
+    Operator operator_{world_, machines_, plan_};
+    std::deque<Host> hosts_;
+    bool stormy_ = false;
+    TimePoint faults_end_;
+};
+
+Duration Schedule::lasting(std::string_view what, std::size_t node) {
+    const Duration time = a_while();
+    world_.trace(Machines::name_of(node), "{} for {} ms", what, time / 1ms);
+    faults_end_ = std::max(faults_end_, world_.now() + time);
+    return time;
+}
+
+// Linux needs at least five seconds to give a path up.
+void Schedule::freeze(std::size_t node) {
+    Daemon* daemon = machines_.daemon(node);
+    if (daemon == nullptr) return;
+    const Duration time = lasting("IS FROZEN", node);
+    daemon->process.freeze(time);
+    if (time <= 5s) return;
+    world_.after(5s, [this, node, daemon] {
+        if (!daemon->process.is_frozen()) return;
+        for (Host& host : hosts_) host.path(node).give_up();
+    });
+}
+
+std::vector<Schedule::Trouble> Schedule::all_troubles() {
+    const auto stall = [this](std::size_t node) {
+        Daemon* daemon = machines_.daemon(node);
+        if (daemon == nullptr) return;
+        dice_.pick({&daemon->control, daemon->data.data(), &daemon->data[1]})->stall(lasting("HAS A STUCK LOOP", node));
+    };
+    const auto cut = [this](std::size_t node) {
+        const Duration time = lasting("IS CUT OFF", node);
+        for (const std::size_t from : {0U, 1U}) network_.cut(from, time);
+    };
+    const auto reset = [this](std::size_t node) {
+        world_.trace(Machines::name_of(node), "HAS ITS LINK RESET");
+        network_.reset();
+    };
+    // With a cache, a failed flush rightly stops the unit until someone has looked at the hosts' file systems.
+    const auto fail = [this](std::size_t node) {
+        if (!plan_.caches_writes()) disks_.fail(node, lasting("GETS I/O ERRORS", node));
+    };
+    return {
+        {"kills", [this](std::size_t node) { machines_.kill(node); }},
+        {"power cuts", [this](std::size_t node) { machines_.cut_power(node); }},
+        {"restarts", [this](std::size_t node) { machines_.stop(node); }},
+        {"frozen nodes", [this](std::size_t node) { freeze(node); }},
+        {"stuck loops", stall},
+        {"cut links", cut},
+        {"one-way links", [this](std::size_t node) { network_.cut(node, lasting("IS NOT HEARD", node)); }},
+        {"slow links", [this](std::size_t node) { network_.slow_down(lasting("HAS A SLOW LINK", node)); }},
+        {"reset links", reset},
+        {"stuck disks", [this](std::size_t node) { disks_.slow_down(node, lasting("HAS A STUCK DISK", node)); }},
+        {"failing disks", fail},
+        {"takeover", [this](std::size_t node) { operator_.takeover(node, any_lu()); }},
+        {"takeover --force", [this](std::size_t node) { operator_.force(node); }},
+        {"failback", [this](std::size_t node) { operator_.failback(node); }},
+        {"standby-lu", [this](std::size_t node) { operator_.release(node, any_lu()); }},
+        {"modify-lu", [this](std::size_t node) { operator_.modify(node, any_lu()); }},
+        {"delete-lu", [this](std::size_t node) { operator_.remove(node, any_lu()); }},
+        {"import-lu", [this](std::size_t node) { operator_.import(node, any_lu()); }},
+        {"SET TARGET PORT GROUPS", [this](std::size_t node) { any_host().set_port_groups(any_lu(), node); }},
+        {"LU RESET", [this](std::size_t) { any_host().reset(any_lu()); }},
+        {"replaced sessions", [this](std::size_t node) { any_host().path(node).replace_session(); }},
+    };
+}
+
+void Schedule::storm() {
+    stormy_ = true;
+    machines_.pauses = plan_.pauses;
+    machines_.longest_downtime = 2 * plan_.longest_fault;
+    machines_.fence_agents_fail = dice_.one_in(2);
+
+    // Takeovers are in every schedule, and the first two kinds, the crashes, in most.
+    const std::vector<Trouble> all = all_troubles();
+    std::vector<Trouble> chosen{{"takeover", [this](std::size_t node) { operator_.takeover(node, any_lu()); }}};
+    if (dice_.one_in(2)) chosen.push_back(all.at(dice_.below(2)));
+    for (std::size_t kinds = 1 + dice_.below(5); kinds != 0; --kinds) chosen.push_back(all.at(dice_.below(all.size())));
+
+    for (std::size_t incident = 0; incident < plan_.incidents; ++incident) {
+        for (Host& host : hosts_) host.get_busy();
+        for (std::size_t left = 1 + dice_.below(6); left != 0; --left) {
+            const auto strike = [this, trouble = chosen.at(dice_.below(chosen.size()))] {
+                if (!stormy_) return;
+                world_.count(trouble.name);
+                trouble.cause(dice_.below(2));
+            };
+            dice_.one_in(3) ? world_.after(a_while(), strike) : world_.after_steps(dice_.spread(4, 600), strike);
+        }
+        world_.run_for(dice_.one_in(2) ? a_while() : plan_.longest_fault);
+    }
+}
+
+void Schedule::calm() {
+    world_.trace("plan", "no new faults");
+    stormy_ = false;
+    machines_.pauses = {};
+    machines_.longest_downtime = 50ms;
+    machines_.fence_agents_fail = false;
+    if (faults_end_ > world_.now()) world_.run_for(faults_end_ - world_.now());
+
+    const TimePoint deadline = world_.now() + recovery_limit;
+    for (Duration delay = 10ms;; delay = std::min<Duration>(2 * delay, 2s)) {
+        std::optional<std::size_t> orphan;
+        for (std::size_t lu = 0; lu < plan_.lus; ++lu) {
+            if (!operator_.is_served(lu)) orphan = lu;
+        }
+        const auto is_idle = [](const Host& host) { return host.is_idle(); };
+        if (!orphan && operator_.is_idle() && std::all_of(hosts_.begin(), hosts_.end(), is_idle)) return;
+        if (world_.now() > deadline && orphan)
+            world_.broken("every LU has an owner",
+                          fmt::format("lu{} has none{}", *orphan, operator_.status_of(*orphan)));
+        if (world_.now() > deadline)
+            world_.broken("every command ends",
+                          operator_.is_idle() ? "a host still waits" : "the operator still waits");
+        if (orphan) operator_.finish_what_was_begun(*orphan);
+        world_.run_for(delay);
+    }
+}
+
+void Schedule::audit() {
+    world_.trace("plan", "the audit");
+    Host& auditor = any_host();
+    for (std::size_t lu = 0; lu < plan_.lus; ++lu) {
+        auditor.audit(lu);
+        if (!world_.run_until([&] { return auditor.is_idle(); }, recovery_limit))
+            world_.broken("every command ends", "the audit still waits");
+    }
+    for (const std::size_t node : {0U, 1U}) machines_.cut_power(node);
+    for (const Image& image : disks_.images) ledger_.check_medium(image);
+}
+
+}  // namespace
+
+void run_schedule(World& world) { Schedule(world).run(); }
+
+}  // namespace sim

@@ -1,0 +1,141 @@
+#include "tests/sim/world/machines.hpp"
+
+#include "stmf/environment.hpp"
+#include "tests/sim/world/storage.hpp"
+
+namespace sim {
+namespace {
+
+// stmfd's own.
+constexpr Duration hand_over_limit = 15s;
+constexpr Duration flush_limit = 30s;
+
+struct Agent final : base::Subscription {
+    std::shared_ptr<base::Done<>> done;
+};
+
+}  // namespace
+
+void Machines::end() {
+    for (Daemon& daemon : daemons_) daemon.process.unwind();
+    world_.end();
+}
+
+void Machines::install(std::size_t node, stmf::Config config) {
+    nodes_.at(node).saved = std::move(config);
+    start(node);
+}
+
+void Machines::start(std::size_t node) {
+    Node& machine = nodes_.at(node);
+    if (machine.daemon != nullptr) return;
+    if (machine.exiting || !machine.kept_down.expired()) return start_later(node);
+    if (!machine.powered) disks_.boot(disks_.kernel_of(node));
+    for (const std::size_t other : {0U, 1U})
+        nodes_.at(other).powered |= disks_.kernel_of(other) == disks_.kernel_of(node);
+
+    world_.trace(world_.running = name_of(node), "starts");
+    Daemon& daemon = daemons_.emplace_back(world_, name_of(node), pauses);
+    machine.daemon = &daemon;
+    daemon.storage = make_storage(disks_, daemon.process, node);
+    const auto save = [this, &daemon, &machine](const stmf::Config& config) -> base::Result<void> {
+        daemon.process.block(world_.dice.between(50us, 20ms));
+        if (daemon.process.is_alive()) machine.saved = config;
+        daemon.process.block(world_.dice.between(50us, 1ms));
+        return {};
+    };
+    daemon.config = std::make_unique<stmf::ConfigStore>(machine.saved, save, daemon.control, daemon.process);
+    const stmf::Environment environment{
+        daemon.control,
+        {daemon.data.data(), &daemon.data[1]},
+        daemon.process,
+        *daemon.storage,
+        [this, node, &daemon](const stmf::LinkSettings&) {
+            return network_.plug(node, daemon.process, daemon.control);
+        },
+        [this, node, &daemon](const stmf::FenceAgent&, base::Done<> done) {
+            return fence(1 - node, daemon, std::move(done));
+        },
+    };
+    daemon.framework = std::make_unique<stmf::Framework>(environment, *daemon.config);
+    daemon.control.post([&daemon] { daemon.framework->start([&daemon] { daemon.ready = !daemon.stopping; }); });
+}
+
+void Machines::start_later(std::size_t node) {
+    world_.after(world_.dice.between(5ms, longest_downtime), [this, node] { start(node); });
+}
+
+std::shared_ptr<void> Machines::keep_down(std::size_t node) {
+    std::shared_ptr<void> hold = nodes_.at(node).kept_down.lock();
+    if (!hold) nodes_.at(node).kept_down = hold = std::make_shared<bool>();
+    return hold;
+}
+
+void Machines::end_daemon(std::size_t node, bool kernel_lives) {
+    Daemon* daemon = std::exchange(nodes_.at(node).daemon, nullptr);
+    if (daemon == nullptr) return;
+    daemon->process.kill();
+    daemon->serves_hosts = false;
+    network_.process_died(node, kernel_lives);
+    on_sessions_end(*daemon, kernel_lives);
+    start_later(node);
+    if (!kernel_lives) return;
+    nodes_.at(node).exiting = true;
+    disks_.process_died(daemon->process, disks_.kernel_of(node), [this, node] { nodes_.at(node).exiting = false; });
+}
+
+void Machines::kill(std::size_t node) {
+    world_.trace(name_of(node), "DIES");
+    end_daemon(node, true);
+}
+
+void Machines::cut_power(std::size_t node) {
+    const std::size_t kernel = disks_.kernel_of(node);
+    for (const std::size_t victim : {0U, 1U}) {
+        if (disks_.kernel_of(victim) != kernel) continue;
+        world_.trace(name_of(victim), "LOSES POWER");
+        nodes_.at(victim).powered = false;
+        end_daemon(victim, false);
+    }
+    disks_.cut_power(kernel);
+}
+
+void Machines::stop(std::size_t node) {
+    Daemon* daemon = nodes_.at(node).daemon;
+    if (daemon == nullptr || std::exchange(daemon->stopping, true)) return;
+    world_.trace(name_of(node), "gets SIGTERM");
+    daemon->ready = false;
+    const auto exit = [this, node, daemon] {
+        if (daemon->process.is_alive()) kill(node);
+    };
+    const auto flush_and_exit = [this, daemon, exit] {
+        if (!std::exchange(daemon->serves_hosts, false)) return;
+        on_sessions_end(*daemon, true);
+        world_.after(flush_limit, exit);
+        daemon->control.receive([daemon, exit] { daemon->framework->stop([exit](const auto&) { exit(); }); });
+    };
+    daemon->control.receive([daemon, flush_and_exit] { daemon->framework->hand_over(flush_and_exit); });
+    daemon->process.step_after(hand_over_limit, flush_and_exit);
+}
+
+// An order that has reached the power switch is carried out even if the agent is ended, and an agent that says it
+// failed may not have.
+base::Handle Machines::fence(std::size_t victim, Daemon& by, base::Done<> done) {
+    auto agent = std::make_unique<Agent>();
+    agent->done = std::make_shared<base::Done<>>(std::move(done));
+    const bool succeeds = !fence_agents_fail || world_.dice.one_in(2);
+    const bool acts = succeeds || world_.dice.one_in(3);
+    world_.count(succeeds ? "fence agents that succeed" : "fence agents that fail");
+    world_.after(world_.dice.between(1ms, 3s), [this, victim, &by, succeeds, acts, weak = std::weak_ptr(agent->done)] {
+        if (acts) disks_.sharing == Sharing::one_kernel ? kill(victim) : cut_power(victim);
+        world_.after(world_.dice.between(1ms, 10s), [&by, succeeds, weak] {
+            by.control.receive([succeeds, weak] {
+                const auto answer = weak.lock();
+                if (answer) (*answer)(succeeds ? base::Result<void>() : base::Error{base::Errc::failed, "failed"});
+            });
+        });
+    });
+    return agent;
+}
+
+}  // namespace sim

@@ -1,0 +1,14 @@
+#pragma once
+
+#include "lu/store/storage.hpp"
+#include "tests/sim/world/disks.hpp"
+
+namespace sim {
+
+// The disks as one process of one node calls on them. Once it is dead, no new call has any effect.
+std::unique_ptr<lu::Storage> make_storage(Disks& disks, Process& process, std::size_t node);
+
+Tag tag_in(base::Bytes bytes, std::size_t block);
+void put_tag(base::MutableBytes bytes, std::size_t block, Tag tag);
+
+}  // namespace sim
