@@ -48,6 +48,10 @@ struct PairingChanged {
     bool paired = false;
     std::uint8_t node = 0;
 };
+// Without automatic takeover, a paired node takes a unit only when someone asks for it.
+struct TakeoverChanged {
+    bool automatic = true;
+};
 // Comes after the peer's claims.
 struct LinkUp {};
 struct LinkDown {
@@ -72,6 +76,7 @@ struct Wanted {
     Goal goal = Goal::take;
     Cause cause = Cause::operator_command;
     bool force = false;
+    bool unattended = false;  // A program asks, which can vouch for a fence but cannot accept a loss.
 };
 struct Expired {
     Timer timer = Timer::hold;
@@ -104,7 +109,7 @@ struct CloseFailed {
 using Event = std::variant<event::Started, event::PairingChanged, event::LinkUp, event::LinkDown, event::PeerClaims,
                            event::PeerStep, event::SharingFound, event::Fenced, event::Stopping, event::Wanted,
                            event::Expired, event::Looked, event::Opened, event::OpenFailed, event::Superseded,
-                           event::Drained, event::Closed, event::CloseFailed>;
+                           event::Drained, event::Closed, event::CloseFailed, event::TakeoverChanged>;
 
 namespace action {
 
@@ -117,6 +122,7 @@ struct OpenStore {
     Proof proof = Proof::alone;
     Cause cause = Cause::no_owner;
     bool force = false;
+    bool unattended = false;
 };
 // Keep commands from the store, and wait for those that use it. Ends in Drained, unless Resume comes first.
 struct Drain {};

@@ -33,6 +33,7 @@ constexpr const char* is_unreachable = "the standby cannot use its backing store
 constexpr const char* has_lost_writes =
     "a flush failed while its cache held acknowledged writes; mend the storage, check the hosts' file systems, and "
     "run takeover";
+constexpr const char* is_manual = "automatic takeover is off; run takeover on the node that is to serve it";
 constexpr const char* has_stranger = "a node outside this pair served it last; if that node is done, run takeover";
 
 std::string no_proof(bool metadata_is_private) {
@@ -46,6 +47,7 @@ std::string no_proof(bool metadata_is_private) {
 Ownership::Ownership(const Start& start)
     : node_(start.node),
       paired_(start.paired),
+      automatic_(start.automatic),
       sharing_(start.sharing),
       role_(start.active_in_epoch ? Role::active : Role::standby),
       epoch_(start.active_in_epoch.value_or(0)),
@@ -103,6 +105,7 @@ bool Ownership::is_released() const {
 std::string Ownership::obstacle() const { return role_ == Role::released ? was_released : obstacle_; }
 
 bool Ownership::wants_fence() const {
+    if (!automatic_) return false;
     if (role_ != Role::standby || !paired_ || linked_ || fenced_in_epoch_ || stopping_ || !seen_) return false;
     if (seen_->left_by != LeftBy::peer && seen_->left_by != LeftBy::me) return false;
     return sharing_ == Sharing::no_locks || (sharing_ == Sharing::locks_reach && seen_->locked);
@@ -122,6 +125,11 @@ void Ownership::handle(const event::PairingChanged& event) {
     if (!event.paired && sharing_ != Sharing::no_locks) sharing_ = Sharing::unknown;
     paired_ = event.paired;
     node_ = event.node;
+    reconsider();
+}
+
+void Ownership::handle(const event::TakeoverChanged& event) {
+    automatic_ = event.automatic;
     reconsider();
 }
 
@@ -206,6 +214,7 @@ void Ownership::handle(const event::PeerClaims& event) {
     if (event.claim != Claim::taking) grant_is_overdue_ = false;
     if (event.claim == Claim::active) {
         seen_.reset();
+        giving_ = false;
         if (role_ == Role::yielded) {
             last_change_ = cause_ == Cause::host_command ? LastChange::by_host : LastChange::implicit;
         }
@@ -289,7 +298,7 @@ void Ownership::on_decline(const std::string& why) {
 // What the operator or a host wants.
 
 void Ownership::handle(const event::Wanted& event) {
-    const Wish wish{event.goal, event.cause, event.force};
+    const Wish wish{event.goal, event.cause, event.force, false, event.unattended};
     if (event.goal == Goal::stop) {
         stopping_ = true;
         if (wish_ && !wishes(Goal::stop)) finish(wish_->goal, is_stopping);
@@ -308,6 +317,9 @@ std::optional<std::string> Ownership::objection(const Wish& wish) const {
         case Goal::take:
             if (role_ == Role::active) return std::nullopt;
             if (stopping_) return is_stopping;
+            if (waits_to_be_asked() && (wish.cause == Cause::shutdown || wish.cause == Cause::store_fault)) {
+                return is_manual;
+            }
             if (sharing_ == Sharing::different) return files_differ;
             if (wish.cause != Cause::operator_command && is_released()) return was_released;
             if (store_is_open() || role_ == Role::yielded) return is_moving;
@@ -330,6 +342,7 @@ void Ownership::pursue(const Wish& wish) {
     if (wishes(wish.goal)) {
         wish_->force |= wish.force;
         wish_->offered |= wish.offered;
+        unattended_ |= wish.unattended;
         return;
     }
     wish_ = wish;
@@ -337,6 +350,7 @@ void Ownership::pursue(const Wish& wish) {
     switch (wish.goal) {
         case Goal::take:
             if (role_ == Role::released) role_ = Role::standby;
+            unattended_ = wish.unattended;
             obstacle_.clear();
             return reconsider();
         case Goal::give:
@@ -384,7 +398,7 @@ void Ownership::reconsider() {
 }
 
 void Ownership::look() {
-    if (!std::exchange(looking_, true)) actions_.emplace_back(action::Look{is_forced()});
+    if (!std::exchange(looking_, true)) actions_.emplace_back(action::Look{skips_checks()});
 }
 
 void Ownership::handle(const event::Looked& event) {
@@ -421,6 +435,8 @@ void Ownership::decide(const event::Looked& seen) {
                 return wait("", idle_look_delay);
             default: break;
         }
+        // A move that failed is undone either way.
+        if (waits_to_be_asked() && !(giving_ && seen.left_by == LeftBy::me)) return give_up(is_manual);
     }
     if (peer_answers()) {
         if (seen.left_by != LeftBy::me && !held_ && !std::exchange(let_peer_go_first_, true)) {
@@ -468,13 +484,13 @@ void Ownership::open(Proof proof, Cause cause) {
     role_ = Role::activating;
     cause_ = cause;
     hold(move_hold);
-    actions_.emplace_back(action::OpenStore{proof, cause, is_forced()});
+    actions_.emplace_back(action::OpenStore{proof, cause, skips_checks(), unattended_});
 }
 
 void Ownership::handle(const event::Opened& event) {
     role_ = Role::active;
     epoch_ = event.epoch;
-    held_ = owes_answer_ = let_peer_go_first_ = false;
+    held_ = owes_answer_ = let_peer_go_first_ = giving_ = false;
     obstacle_.clear();
     seen_.reset();
     fenced_in_epoch_.reset();
@@ -533,6 +549,7 @@ void Ownership::handle(const event::Closed&) {
     finish(Goal::stop);
     switch (ending_) {
         case Ending::hand_over:
+            giving_ = true;
             if (!std::exchange(owes_grant_, false)) return reconsider();
             return grant();
         case Ending::release:

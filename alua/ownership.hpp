@@ -21,6 +21,7 @@ public:
         bool paired = false;
         Sharing sharing = Sharing::unknown;
         std::optional<std::uint64_t> active_in_epoch;  // If the store is open already.
+        bool automatic = true;
     };
 
     explicit Ownership(const Start& start);
@@ -46,10 +47,12 @@ private:
         Cause cause = Cause::operator_command;
         bool force = false;
         bool offered = false;  // The peer asked for it, and wants to hear of a failure.
+        bool unattended = false;
     };
 
     void handle(const event::Started&);
     void handle(const event::PairingChanged& event);
+    void handle(const event::TakeoverChanged& event);
     void handle(const event::LinkUp&);
     void handle(const event::LinkDown& event);
     void handle(const event::PeerClaims& event);
@@ -91,6 +94,8 @@ private:
     bool wishes(Goal goal) const { return wish_ && wish_->goal == goal; }
 
     bool is_forced() const { return wishes(Goal::take) && wish_->force; }
+    bool skips_checks() const { return is_forced() && !unattended_; }
+    bool waits_to_be_asked() const { return paired_ && !automatic_; }
     bool is_released() const;
     bool peer_answers() const { return linked_ && !grant_is_overdue_; }
     bool peer_has_it() const;
@@ -98,6 +103,7 @@ private:
 
     std::uint8_t node_;
     bool paired_;
+    bool automatic_;
     Sharing sharing_;
     Role role_ = Role::standby;
     std::uint64_t epoch_ = 0;
@@ -105,6 +111,8 @@ private:
     Ending ending_ = Ending::hand_over;
     LastChange last_change_ = LastChange::none;
     std::optional<Wish> wish_;
+    bool unattended_ = false;  // Of the last wish to take it, since a grant may come after that has ended.
+    bool giving_ = false;      // It let go for the peer, which has not been seen to serve since.
 
     bool linked_ = false;
     bool owes_grant_ = false;        // To a request that came over the present link.

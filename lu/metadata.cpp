@@ -152,7 +152,7 @@ base::Result<Record> load_record(Storage& storage, const std::string& path) {
                              path)};
 }
 
-base::Result<void> save_record(Storage& storage, const std::string& path, const Record& record) {
+base::Result<void> save_record(Storage& storage, const std::string& path, const Record& record, Store* held) {
     const auto file = storage.open_meta(path, Storage::Open::write);
     if (!file) return file.error();
     const auto slots = read_slots(**file, path);
@@ -163,6 +163,11 @@ base::Result<void> save_record(Storage& storage, const std::string& path, const 
     if (last.state == Slot::State::whole &&
         (last.record.guid != record.guid || last.record.owner.epoch > record.owner.epoch)) {
         return Error{Errc::busy, fmt::format("another node has claimed {}; see `stmfadm status` on both", path)};
+    }
+    if (held != nullptr && !held->still_locked()) {
+        return Error{Errc::meta_file, fmt::format("the lock on {} may have run out, so its metadata is left as it is; "
+                                                  "run takeover on the other node, or restart stmfd",
+                                                  record.path)};
     }
     auto saved = write_slot(**file, path, 1 - newest, record, page_bytes);
     if (saved && (*slots)[1 - newest].state != Slot::State::whole) {

@@ -68,7 +68,9 @@ struct Pairing {
     std::optional<FenceAgent> fence;
     std::uint64_t peer_instance = 0;
     std::vector<scsi::TargetPort> peer_ports;
+    bool automatic_takeover = true;
 
+    bool fences() const { return fence && automatic_takeover; }
     bool operator==(const Pairing&) const = default;
 };
 

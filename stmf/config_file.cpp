@@ -101,6 +101,7 @@ Json encode(const Pairing& pairing) {
     for (const scsi::TargetPort& port : pairing.peer_ports) {
         json["peer_ports"].push_back({{"name", port.name}, {"relative_id", port.relative_id}});
     }
+    if (!pairing.automatic_takeover) json["automatic_takeover"] = false;
     if (const auto& link = pairing.link) {
         json["link"] = {{"listen", link->listen.text()}, {"peer", link->peer.text()}, {"key", link->key}};
     }
@@ -114,7 +115,8 @@ Json encode(const Pairing& pairing) {
 Pairing decode_pairing(const Json& json) {
     Pairing pairing{.enabled = json.at("enabled"),
                     .node = number<std::uint8_t>(json, "node", 1),
-                    .peer_instance = number<std::uint64_t>(json, "peer_instance")};
+                    .peer_instance = number<std::uint64_t>(json, "peer_instance"),
+                    .automatic_takeover = json.value("automatic_takeover", true)};
     for (const Json& port : list(json, "peer_ports")) {
         pairing.peer_ports.push_back({port.at("name"), number<std::uint16_t>(port, "relative_id")});
     }

@@ -14,7 +14,6 @@ namespace {
 using base::Errc;
 using base::Error;
 
-constexpr std::size_t max_file_bytes = std::size_t{256} << 20;
 // A journal may grow as long as its snapshot, so that rewriting costs each change no more than its own line did.
 constexpr std::size_t least_journal_room = 64U << 10;
 
@@ -40,7 +39,7 @@ ConfigFolder::ConfigFolder(const std::string& state_dir)
     : snapshot_path_(state_dir + "/config.json"), journal_path_(state_dir + "/config.journal") {}
 
 base::Result<Config> ConfigFolder::load() {
-    const auto text = base::read_file(snapshot_path_, max_file_bytes);
+    const auto text = base::read_file(snapshot_path_, max_config_bytes);
     if (!text && text.error().code == Errc::not_found && exists(journal_path_)) {
         return about(snapshot_path_, {Errc::damaged,
                                       "is missing, but config.journal is there; restore it from a backup, or move the "
@@ -50,7 +49,7 @@ base::Result<Config> ConfigFolder::load() {
     auto snapshot = decode_config(*text);
     if (!snapshot) return about(snapshot_path_, snapshot.error());
 
-    const auto journal = base::read_file(journal_path_, max_file_bytes);
+    const auto journal = base::read_file(journal_path_, max_config_bytes);
     if (!journal && journal.error().code != Errc::not_found) return journal.error();
     const auto whole = journal ? replay_journal(*journal, *snapshot) : base::Result<std::size_t>(std::size_t{0});
     if (!whole) return about(journal_path_, whole.error());

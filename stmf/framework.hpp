@@ -54,10 +54,14 @@ public:
     // Ends either kind of pairing, and forgets the units that are not active here.
     void unpair(base::Done<> done);
     void set_fence(std::optional<FenceAgent> agent, base::Done<> done);
+    // Off, this node takes a unit only when an operator, a cluster manager or a host asks.
+    void set_automatic_takeover(bool automatic, base::Done<> done);
 
     void standby_lu(base::Guid guid, base::Done<> done);
     // No GUID means every unit. Each unit brings its group.
     void takeover(const std::vector<base::Guid>& guids, bool force, base::Done<> done);
+    // For a cluster manager. It leaves what waits for a person, and `force` stands in for proof and for nothing else.
+    void takeover_unattended(const std::vector<base::Guid>& guids, bool force, base::Done<> done);
     // Moves every unit that has a preferred node there, in either direction.
     void failback(base::Done<> done);
 

@@ -16,6 +16,16 @@ bool is_mine(const Steward& steward, const Node& node) {
     return steward.is_active() || (owner.instance == node.self().instance && !owner.has_let_go());
 }
 
+// Those, or all if there are none.
+base::Result<std::vector<base::Guid>> chosen_units(const Node& node, std::vector<base::Guid> guids) {
+    for (const base::Guid& guid : guids) {
+        if (!node.find(guid)) return no_such_unit(guid);
+    }
+    if (!guids.empty()) return guids;
+    for (const auto& entry : node.stewards()) guids.push_back(entry.first);
+    return guids;
+}
+
 Error half_told(const Error& why) {
     return {why.code, "the pairing has changed, but not every logical unit knows it: " + why.message +
                           "; then run the command again, or restart stmfd"};
@@ -134,8 +144,12 @@ void Framework::unpair(base::Done<> done) {
                 impl_->node.connect();
                 return done(*objection);
             }
-            impl_->repair([](Pairing& pairing) { pairing = {.node = pairing.node, .fence = pairing.fence}; }, nullptr,
-                          done);
+            impl_->repair(
+                [](Pairing& pairing) {
+                    pairing = {
+                        .node = pairing.node, .fence = pairing.fence, .automatic_takeover = pairing.automatic_takeover};
+                },
+                nullptr, done);
         });
     });
 }
@@ -145,6 +159,15 @@ void Framework::set_fence(std::optional<FenceAgent> agent, base::Done<> done) {
                                [this, done = std::move(done)](const base::Result<void>& saved) {
                                    impl_->node.sync(false, [done, saved] { done(saved); });
                                });
+}
+
+void Framework::set_automatic_takeover(bool automatic, base::Done<> done) {
+    Node& node = impl_->node;
+    node.config().amend([automatic](Config& config) { config.pairing.automatic_takeover = automatic; },
+                        [&node, done = std::move(done)](const base::Result<void>& saved) {
+                            node.tell_all(alua::event::TakeoverChanged{node.pairing().automatic_takeover});
+                            node.sync(false, [done, saved] { done(saved); });
+                        });
 }
 
 void Framework::standby_lu(base::Guid guid, base::Done<> done) {
@@ -157,17 +180,19 @@ void Framework::standby_lu(base::Guid guid, base::Done<> done) {
 
 void Framework::takeover(const std::vector<base::Guid>& guids, bool force, base::Done<> done) {
     Node& node = impl_->node;
-    for (const base::Guid& guid : guids) {
-        if (!node.find(guid)) return done(no_such_unit(guid));
-    }
-    std::vector<base::Guid> chosen = guids;
-    for (auto entry = node.stewards().begin(); guids.empty() && entry != node.stewards().end(); ++entry)
-        chosen.push_back(entry->first);
-    const auto take = [&node, chosen, force, done = std::move(done)](const base::Result<void>& ready) {
+    const auto found = chosen_units(node, guids);
+    if (!found) return done(found.error());
+    const auto take = [&node, chosen = *found, force, done = std::move(done)](const base::Result<void>& ready) {
         if (!ready) return done(ready);
         node.want(chosen, {Goal::take, alua::Cause::operator_command, force}, done);
     };
     force && !guids.empty() ? impl_->rebuild_metadata(guids, take) : take({});
+}
+
+void Framework::takeover_unattended(const std::vector<base::Guid>& guids, bool force, base::Done<> done) {
+    const auto chosen = chosen_units(impl_->node, guids);
+    if (!chosen) return done(chosen.error());
+    impl_->node.want(*chosen, {Goal::take, alua::Cause::operator_command, force, true}, std::move(done));
 }
 
 // A group follows the first of its units that has a preference.

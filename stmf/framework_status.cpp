@@ -35,7 +35,7 @@ std::string why_unprotected(const Steward& steward, const Node& node) {
         case Sharing::unknown:
             return fmt::format("node {} has not yet checked that it reaches the backing store", standby);
         case Sharing::no_locks:
-            if (owned_here ? node.peer_has_fence_agent() : node.pairing().fence.has_value()) return "";
+            if (owned_here ? node.peer_has_fence_agent() : node.pairing().fences()) return "";
             return fmt::format(
                 "file locks do not reach both nodes; use storage that has shared locks, or give node {} a "
                 "fence agent with `stmfadm set-fence`",

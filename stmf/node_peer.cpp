@@ -60,7 +60,7 @@ void Node::send_profile() {
     if (!is_connected()) return;
     const auto directory = catalog_.directory();
     const auto own = std::span(directory->ports).first(directory->own_ports);
-    const proxy::Profile profile{{own.begin(), own.end()}, pairing().fence.has_value()};
+    const proxy::Profile profile{{own.begin(), own.end()}, pairing().fences()};
     if (sent_profile_ == profile) return;
     sent_profile_ = profile;
     send(profile);

@@ -10,6 +10,7 @@
 #include "base/crc32c.hpp"
 #include "base/file.hpp"
 #include "base/log.hpp"
+#include "base/random.hpp"
 #include "lu/store/file_store.hpp"
 
 namespace lu {
@@ -73,6 +74,16 @@ std::string identity_of(const OpenFile& file) {
         if (!name.empty()) return "device " + name + first_line_of(device + "partition");
     }
     return std::string(nameless_device);
+}
+
+// An NFS client fails a write through a description whose lock has run out, so a write that a long pause has made
+// stale cannot land. The byte is one that nobody else wants: a node that hangs must not hold up the other.
+int tie_to_lease(int fd) {
+    struct flock lock {
+        .l_type = F_WRLCK, .l_whence = SEEK_SET,
+        .l_start = static_cast<off_t>(lock_base + base::random_id() % lock_base), .l_len = 1
+    };
+    return !is_on_nfs(fd) || ::fcntl(fd, F_OFD_SETLK, &lock) == 0 ? 0 : errno;
 }
 
 class PosixMetaFile final : public MetaFile {
@@ -156,6 +167,9 @@ public:
         if (!file) return file.error();
         if (const int failure = create && S_ISREG(file->status.st_mode) ? base::sync_folder_of(path) : 0;
             failure != 0) {
+            return open_error(Errc::meta_file, path, failure);
+        }
+        if (const int failure = how != Open::read ? tie_to_lease(file->fd.get()) : 0; failure != 0) {
             return open_error(Errc::meta_file, path, failure);
         }
         return std::unique_ptr<MetaFile>(std::make_unique<PosixMetaFile>(std::move(file->fd)));

@@ -55,6 +55,11 @@ private:
 
 }  // namespace
 
+bool is_on_nfs(int fd) {
+    struct statfs system {};
+    return ::fstatfs(fd, &system) == 0 && system.f_type == NFS_SUPER_MAGIC;
+}
+
 // Marks a write that runs elsewhere: it holds the inode's lock, for which a write on the loop would wait.
 class FileStore::OffLoop {
 public:
@@ -118,9 +123,12 @@ FileStore::FileStore(base::Fd locked, std::string path, std::uint64_t length, bo
       rings_(rings),
       workers_(workers, max_threads_a_store),
       is_local_(is_device || is_local_file_system(fd_.get())),
+      is_on_nfs_(!is_device && is_on_nfs(fd_.get())),
       flusher_(fd_.get(), rings, workers, [this](int number) { return report("flush", number); }),
       mapping_(fd_.get(), is_local_ ? length : 0),
-      length_(length) {}
+      length_(length) {
+    if (is_on_nfs_) direct_ = ::fcntl(fd_.get(), F_SETFL, O_DIRECT) == 0;
+}
 
 // Closing alone would leave the lock for as long as the kernel or a child still refers to the description.
 FileStore::~FileStore() {
@@ -338,8 +346,18 @@ Fault FileStore::probe() {
     return fault;
 }
 
+// Once an NFS client has lost a lock, it refuses all I/O through the description that held it.
+bool FileStore::still_locked() {
+    if (!is_on_nfs_) return true;
+    const Aligned block(512);
+    std::size_t got = 0;
+    return direct_ && base::read_at(fd_.get(), block.bytes, 0, got) == 0;
+}
+
 // A trial read shows whether the file system takes blocks of that size, which not every kernel will say.
 bool FileStore::set_direct(bool direct, std::uint32_t block_bytes) {
+    // An NFS server gives away the lock of a client that falls silent, whose cache would go on answering with old data.
+    direct = direct || is_on_nfs_;
     if (direct == direct_) return true;
     if (::fcntl(fd_.get(), F_SETFL, direct ? O_DIRECT : 0) != 0) return false;
     const Aligned block(block_bytes);

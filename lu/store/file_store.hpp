@@ -10,6 +10,8 @@
 
 namespace lu {
 
+bool is_on_nfs(int fd);
+
 // A file or block device. All of its I/O goes through the open file description that holds the lock, so the
 // lock cannot come free, even if the process is killed, while the kernel still has a write to do.
 class FileStore final : public Store {
@@ -32,6 +34,7 @@ public:
     Run run_at(std::uint64_t offset) override;
     void will_read(std::uint64_t offset, std::uint64_t size) override;
     Fault probe() override;
+    bool still_locked() override;
     bool set_direct(bool direct, std::uint32_t block_bytes) override;
     Fault flush() override { return flusher_.flush_now(); }
     Fault drop_cache() override;
@@ -55,6 +58,7 @@ private:
     Rings& rings_;
     base::LimitedWorkers workers_;
     bool is_local_;  // Its cache is this kernel's own, and using that waits for no server.
+    bool is_on_nfs_;
     bool direct_ = false;
     Flusher flusher_;
     Mapping mapping_;

@@ -28,6 +28,7 @@ public:
     Run run_at(std::uint64_t offset) override { return whole_->run_at(start_ + offset); }
     void will_read(std::uint64_t offset, std::uint64_t size) override { whole_->will_read(start_ + offset, size); }
     Fault probe() override { return whole_->probe(); }
+    bool still_locked() override { return whole_->still_locked(); }
     bool set_direct(bool direct, std::uint32_t block_bytes) override { return whole_->set_direct(direct, block_bytes); }
     Fault flush() override { return whole_->flush(); }
     Fault drop_cache() override { return whole_->drop_cache(); }

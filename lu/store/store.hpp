@@ -81,6 +81,8 @@ public:
     virtual void will_read(std::uint64_t offset, std::uint64_t size) = 0;
     // Finds out whether the store works now.
     virtual Fault probe() = 0;
+    // Asks a server that may give the lock away whether it has. False if in doubt.
+    virtual bool still_locked() { return true; }
     // These only while nothing else is under way.
     // Goes past the cache from now on, or through it again. False, with no change, if blocks of that size cannot.
     virtual bool set_direct(bool direct, std::uint32_t block_bytes) = 0;

@@ -65,7 +65,8 @@ base::Result<Custody> sign(const Self& self, Locked locked, Record record, bool 
         if (!is_new && record.write_cache() && record.owner.disposition == lu::Disposition::serving) {
             record.owner.disposition = lu::Disposition::lost_writes;
             ++record.sequence;
-            if (auto marked = lu::save_record(*self.storage, meta_file, record); !marked) return marked.error();
+            if (auto marked = lu::save_record(*self.storage, meta_file, record, locked.store.get()); !marked)
+                return marked.error();
         }
         return Error{Errc::data_file, fmt::format("cannot flush {}; check the storage that holds it", record.path)};
     }
@@ -83,8 +84,8 @@ base::Result<Custody> sign(const Self& self, Locked locked, Record record, bool 
     record.owner = {self.instance, self.node, self.paired,          record.owner.epoch + 1, lu::Disposition::serving,
                     locked.token,  kernel,    locked.seen.identity, locked.seen.size_bytes};
     ++record.sequence;
-    auto saved =
-        is_new ? base::Result<void>(Error{Errc::not_found}) : lu::save_record(*self.storage, meta_file, record);
+    auto saved = is_new ? base::Result<void>(Error{Errc::not_found})
+                        : lu::save_record(*self.storage, meta_file, record, locked.store.get());
     if (!saved && saved.error().code == Errc::not_found) saved = lu::create_metadata(*self.storage, meta_file, record);
     if (!saved) return saved.error();
     if (record.data_offset) locked.store = lu::shifted_store(std::move(locked.store), *record.data_offset);
@@ -313,8 +314,9 @@ base::Result<void> edit_unserved(const Self& self, const Record& found,
     if (result) result = edit(*record);
     if (result) result = check_fits(locked->seen, *record);
     if (!result) return result;
-    const auto save = record->sequence++ == 0 ? lu::create_metadata : lu::save_record;
-    return save(*self.storage, meta_file_of(*record, locked->seen), *record);
+    const std::string meta_file = meta_file_of(*record, locked->seen);
+    if (record->sequence++ == 0) return lu::create_metadata(*self.storage, meta_file, *record);
+    return lu::save_record(*self.storage, meta_file, *record, locked->store.get());
 }
 
 Survey survey(const Self& self, const Knowledge& known, bool force) {
@@ -368,7 +370,9 @@ base::Result<Custody> take_custody(const Self& self, const Knowledge& known, alu
     // It may have been released or deleted since it was last looked at.
     const LeftBy left = left_by(self, *known.record, record->owner);
     const bool unasked = how.cause != alua::Cause::operator_command;
-    if (left == LeftBy::deletion || (unasked && left != LeftBy::me && left != LeftBy::peer)) {
+    const bool needs_a_person = left == LeftBy::lost_writes || left == LeftBy::stranger;
+    if (left == LeftBy::deletion || (unasked && left != LeftBy::me && left != LeftBy::peer) ||
+        (how.unattended && needs_a_person)) {
         return Error{Errc::busy, "it has been released or deleted, or waits for the operator; see `stmfadm status`"};
     }
     auto& legacy = record->reservations.legacy;

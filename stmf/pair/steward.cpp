@@ -30,7 +30,7 @@ void log_move(alua::Cause cause, const std::string& text) {
 }
 
 alua::Ownership::Start start_of(const Node& node, alua::Sharing sharing, std::optional<std::uint64_t> epoch) {
-    return {node.pairing().node, node.pairing().enabled, sharing, epoch};
+    return {node.pairing().node, node.pairing().enabled, sharing, epoch, node.pairing().automatic_takeover};
 }
 
 // Everything short of unlocking. A store whose write cache is off has nothing to lose in a failed flush, but what
@@ -41,7 +41,7 @@ base::Result<void> wind_up(lu::Storage& storage, lu::Store& store, const std::st
     if (flushed == lu::Fault::lost_writes && ending != Ending::remove && ending != Ending::deposed) {
         lu::Record marked = record;
         marked.owner.disposition = lu::Disposition::lost_writes;
-        if (auto saved = lu::save_record(storage, meta_file, marked); !saved)
+        if (auto saved = lu::save_record(storage, meta_file, marked, &store); !saved)
             base::log::error("{}", saved.error().message);
         return base::Error{base::Errc::failed,
                            fmt::format("cached writes could not be flushed to {}, and another owner "
@@ -56,7 +56,7 @@ base::Result<void> wind_up(lu::Storage& storage, lu::Store& store, const std::st
                                        record.path)};
     }
     if (ending != Ending::release && ending != Ending::remove) return {};
-    auto saved = lu::save_record(storage, meta_file, record);
+    auto saved = lu::save_record(storage, meta_file, record, &store);
     // A unit whose storage has gone must still be deletable.
     return ending == Ending::remove ? base::Result<void>() : saved;
 }

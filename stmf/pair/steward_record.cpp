@@ -40,9 +40,9 @@ base::Result<void> save(lu::Storage& storage, lu::Store& store, const std::strin
     if (before.write_cache() && !after.write_cache() && store.flush() != lu::Fault::none) {
         return Error{Errc::failed, fmt::format("cannot flush {}; check the storage that holds it", after.path)};
     }
-    if (after.properties.direct == before.properties.direct) return lu::save_record(storage, meta_file, after);
+    if (after.properties.direct == before.properties.direct) return lu::save_record(storage, meta_file, after, &store);
     auto saved = set_direct(store, after);
-    if (saved) saved = lu::save_record(storage, meta_file, after);
+    if (saved) saved = lu::save_record(storage, meta_file, after, &store);
     if (!saved) store.set_direct(before.properties.direct.value_or(false), before.properties.block_bytes);
     return saved;
 }

@@ -49,6 +49,7 @@ int unpair(Command& command);
 int enable_alua(Command& command);
 int standby_lu(Command& command);
 int takeover(Command& command);
+int set_takeover(Command& command);
 int failback(Command& command);
 int set_fence(Command& command);
 int unset_fence(Command& command);

@@ -135,7 +135,19 @@ int standby_lu(Command& command) {
 }
 
 int takeover(Command& command) {
-    command.call("takeover", {{"guids", command.operands}, {"force", command.has("force")}});
+    Json params{{"guids", command.operands}, {"force", command.has("force")}};
+    // A daemon that has not been restarted since an upgrade refuses what it does not know.
+    if (command.has("unattended")) params["unattended"] = true;
+    command.call("takeover", params);
+    return 0;
+}
+
+int set_takeover(Command& command) {
+    const std::string mode = base::lower_case(command.operands[0]);
+    if (mode != "automatic" && mode != "manual") {
+        fail(Errc::invalid_argument, "{}: not a way to take over; give automatic or manual", command.operands[0]);
+    }
+    command.call("takeover.set", {{"automatic", mode == "automatic"}});
     return 0;
 }
 

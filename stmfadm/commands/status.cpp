@@ -23,6 +23,11 @@ void print_node(const Json& status) {
     fmt::print("Node:   {}\n", text(status, "node"));
     fmt::print("Peer:   {}, {}\n", text(pair, "peer", "through the door"),
                pair.at("connected") == true ? "connected" : "not connected");
+    if (!status.value("automatic_takeover", true)) {
+        fmt::print(
+            "Takeover: manual; this node takes a disk only when asked, and fences nobody ('stmfadm set-takeover')\n");
+        return;
+    }
     const Json& fence = status.at("fence");
     fmt::print("Fence:  {}\n", fence.is_null() ? "none; a peer that hangs is not replaced ('stmfadm set-fence')"
                                                : fmt::format("{}, within {} s", text(fence, "program"),

@@ -32,8 +32,11 @@ Tool tool() {
           {0, "key-file", "FILE", true}}, "",
          "Make this node one of a pair\nFILE is made if it is missing. Both nodes need the same one."},
         {"unpair", unpair, {}, "", "Leave the pair, keeping the disks that are active here"},
-        {"takeover", takeover, {force}, "[GUID...]", "Make these disks, or all, active here\n"
-         "--force does without proof that the other node has stopped writing. If it has not, data is lost."},
+        {"takeover", takeover, {force, {0, "unattended"}}, "[GUID...]", "Make these disks, or all, active here\n"
+         "--force does without proof that the other node has stopped writing. If it has not, data is lost.\n"
+         "--unattended is for programs: it leaves a disk that has lost writes or a changed file, even with --force."},
+        {"set-takeover", set_takeover, {}, "automatic|manual", "Say whether this node takes disks by itself\n"
+         "manual is for a cluster manager, such as Pacemaker. Set it on both nodes."},
         {"standby-lu", standby_lu, {}, "GUID", "Release a disk, for the peer's import-lu"},
         {"failback", failback, {}, "", "Move each disk to its preferred-node"},
         {"set-fence", set_fence, {{0, "options-file", "FILE|-"}, {'o', "option", "NAME=VALUE"}, {0, "timeout", "SECONDS"}},

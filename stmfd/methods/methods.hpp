@@ -53,6 +53,7 @@ void fence_set(const Call& call);
 void fence_unset(const Call& call);
 void lu_standby(const Call& call);
 void takeover(const Call& call);
+void takeover_set(const Call& call);
 void failback(const Call& call);
 void door_open(const Call& call);
 void door_close(const Call& call);

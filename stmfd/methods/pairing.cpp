@@ -104,7 +104,14 @@ void lu_standby(const Call& call) {
 void takeover(const Call& call) {
     std::vector<base::Guid> guids;
     for (const std::string& name : call.params.texts("guids")) guids.push_back(known_lu(call.node, name));
-    call.node.framework.takeover(guids, call.params.flag("force"), call.finisher());
+    const bool force = call.params.flag("force");
+    if (call.params.flag("unattended")) return call.node.framework.takeover_unattended(guids, force, call.finisher());
+    call.node.framework.takeover(guids, force, call.finisher());
+}
+
+void takeover_set(const Call& call) {
+    if (!call.params.has("automatic")) refuse(Errc::invalid_argument, "give automatic as true or false");
+    call.node.framework.set_automatic_takeover(call.params.flag("automatic"), call.finisher());
 }
 
 void failback(const Call& call) { call.node.framework.failback(call.finisher()); }

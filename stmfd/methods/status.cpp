@@ -89,6 +89,7 @@ void status(const Call& call) {
                 {"node", node.config().pairing.node},
                 {"pair", describe_pair(node)},
                 {"fence", describe_fence(node.config().pairing.fence)},
+                {"automatic_takeover", node.config().pairing.automatic_takeover},
                 {"lus", std::move(lus)},
                 {"views", describe_views(node.config())},
                 {"targets", describe_targets(node)},

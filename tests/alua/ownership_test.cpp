@@ -159,6 +159,23 @@ TEST(Ownership, AFailedOpenIsNotRetriedAtOnce) {
     EXPECT_TRUE(unit.on(Expired{Timer::look}).asked<action::Look>());
 }
 
+TEST(Ownership, WithoutAutomaticTakeoverAFailedMoveIsUndoneButAFinishedOneIsNot) {
+    const auto giver = [] {
+        return Unit::owner().on(TakeoverChanged{false}).on(PeerStep{Step::request}).on(Drained{}).on(Closed{});
+    };
+    const Looked left_by_me{false, LeftBy::me, "", 1};
+    EXPECT_EQ(giver().on(PeerStep{Step::decline}).on(left_by_me).sent(), Step::request);
+    EXPECT_EQ(giver().on(LinkDown{true}).on(left_by_me).proof(), Proof::lock_came_free);
+    EXPECT_FALSE(giver().on(LinkDown{true}).on(left_by_peer).proof());
+    EXPECT_FALSE(giver().on(PeerClaims{Claim::active, 2}).on(LinkDown{true}).on(left_by_peer).proof());
+}
+
+TEST(Ownership, WithoutAutomaticTakeoverNobodyIsFenced) {
+    Unit unit = Unit::standby().on(LinkDown{}).on(held_by_peer);
+    EXPECT_TRUE(unit.ownership.wants_fence());
+    EXPECT_FALSE(unit.on(TakeoverChanged{false}).ownership.wants_fence());
+}
+
 TEST(Ownership, OfTwoOwnersTheEarlierEpochLetsGo) {
     EXPECT_TRUE(Unit::owner().on(PeerClaims{Claim::active, 2}).asked<action::Drain>());
     EXPECT_TRUE(Unit::owner().on(Superseded{}).asked<action::Drain>());

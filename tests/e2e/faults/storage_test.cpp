@@ -180,6 +180,33 @@ TEST_F(LoneStore, LostWritesOutlastAKillUntilTheOperatorDoesWhatStatusSays) {
     EXPECT_EQ(Host(lu.urls[0]).run(synchronize_cache()).text(), "good");
 }
 
+TEST_F(LoneStore, LostWritesOutlastAKillThoughTheMetadataCouldNotBeSaved) {
+    node.must({"stmfadm", "modify-lu", "-p", "wcd=false", lu.guid});
+    const std::string meta = lu.path + ".stmf";
+    const std::string meta_before = support::contents(meta);
+    Host writer(lu.urls[0]);
+    writer.must(write_block(2));
+    faults.fail(Call::write, meta, EIO);
+    faults.fail(Call::flush, lu.path, EIO);
+    EXPECT_EQ(writer.run(synchronize_cache()).text(), "3/0C/00");
+    // Changes are saved in order, so the node's copy of the record is saved once this is.
+    await_status(node, "a flush of");
+    node.must({"stmfadm", "create-hg", "later"});
+    node.kill();
+    ASSERT_TRUE(support::contents(meta) == meta_before);
+
+    faults.mend(Call::write, meta);
+    faults.mend(Call::flush, lu.path);
+    for (int restarts = 0; restarts < 2; ++restarts) {
+        if (restarts != 0) node.kill();
+        node.start();
+        EXPECT_EQ(Host(lu.urls[0]).run(synchronize_cache()).text(), standby_sense);
+        await_status(node, "a flush failed while its cache held acknowledged writes");
+    }
+    node.must({"stmfadm", "takeover"});
+    EXPECT_EQ(Host(lu.urls[0]).run(synchronize_cache()).text(), "good");
+}
+
 // As a container's or systemd's filter does. The three calls have neighbouring numbers on every architecture.
 void forbid_io_uring(unsigned number) {
     sock_filter steps[] = {

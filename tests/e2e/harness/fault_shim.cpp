@@ -115,12 +115,13 @@ int fault_for(const std::string& name, bool may_wait) {
 template <class Call>
 auto on_file(int fd, const std::string& kind, int flags, Call call) -> decltype(call()) {
     const std::string name = name_of(fd);
-    if (name.ends_with(".stmf") && kind != "read") return between_steps(call);
-    if (!name.ends_with(".img")) return call();
+    const bool is_metadata = name.ends_with(".stmf") && kind != "read";
+    if (!is_metadata && !name.ends_with(".img")) return call();
     if (const int number = fault_for(name + "." + kind, (flags & RWF_NOWAIT) == 0); number != 0) {
         errno = number;
         return -1;
     }
+    if (is_metadata) return between_steps(call);
     const auto result = call();
     // As on a file system that can tell: otherwise the daemon would try the write, and so stall, on its event loop.
     if (result < 0 && errno == EOPNOTSUPP) errno = EAGAIN;

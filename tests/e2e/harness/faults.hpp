@@ -18,7 +18,7 @@ public:
     // Start the node with these.
     support::NodeOptions options() const;
 
-    // Every such call on the file fails with this errno, until `mend`.
+    // Every such call on the backing file, or write or flush of a .stmf, fails with this errno, until `mend`.
     void fail(Call call, const std::string& path, int number) const;
     // The next such call on the file does not begin until `mend`. Later ones pass.
     void stall(Call call, const std::string& path) const;
