@@ -1,0 +1,6 @@
+# Tests against other projects' servers. Each carries the label `cluster`; `slow` keeps one out of a plain scripts/test.
+file(GLOB folders CONFIGURE_DEPENDS */CMakeLists.txt)
+foreach(list_file ${folders})
+  cmake_path(GET list_file PARENT_PATH folder)
+  add_subdirectory(${folder})
+endforeach()
