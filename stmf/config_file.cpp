@@ -259,10 +259,8 @@ base::Result<std::string> encode_config(const Snapshot& snapshot) {
             for (const View& view : of_lu) add(views, encode(guid, view));
         }
         for (const auto& [guid, lu] : snapshot.config.lus) add(lus, encode(lu));
-        std::string text = fmt::format("{{\n\t\"lus\": [{}\n\t],\n\t\"views\": [{}\n\t],{}\n", lus, views,
-                                       settings.dump(1, '\t').substr(1));
-        if (text.size() <= max_config_bytes) return text;
-        return Error{Errc::no_space, "the configuration would be larger than 256 MiB; delete what is not in use"};
+        return fmt::format("{{\n\t\"lus\": [{}\n\t],\n\t\"views\": [{}\n\t],{}\n", lus, views,
+                           settings.dump(1, '\t').substr(1));
     } catch (const Json::exception&) {
         return Error{Errc::invalid_argument, "a name or path is not valid UTF-8, and cannot be saved; rename it"};
     }

@@ -35,11 +35,11 @@ void make_private(const std::string& path) {
 
 }  // namespace
 
-ConfigFolder::ConfigFolder(const std::string& state_dir)
-    : snapshot_path_(state_dir + "/config.json"), journal_path_(state_dir + "/config.journal") {}
+ConfigFolder::ConfigFolder(const std::string& state_dir, std::size_t max_bytes)
+    : snapshot_path_(state_dir + "/config.json"), journal_path_(state_dir + "/config.journal"), max_bytes_(max_bytes) {}
 
 base::Result<Config> ConfigFolder::load() {
-    const auto text = base::read_file(snapshot_path_, max_config_bytes);
+    const auto text = base::read_file(snapshot_path_, max_bytes_);
     if (!text && text.error().code == Errc::not_found && exists(journal_path_)) {
         return about(snapshot_path_, {Errc::damaged,
                                       "is missing, but config.journal is there; restore it from a backup, or move the "
@@ -49,7 +49,7 @@ base::Result<Config> ConfigFolder::load() {
     auto snapshot = decode_config(*text);
     if (!snapshot) return about(snapshot_path_, snapshot.error());
 
-    const auto journal = base::read_file(journal_path_, max_config_bytes);
+    const auto journal = base::read_file(journal_path_, max_bytes_);
     if (!journal && journal.error().code != Errc::not_found) return journal.error();
     const auto whole = journal ? replay_journal(*journal, *snapshot) : base::Result<std::size_t>(std::size_t{0});
     if (!whole) return about(journal_path_, whole.error());
@@ -68,10 +68,16 @@ base::Result<Config> ConfigFolder::load() {
 
 base::Result<void> ConfigFolder::save(const Config& config) {
     const auto line = saved_.journal != 0 ? journal_line(saved_.config, config) : std::nullopt;
-    const bool fits = line && journal_bytes_ + line->size() <= std::max(snapshot_bytes_, least_journal_room);
+    const bool fits = line && journal_bytes_ + line->size() <= journal_room();
     if (!fits || !(line->empty() || append(*line))) return rewrite(config);
     saved_.config = config;
     return {};
+}
+
+// What a journal adds must still fit into the next snapshot, which spells it out at up to three times the length.
+// Otherwise the configuration could grow so far that not even a deletion could be saved.
+std::size_t ConfigFolder::journal_room() const {
+    return std::min(std::max(snapshot_bytes_, least_journal_room), (max_bytes_ - snapshot_bytes_) / 4);
 }
 
 bool ConfigFolder::append(const std::string& line) {
@@ -99,6 +105,11 @@ base::Result<void> ConfigFolder::rewrite(const Config& config) {
     Snapshot next{config, base::random_id()};
     const auto text = encode_config(next);
     if (!text) return text.error();
+    if (text->size() > max_bytes_) {
+        return Error{
+            Errc::no_space,
+            fmt::format("the configuration would be larger than {} MiB; delete what is not in use", max_bytes_ >> 20)};
+    }
     if (auto written = base::replace_file(snapshot_path_, *text); !written) {
         // Its other kinds would be taken for news of the thing that was being changed.
         return written.error().code == Errc::no_space ? written.error() : Error{Errc::failed, written.error().message};

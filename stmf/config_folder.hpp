@@ -9,7 +9,8 @@ namespace stmf {
 class ConfigFolder {
 public:
     ConfigFolder() = default;
-    explicit ConfigFolder(const std::string& state_dir);
+    // A file of more than `max_bytes` is neither read nor written.
+    explicit ConfigFolder(const std::string& state_dir, std::size_t max_bytes = max_config_bytes);
 
     // Changes no file. Fails with Errc::not_found in a new state directory.
     base::Result<Config> load();
@@ -17,11 +18,13 @@ public:
     base::Result<void> save(const Config& config);
 
 private:
+    std::size_t journal_room() const;
     bool append(const std::string& line);
     base::Result<void> rewrite(const Config& config);
 
     std::string snapshot_path_;
     std::string journal_path_;
+    std::size_t max_bytes_ = max_config_bytes;
     Snapshot saved_;  // Its journal is 0 while the files are not known to hold just this.
     std::size_t snapshot_bytes_ = 0;
     std::size_t journal_bytes_ = 0;

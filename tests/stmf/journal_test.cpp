@@ -85,6 +85,32 @@ struct Journal : testing::Test {
     unsigned lus = 0;
 };
 
+TEST_F(Journal, NeverHoldsMoreThanCanBeLoadedAndWrittenAgain) {
+    constexpr std::size_t max_bytes = 96U << 10;
+    const auto reopen = [&] {
+        files = ConfigFolder(folder.path(), max_bytes);
+        const auto loaded = files.load();
+        ASSERT_TRUE(loaded) << loaded.error().message;
+        ASSERT_EQ(text_of(*loaded), text_of(config));
+    };
+    reopen();
+    for (base::Result<void> saved; saved;) {
+        Config larger = config;
+        for (int i = 0; i < 8; ++i) add_lu(larger, ++lus);
+        saved = files.save(larger);
+        if (saved) config = larger;
+        ASSERT_TRUE(saved || saved.error().code == Errc::no_space);
+        ASSERT_LE(text_of(config).size(), max_bytes);
+    }
+    EXPECT_GT(text_of(config).size(), max_bytes * 9 / 10);
+    reopen();
+    config.lus.erase(guid(1));
+    config.views.erase(guid(1));
+    config.instance = 2;  // No journal can say this.
+    EXPECT_TRUE(files.save(config));
+    reopen();
+}
+
 TEST_F(Journal, TakesChangesInPlaceOfTheSnapshotEvenAfterARestart) {
     const std::string before = contents(snapshot);
     grow();
