@@ -149,7 +149,7 @@ struct Loader {
         if constexpr (is_plain<T>) {
             // Converting one that does not fit is undefined.
             if (from.is_number_float()) reject("a number is not whole");
-            if (from.is_number_integer() && from < 0) reject("a number is negative");
+            if (from.is_number_integer() && !from.is_number_unsigned() && from < 0) reject("a number is negative");
             from.get_to(value);
             if (json(value) != from) reject("a number is out of range");
         } else {
