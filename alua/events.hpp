@@ -28,7 +28,7 @@ enum class Step : std::uint8_t {
 };
 
 // Why the other node cannot be writing.
-enum class Proof : std::uint8_t { alone, peer_released, lock_came_free, never_lost, fenced, forced };
+enum class Proof : std::uint8_t { alone, peer_released, lock_came_free, never_lost, fenced, forced, cut_off };
 
 // What someone is waiting for.
 enum class Goal : std::uint8_t { take, give, release, remove, stop };
@@ -70,6 +70,8 @@ struct SharingFound {
     Sharing sharing = Sharing::unknown;
 };
 struct Fenced {};
+// The peer talks and says that it serves the unit, but the storage no longer hears from it.
+struct PeerStuck {};
 // From here on the node takes nothing.
 struct Stopping {};
 struct Wanted {
@@ -87,6 +89,8 @@ struct Looked {
     std::string problem;  // If unreadable.
     std::uint64_t epoch = 0;
     bool metadata_is_private = false;  // Then it does not show what the peer has done since.
+    bool storage_cuts_off = false;     // Whoever opens the store, nobody else can write to it.
+    bool holder_is_silent = false;
 };
 struct Opened {
     std::uint64_t epoch = 0;
@@ -95,7 +99,7 @@ struct OpenFailed {
     std::string why;
     bool locked = false;
 };
-// The metadata shows that the other node was forced to take the unit, where locks do not reach.
+// The storage has given the lock away, or the metadata shows that the other node was forced to take the unit.
 struct Superseded {};
 struct Drained {};
 struct Closed {};
@@ -109,7 +113,7 @@ struct CloseFailed {
 using Event = std::variant<event::Started, event::PairingChanged, event::LinkUp, event::LinkDown, event::PeerClaims,
                            event::PeerStep, event::SharingFound, event::Fenced, event::Stopping, event::Wanted,
                            event::Expired, event::Looked, event::Opened, event::OpenFailed, event::Superseded,
-                           event::Drained, event::Closed, event::CloseFailed, event::TakeoverChanged>;
+                           event::Drained, event::Closed, event::CloseFailed, event::TakeoverChanged, event::PeerStuck>;
 
 namespace action {
 

@@ -10,8 +10,8 @@ using std::chrono::milliseconds;
 
 // After this a move shows as "transitioning", which costs a Linux host a second or two.
 constexpr milliseconds move_hold = 3s;
-// A dead process's lock comes free a moment after its socket closes.
-constexpr milliseconds crash_hold = 1s;
+// A dead process's lock comes free a moment after its socket closes, or is broken within a second or two.
+constexpr milliseconds crash_hold = 3s;
 constexpr milliseconds drain_limit = 5s;
 constexpr milliseconds goal_limit = 8s;
 constexpr milliseconds grant_limit = 10s;
@@ -19,6 +19,8 @@ constexpr milliseconds first_look_delay = 1ms;
 constexpr milliseconds locked_look_delay = 200ms;
 constexpr milliseconds idle_look_delay = 1s;
 constexpr milliseconds retry_delay = 3s;
+// A holder that has outlived the link is not cut off for one late answer, or a busy cluster would bounce the unit.
+constexpr unsigned silences_of_a_live_holder = 3;
 
 constexpr const char* is_moving = "it is moving between the nodes; try again when `stmfadm status` shows an owner";
 constexpr const char* is_stopping = "that node is shutting down";
@@ -75,6 +77,7 @@ Claim Ownership::claim() const {
 }
 
 Access Ownership::access(scsi::PeerAccess peer_access) const {
+    if (is_outranked()) return {State::standby, State::optimized, last_change_, held_};
     const bool forwards = linked_ && peer_access == scsi::PeerAccess::non_optimized;
     const State spare = forwards ? State::non_optimized : State::standby;
     State here = State::transitioning;
@@ -95,7 +98,9 @@ State Ownership::peer_state(State spare) const {
     return surely_gone ? State::standby : State::optimized;
 }
 
-bool Ownership::peer_has_it() const { return !grant_is_overdue_ && peer_claim_.value_or(Claim::idle) != Claim::idle; }
+bool Ownership::peer_has_it() const {
+    return !grant_is_overdue_ && !peer_is_stuck_ && peer_claim_.value_or(Claim::idle) != Claim::idle;
+}
 
 bool Ownership::is_released() const {
     if (role_ == Role::released || peer_claim_ == Claim::released) return true;
@@ -107,6 +112,7 @@ std::string Ownership::obstacle() const { return role_ == Role::released ? was_r
 bool Ownership::wants_fence() const {
     if (!automatic_) return false;
     if (role_ != Role::standby || !paired_ || linked_ || fenced_in_epoch_ || stopping_ || !seen_) return false;
+    if (seen_->storage_cuts_off) return false;
     if (seen_->left_by != LeftBy::peer && seen_->left_by != LeftBy::me) return false;
     return sharing_ == Sharing::no_locks || (sharing_ == Sharing::locks_reach && seen_->locked);
 }
@@ -144,6 +150,8 @@ void Ownership::handle(const event::LinkDown& event) {
     const bool peer_had_it =
         peer_claim_ == Claim::active || peer_claim_ == Claim::taking || peer_claim_ == Claim::yielded;
     linked_ = owes_grant_ = owes_answer_ = grant_is_overdue_ = backing_off_ = false;
+    peer_is_stuck_ = holder_has_answered_ = false;
+    silences_ = 0;
     peer_claim_.reset();
     seen_.reset();
     look_delay_ = first_look_delay;
@@ -171,6 +179,12 @@ void Ownership::handle(const event::Fenced&) {
     if (!wants_fence()) return;
     fenced_in_epoch_ = seen_->epoch;
     look_delay_ = first_look_delay;
+    reconsider();
+}
+
+void Ownership::handle(const event::PeerStuck&) {
+    if (role_ != Role::standby || peer_claim_ != Claim::active || std::exchange(peer_is_stuck_, true)) return;
+    holder_has_answered_ = false;
     reconsider();
 }
 
@@ -211,6 +225,7 @@ void Ownership::handle(const event::Expired& event) {
 void Ownership::handle(const event::PeerClaims& event) {
     peer_claim_ = event.claim;
     peer_epoch_ = event.epoch;
+    peer_is_stuck_ = holder_has_answered_ = false;
     if (event.claim != Claim::taking) grant_is_overdue_ = false;
     if (event.claim == Claim::active) {
         seen_.reset();
@@ -224,7 +239,7 @@ void Ownership::handle(const event::PeerClaims& event) {
     if (!wishes(Goal::take) || event.claim != Claim::yielded) reconsider();
 }
 
-// Only `--force` where locks do not reach can make two owners. The later one stays.
+// The other has been cut off by the storage, or passed over by `--force`. The later one stays.
 void Ownership::yield_to_higher_epoch() {
     if (role_ != Role::active || peer_claim_ != Claim::active) return;
     if (peer_epoch_ > epoch_ || (peer_epoch_ == epoch_ && node_ == 1)) drain(Ending::deposed, Cause::no_owner);
@@ -411,13 +426,28 @@ void Ownership::handle(const event::Looked& event) {
     }
     if (event.left_by != LeftBy::unreadable && event.epoch != fenced_in_epoch_) fenced_in_epoch_.reset();
     seen_ = event;
+    note_holder(event);
+    if (peer_is_stuck_ && (silences_ == 0 || event.left_by == LeftBy::unreadable)) {
+        peer_is_stuck_ = false;
+        return reconsider();
+    }
     decide(event);
+}
+
+void Ownership::note_holder(const event::Looked& seen) {
+    silences_ = seen.holder_is_silent ? silences_ + 1 : 0;
+    if (!seen.holder_is_silent && seen.left_by != LeftBy::unreadable) holder_has_answered_ = seen.locked;
+}
+
+// Silence only picks the moment. The proof is that the storage refuses the holder's writes from then on.
+bool Ownership::may_cut_off_holder() const {
+    return silences_ >= (holder_has_answered_ ? silences_of_a_live_holder : 1);
 }
 
 void Ownership::decide(const event::Looked& seen) {
     const bool asked = wishes(Goal::take);
     if (seen.left_by == LeftBy::unreadable) return give_up(seen.problem);
-    if (seen.locked) {
+    if (seen.locked && !may_cut_off_holder()) {
         // Hosts go on waiting only if the link has just closed, when the holder may be a process on its way out.
         if (linked_ || look_delay_ >= locked_look_delay || sharing_ != Sharing::locks_reach) held_ = false;
         look_delay_ = std::min(look_delay_ * 5 / 4 + 1ms, locked_look_delay);
@@ -450,6 +480,7 @@ void Ownership::decide(const event::Looked& seen) {
 
 // The lock is free, which means nothing unless locks are known to reach both nodes.
 std::optional<Proof> Ownership::proof_without_peer(const event::Looked& seen) const {
+    if (seen.storage_cuts_off) return seen.locked ? Proof::cut_off : Proof::lock_came_free;
     const bool mine = seen.left_by == LeftBy::me || seen.left_by == LeftBy::my_release;
     if (!paired_ && (mine || seen.left_by == LeftBy::lost_writes)) return Proof::alone;
     if (sharing_ == Sharing::locks_reach) return Proof::lock_came_free;
@@ -490,7 +521,8 @@ void Ownership::open(Proof proof, Cause cause) {
 void Ownership::handle(const event::Opened& event) {
     role_ = Role::active;
     epoch_ = event.epoch;
-    held_ = owes_answer_ = let_peer_go_first_ = giving_ = false;
+    held_ = owes_answer_ = let_peer_go_first_ = giving_ = peer_is_stuck_ = holder_has_answered_ = false;
+    silences_ = 0;
     obstacle_.clear();
     seen_.reset();
     fenced_in_epoch_.reset();
@@ -502,6 +534,7 @@ void Ownership::handle(const event::OpenFailed& event) {
     role_ = Role::standby;
     held_ = false;
     backing_off_ = true;
+    peer_is_stuck_ = false;
     obstacle_ = event.why;
     const bool was_granted = std::exchange(owes_answer_, false);
     if (was_granted) actions_.emplace_back(action::Send{Step::decline, cause_, event.why});

@@ -34,6 +34,8 @@ public:
     bool is_idle() const { return role_ == Role::standby || role_ == Role::released; }
     Claim claim() const;
     Access access(scsi::PeerAccess peer_access) const;
+    // The store is still open here, but the peer serves the unit in a later epoch.
+    bool is_outranked() const { return store_is_open() && peer_claim_ == Claim::active && peer_epoch_ > epoch_; }
     // Unset while the link is down, or if the peer does not know the unit.
     std::optional<Claim> peer_claim() const { return peer_claim_; }
     // Whether only a fence agent's success stands between this node and the unit.
@@ -59,6 +61,7 @@ private:
     void handle(const event::PeerStep& event);
     void handle(const event::SharingFound& event);
     void handle(const event::Fenced&);
+    void handle(const event::PeerStuck&);
     void handle(const event::Stopping&);
     void handle(const event::Wanted& event);
     void handle(const event::Expired& event);
@@ -77,6 +80,8 @@ private:
     std::optional<std::string> objection(const Wish& wish) const;
     void pursue(const Wish& wish);
     void reconsider();
+    void note_holder(const event::Looked& seen);
+    bool may_cut_off_holder() const;
     void decide(const event::Looked& seen);
     std::optional<Proof> proof_without_peer(const event::Looked& seen) const;
     void look();
@@ -97,7 +102,7 @@ private:
     bool skips_checks() const { return is_forced() && !unattended_; }
     bool waits_to_be_asked() const { return paired_ && !automatic_; }
     bool is_released() const;
-    bool peer_answers() const { return linked_ && !grant_is_overdue_; }
+    bool peer_answers() const { return linked_ && !grant_is_overdue_ && !peer_is_stuck_; }
     bool peer_has_it() const;
     State peer_state(State spare) const;
 
@@ -118,6 +123,7 @@ private:
     bool owes_grant_ = false;        // To a request that came over the present link.
     bool owes_answer_ = false;       // To a grant that did.
     bool grant_is_overdue_ = false;  // The peer talks, but is stuck in taking the unit.
+    bool peer_is_stuck_ = false;     // In serving it.
     std::optional<Claim> peer_claim_;
     std::uint64_t peer_epoch_ = 0;
     std::optional<std::uint64_t> fenced_in_epoch_;  // A later one shows that the peer is back.
@@ -127,6 +133,8 @@ private:
     bool looking_ = false;
     bool look_is_stale_ = false;
     std::optional<event::Looked> seen_;
+    bool holder_has_answered_ = false;  // The storage, since the peer was last heard of.
+    unsigned silences_ = 0;             // Of the holder, in a row.
     std::chrono::milliseconds look_delay_{};
     bool let_peer_go_first_ = false;
     bool backing_off_ = false;

@@ -8,6 +8,11 @@ find_package(PkgConfig REQUIRED)
 pkg_check_modules(liburing REQUIRED IMPORTED_TARGET liburing)
 pkg_check_modules(libisal REQUIRED IMPORTED_TARGET libisal)
 
+# Only the headers: librbd is loaded when the first image is used.
+find_path(RBD_INCLUDE_DIR rbd/librbd.h)
+include(CMakeDependentOption)
+cmake_dependent_option(TWINSTAR_RBD "Serve Ceph RBD images" ON RBD_INCLUDE_DIR OFF)
+
 find_program(CCACHE ccache)
 if(CCACHE AND NOT CMAKE_CXX_COMPILER_LAUNCHER)
   # Relative paths let every clone share one cache.

@@ -16,7 +16,6 @@ constexpr std::uint32_t format_version = 1;
 constexpr std::size_t header_bytes = 32;
 constexpr std::size_t checksum_at = 28;
 constexpr std::size_t page_bytes = 4096;
-constexpr std::size_t slot_bytes = 256U << 10;
 // Written at creation, so that a takeover or a few registrations need no new space on a full file system.
 constexpr std::size_t reserved_bytes = 16U << 10;
 // Each node writes its own, so they must not share a page, even a large one.

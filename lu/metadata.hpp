@@ -6,6 +6,8 @@
 // A record's home on disk. docs/formats.md has the layout. Every call blocks.
 namespace lu {
 
+constexpr std::size_t slot_bytes = 256U << 10;
+
 // The newest record that is whole. Fails with Errc::not_found if the file is missing or blank, Errc::damaged if
 // neither slot is whole or the file is something else, and Errc::newer_format if a later release wrote it.
 base::Result<Record> load_record(Storage& storage, const std::string& path);

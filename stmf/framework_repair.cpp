@@ -14,7 +14,7 @@ constexpr std::uint64_t leap = 1ULL << 32;
 // An empty file is the operator's word that the old one is gone for good, and not just out of reach.
 base::Result<void> rebuild_if_empty(lu::Storage& storage, lu::Record record) {
     const auto seen = storage.look(record.path);
-    if (!seen || seen->locked) return {};
+    if (!seen || (seen->locked && !seen->holder_is_silent)) return {};
     const std::string& meta_file = record.meta_path.empty() ? seen->usual_meta_path : record.meta_path;
     const auto is_empty = [&] {
         const auto saved = lu::load_record(storage, meta_file);

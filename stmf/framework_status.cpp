@@ -56,6 +56,8 @@ std::string describe(lu::Fault fault, const std::string& path) {
                 "a flush of {} failed, so cached writes may be lost; mend the storage, run delete-lu -k and "
                 "import-lu, and check the hosts' file systems",
                 path);
+        case lu::Fault::lock_lost:
+            return fmt::format("{} has been given to another node; this one is letting go", path);
         default: return "";
     }
 }

@@ -1,12 +1,14 @@
 #include "stmfd/adoption.hpp"
 
+#include "base/image_name.hpp"
+
 namespace stmfd {
 namespace {
 
 void create(Node& node, const stmf::NewLu& wanted, const base::Done<Adopted>& done) {
     const std::string metadata = metadata_path(wanted);
     node.workers.run(
-        node.control, [metadata] { return ::access(metadata.c_str(), F_OK) == 0; },
+        node.control, [metadata] { return base::names_image(metadata) || ::access(metadata.c_str(), F_OK) == 0; },
         [&node, wanted, metadata, done](bool existed) {
             node.framework.create_lu(wanted, [=](const base::Result<base::Guid>& guid) {
                 if (!guid) return done(guid.error());

@@ -1,5 +1,6 @@
 #include "stmfd/lu_properties.hpp"
 
+#include "base/image_name.hpp"
 #include "base/input.hpp"
 #include "base/random.hpp"
 #include "base/text.hpp"
@@ -169,10 +170,15 @@ base::Guid random_guid(const Draft& lu) {
 }  // namespace
 
 stmf::NewLu describe_new_lu(const std::string& path, const PropertyTexts& texts) {
-    if (!path.starts_with('/')) refuse(Errc::data_file, "data file error: '{}' is not an absolute path", path);
+    const bool is_image = base::names_image(path);
+    if (!path.starts_with('/') && !is_image)
+        refuse(Errc::data_file, "data file error: '{}' is not an absolute path", path);
     Draft lu;
     lu.path = path;
     for (const auto& [name, text] : texts) property_named(name).set(lu, {name, text});
+    if (is_image && !lu.meta_path.empty()) {
+        refuse(Errc::meta_file, "meta file error: an RBD image holds its own metadata; leave meta out");
+    }
     if (lu.guid == base::Guid()) lu.guid = random_guid(lu);
     return {lu.guid, lu.path, lu.meta_path, lu.properties};
 }

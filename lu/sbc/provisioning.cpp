@@ -68,7 +68,7 @@ scsi::Result<> write_same(scsi::Task& task, Medium medium) {
     const base::Bytes block = no_data_out ? base::Bytes(zeros) : task.data.bytes();
     // SBC-3, 4.7.3.4.4: blocks are unmapped only if they then read as the host asked.
     if (may_unmap && base::all_zero(block)) return result_of(medium.store->discard(extent->offset, extent->bytes));
-    return result_of(fill(*medium.store, extent->offset, extent->bytes, block));
+    return result_of(medium.store->write_same(extent->offset, extent->bytes, block));
 }
 
 // SBC-3, 5.4.

@@ -286,7 +286,7 @@ Fault FileStore::discard(std::uint64_t offset, std::uint64_t size) {
     for (const std::uint64_t end = offset + size; offset < end;) {
         const Run run = run_at(offset);
         const std::uint64_t bytes = std::min(run.bytes, end - offset);
-        if (const Fault fault = run.allocated ? fill(*this, offset, bytes, zeros) : Fault::none; fault != Fault::none) {
+        if (const Fault fault = run.allocated ? write_same(offset, bytes, zeros) : Fault::none; fault != Fault::none) {
             return fault;
         }
         offset += bytes;

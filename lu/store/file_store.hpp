@@ -34,6 +34,7 @@ public:
     Run run_at(std::uint64_t offset) override;
     void will_read(std::uint64_t offset, std::uint64_t size) override;
     Fault probe() override;
+    bool may_lose_lock() const override { return is_on_nfs_; }
     bool still_locked() override;
     bool set_direct(bool direct, std::uint32_t block_bytes) override;
     Fault flush() override { return flusher_.flush_now(); }

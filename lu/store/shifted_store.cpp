@@ -17,6 +17,9 @@ public:
     }
     void give_back(const MappedLoan& loan) override { whole_->give_back(loan); }
     Fault trouble() const override { return whole_->trouble(); }
+    bool may_lose_lock() const override { return whole_->may_lose_lock(); }
+    void check_lock() override { whole_->check_lock(); }
+    void give_up() override { whole_->give_up(); }
 
     base::Workers& workers() override { return whole_->workers(); }
     Fault read(std::uint64_t offset, base::MutableBytes into) override { return whole_->read(start_ + offset, into); }
@@ -30,6 +33,7 @@ public:
     Fault probe() override { return whole_->probe(); }
     bool still_locked() override { return whole_->still_locked(); }
     bool set_direct(bool direct, std::uint32_t block_bytes) override { return whole_->set_direct(direct, block_bytes); }
+    base::Result<void> grow(std::uint64_t size) override { return whole_->grow(start_ + size); }
     Fault flush() override { return whole_->flush(); }
     Fault drop_cache() override { return whole_->drop_cache(); }
 

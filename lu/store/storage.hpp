@@ -14,6 +14,8 @@ struct Sighting {
     bool locked = false;
     std::uint64_t lock_token = 0;  // 0 if the lock is not one of ours.
     std::string usual_meta_path;
+    bool grows_by_writing = true;   // So it may be shorter than its disk.
+    bool holder_is_silent = false;  // It does not answer the storage, and open() would cut it off.
 };
 
 // The identity of a block device that says nothing of itself.
@@ -34,7 +36,7 @@ public:
     virtual int write_durably(std::uint64_t offset, base::Bytes bytes) = 0;
 };
 
-// The files and devices that a node can reach. Every call blocks.
+// The files and devices that a node can reach. Every call blocks, except cuts_off() and kernel().
 class Storage {
 public:
     enum class Open : std::uint8_t { read, write, create };
@@ -44,6 +46,10 @@ public:
     virtual base::Result<Sighting> look(const std::string& path) = 0;
     // Takes the write lock, or fails with Errc::file_in_use. `token` is from 1 to max_lock_token.
     virtual base::Result<std::shared_ptr<Store>> open(const std::string& path, std::uint64_t token) = 0;
+    // Whether the storage itself keeps all but the lock's holder from writing, whichever machine they are on.
+    virtual bool cuts_off(const std::string& /*path*/) const { return false; }
+    // As look() would find, at less cost.
+    virtual bool holder_is_silent(const std::string& /*path*/) { return false; }
     // Fails with Errc::not_found if it is missing, and not to be created.
     virtual base::Result<std::unique_ptr<MetaFile>> open_meta(const std::string& path, Open how) = 0;
     virtual void remove_meta(const std::string& path) = 0;

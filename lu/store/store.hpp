@@ -1,6 +1,7 @@
 #pragma once
 
 #include "base/loop.hpp"
+#include "base/result.hpp"
 #include "scsi/task.hpp"
 
 namespace lu {
@@ -11,6 +12,7 @@ enum class Fault : std::uint8_t {
     io,           // It may pass, and it may be this node's alone.
     truncated,    // Someone cut the file short. Lasts until the store is opened again.
     lost_writes,  // A flush failed while the cache held acknowledged writes. Lasts likewise.
+    lock_lost,    // The storage has cut this node off, most likely for the peer. Lasts likewise.
 };
 
 // A read, write or flush that does not block the loop that asks for it.
@@ -69,11 +71,19 @@ public:
     virtual void give_back(const MappedLoan& loan) = 0;
     // The last fault other than a lack of space, until a probe succeeds.
     virtual Fault trouble() const = 0;
+    // Whether the storage may give the lock away. The next two matter only then.
+    virtual bool may_lose_lock() const { return false; }
+    // Starts to ask whether it has, which trouble() shows later.
+    virtual void check_lock() {}
+    // Another node has been given it: ends what is under way, if none of that can land on that node's writes.
+    virtual void give_up() {}
 
     // Where to make the calls that follow, all of which block.
     virtual base::Workers& workers() = 0;
     virtual Fault read(std::uint64_t offset, base::MutableBytes into) = 0;
     virtual Fault write(std::uint64_t offset, base::Bytes bytes) = 0;
+    // Writes `block` over and over.
+    virtual Fault write_same(std::uint64_t offset, std::uint64_t size, base::Bytes block);
     // Frees the space if it can; the bytes read as zeros either way.
     virtual Fault discard(std::uint64_t offset, std::uint64_t size) = 0;
     virtual Fault copy_from(Store& source, std::uint64_t from, std::uint64_t to, std::uint64_t size) = 0;
@@ -86,11 +96,10 @@ public:
     // These only while nothing else is under way.
     // Goes past the cache from now on, or through it again. False, with no change, if blocks of that size cannot.
     virtual bool set_direct(bool direct, std::uint32_t block_bytes) = 0;
+    // Makes room for so many bytes, where writing them would not.
+    virtual base::Result<void> grow(std::uint64_t /*size*/) { return {}; }
     virtual Fault flush() = 0;
     virtual Fault drop_cache() = 0;  // After a flush, even one that failed. Fails if a dirty page stays.
 };
-
-// Writes `block` over and over. Blocks.
-Fault fill(Store& store, std::uint64_t offset, std::uint64_t size, base::Bytes block);
 
 }  // namespace lu

@@ -79,8 +79,10 @@ base::Result<Custody> sign(const Self& self, Locked locked, Record record, bool 
         if (is_new) return set.error();
         base::log::warning("{}", set.error().message);
     }
+    if (const auto grown = locked.store->grow(record.store_bytes()); !grown) return grown.error();
     // A peer that knew the unit before may still count on this node's pledge.
-    const Sharing sharing = self.paired && record.owner.paired ? Sharing::no_locks : Sharing::unknown;
+    const bool pledged = self.paired && record.owner.paired && !self.storage->cuts_off(record.path);
+    const Sharing sharing = pledged ? Sharing::no_locks : Sharing::unknown;
     record.owner = {self.instance, self.node, self.paired,          record.owner.epoch + 1, lu::Disposition::serving,
                     locked.token,  kernel,    locked.seen.identity, locked.seen.size_bytes};
     ++record.sequence;
@@ -95,6 +97,7 @@ base::Result<Custody> sign(const Self& self, Locked locked, Record record, bool 
 // A free lock says nothing of a pair on other machines.
 base::Result<void> check_unclaimed(const Self& self, const Record& record) {
     const lu::Owner& owner = record.owner;
+    if (self.storage->cuts_off(record.path)) return {};
     if (!owner.paired || owner.has_let_go() || owner.kernel == self.storage->kernel()) return {};
     return Error{Errc::file_in_use, fmt::format("a pair was serving {} and may still be; once you know that neither "
                                                 "node can write, run import-lu --force",
@@ -194,11 +197,14 @@ base::Result<Record> verified_record(const Self& self, const Knowledge& known, c
                                  "`stmfadm takeover --force {}`",
                                  record->path, how, record->guid.text())};
     }
-    if (const std::uint64_t length = std::min(owner.store_bytes, record->store_bytes()); seen.size_bytes < length) {
-        return Error{Errc::data_file,
-                     fmt::format("{} has been cut from {} bytes to {}; restore it, or accept the loss by "
-                                 "extending it with truncate",
-                                 record->path, length, seen.size_bytes)};
+    const std::uint64_t length =
+        seen.grows_by_writing ? std::min(owner.store_bytes, record->store_bytes()) : record->store_bytes();
+    if (seen.size_bytes < length) {
+        return Error{
+            Errc::data_file,
+            fmt::format("{} has been cut from {} bytes to {}; restore it, or accept the loss by "
+                        "extending it with {}",
+                        record->path, length, seen.size_bytes, seen.grows_by_writing ? "truncate" : "rbd resize")};
     }
     return record;
 }
@@ -313,6 +319,7 @@ base::Result<void> edit_unserved(const Self& self, const Record& found,
     auto result = check_unclaimed(self, *record);
     if (result) result = edit(*record);
     if (result) result = check_fits(locked->seen, *record);
+    if (result) result = locked->store->grow(record->store_bytes());
     if (!result) return result;
     const std::string meta_file = meta_file_of(*record, locked->seen);
     if (record->sequence++ == 0) return lu::create_metadata(*self.storage, meta_file, *record);
@@ -326,7 +333,13 @@ Survey survey(const Self& self, const Knowledge& known, bool force) {
     if (!record) return {{seen->locked, LeftBy::unreadable, record.error().message}};
     const LeftBy left = left_by(self, *known.record, record->owner);
     const std::string meta_file = meta_file_of(*record, *seen);
-    const alua::event::Looked looked{seen->locked, left, "", record->owner.epoch, has_private_metadata(*record, *seen)};
+    const alua::event::Looked looked{seen->locked,
+                                     left,
+                                     "",
+                                     record->owner.epoch,
+                                     has_private_metadata(*record, *seen),
+                                     self.storage->cuts_off(known.record->path),
+                                     seen->holder_is_silent};
     // A stranger's record would make it pass for the peer next time.
     if (left == LeftBy::stranger) return {looked, std::nullopt, meta_file};
     return {looked, std::move(*record), meta_file};
@@ -338,7 +351,7 @@ Probe probe(lu::Storage& storage, const Record& announced) {
     const auto different = [&](std::string_view how) {
         return Probe{Sharing::different, not_the_same(announced.path, how).message};
     };
-    const bool sees_lock = seen->lock_token == announced.owner.lock_token;
+    const bool sees_lock = seen->lock_token == announced.owner.lock_token || storage.cuts_off(announced.path);
     if (seen->identity == lu::nameless_device && !sees_lock) {
         return {Sharing::unreachable, fmt::format("{} has no world-wide name or serial number, so nothing shows that "
                                                   "it is the peer's device; give it one",

@@ -40,6 +40,7 @@ std::vector<std::string> Fencing::meta_files(bool known_to_be_shared) const {
     std::vector<std::string> files;
     for (const auto& entry : node_.stewards()) {
         const Steward& steward = *entry.second;
+        if (steward.storage_cuts_off()) continue;
         const alua::Sharing sharing = steward.ownership().sharing();
         const bool shared = sharing == alua::Sharing::locks_reach || sharing == alua::Sharing::no_locks;
         if (shared == known_to_be_shared && !steward.meta_file().empty()) files.push_back(steward.meta_file());

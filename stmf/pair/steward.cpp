@@ -19,8 +19,13 @@ const char* words_for(alua::Cause cause) {
 }
 
 const char* words_for(alua::Proof proof) {
-    constexpr std::array words{"this node is alone",       "the peer let go",     "its lock came free",
-                               "no other node has had it", "the peer was fenced", "the operator forced it"};
+    constexpr std::array words{"this node is alone",
+                               "the peer let go",
+                               "its lock came free",
+                               "no other node has had it",
+                               "the peer was fenced",
+                               "the operator forced it",
+                               "the storage cut off its last owner"};
     return words.at(static_cast<std::size_t>(proof));
 }
 
@@ -108,6 +113,8 @@ void Steward::retire() {
     timers_ = {};
     probe_timer_.reset();
     fault_timer_.reset();
+    lock_timer_.reset();
+    owner_timer_.reset();
     for (const auto& waiter : std::exchange(waiting_, {})) {
         waiter.second(base::Error{base::Errc::not_found, "it has been deleted"});
     }
@@ -133,6 +140,8 @@ void Steward::hold_store(Custody custody) {
     last_sequence_ = custody.record.sequence;
     unit_->set_store(store_.get());
     unit_->fault_reported = false;
+    unit_->may_lose_lock = store_->may_lose_lock();
+    if (unit_->may_lose_lock) watch_lock();
 }
 
 void Steward::perform(const action::Look& action) {
@@ -214,8 +223,10 @@ void Steward::perform(const action::CloseStore& action) {
                 return tell(event::CloseFailed{result.error().message});
             }
             if (action.ending == Ending::deposed) {
-                base::log::error("{} was active on both nodes; the peer's epoch is later, so it stays there",
-                                 unit_->guid.text());
+                base::log::error("{} {}", unit_->guid.text(),
+                                 storage_cuts_off()
+                                     ? "is no longer active here: the storage has cut this node off"
+                                     : "was active on both nodes; the peer's epoch is later, so it stays there");
             } else {
                 log_move(action.cause,
                          fmt::format("{} is no longer active here: {}", unit_->guid.text(), words_for(action.cause)));

@@ -50,6 +50,7 @@ public:
     const alua::Ownership& ownership() const { return ownership_; }
     bool is_active() const { return ownership_.role() == alua::Role::active; }
     bool is_probing() const { return probing_ || restamp_asked_after_; }
+    bool storage_cuts_off() const;
     const std::string& meta_file() const { return meta_file_; }
     const std::string& sharing_detail() const { return sharing_detail_; }
     lu::Fault trouble() const { return store_ ? store_->trouble() : lu::Fault::none; }
@@ -76,6 +77,8 @@ private:
     lu::RecordPtr record_to_remember() const;
     void remember();
     void publish(const lu::Change& change);
+    void watch_lock();
+    void watch_owner(unsigned silences);
     void start_probe();
     void probe_again_if_unreachable();
     void end_probe(const Probe& found, const lu::Record& probed);
@@ -114,6 +117,8 @@ private:
     bool owner_has_pledged_ = false;                    // Since then.
     std::uint64_t token_without_lock_ = 0;
     base::Handle probe_timer_;
+    base::Handle lock_timer_;
+    base::Handle owner_timer_;  // Set for as long as the owner is watched.
 };
 
 }  // namespace stmf

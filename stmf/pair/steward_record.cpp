@@ -35,6 +35,7 @@ base::Result<void> save(lu::Storage& storage, lu::Store& store, const std::strin
                         const lu::Record& after) {
     if (after.properties.size_bytes > before.properties.size_bytes) {
         if (auto fits = check_fits(storage, after); !fits) return fits;
+        if (auto grown = store.grow(after.properties.size_bytes); !grown) return grown;
     }
     // Once the cache is said to be off, hosts send no more flushes.
     if (before.write_cache() && !after.write_cache() && store.flush() != lu::Fault::none) {
@@ -160,8 +161,13 @@ void Steward::on_announcement(alua::Claim claim, lu::Record record, const scsi::
         }
     }
     unit_->notify(notice);
+    const bool had_rival = ownership_.peer_claim() == alua::Claim::active && is_active();
     tell(alua::event::PeerClaims{claim, epoch});
+    if (ownership_.is_outranked() && store_) store_->give_up();
+    // It could not take in this node's record while its own store was open.
+    if (had_rival && claim != alua::Claim::active) announce();
     if (claim != alua::Claim::active) return;
+    if (!owner_timer_ && storage_cuts_off()) watch_owner(0);
     start_probe();
     node_.record_arrived(*this);
 }

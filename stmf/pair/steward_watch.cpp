@@ -12,8 +12,37 @@ constexpr base::Duration reprobe_delay = 1s;
 constexpr base::Duration fault_report_interval = 1s;
 // A node does not take back a unit that failed on it this recently: the fault may be the disk's, and follow it.
 constexpr base::Duration fault_memory = 60s;
+constexpr base::Duration lock_check_interval = 1s;
+constexpr base::Duration owner_check_interval = 2s;
+constexpr unsigned silences_of_a_stuck_owner = 3;
 
 }  // namespace
+
+bool Steward::storage_cuts_off() const { return node_.environment().storage.cuts_off(record_->path); }
+
+// An idle owner too must find out that it has been replaced, and stop telling hosts that its path is the good one.
+void Steward::watch_lock() {
+    lock_timer_ = node_.loop().after(lock_check_interval, [this] {
+        if (!ownership_.store_is_open()) return;
+        watch_lock();
+        if (store_) store_->check_lock();
+        if (trouble() == lu::Fault::lock_lost) tell(alua::event::Superseded{});
+    });
+}
+
+// An owner that cannot reach the storage cannot drain, and so cannot hand over however well the link works.
+void Steward::watch_owner(unsigned silences) {
+    if (ownership_.peer_claim() != alua::Claim::active) return owner_timer_.reset();
+    owner_timer_ = node_.loop().after(silences == 0 ? owner_check_interval : base::Duration(), [this, silences] {
+        in_background(
+            [storage = &node_.environment().storage, path = record_->path] { return storage->holder_is_silent(path); },
+            [this, silences](bool silent) {
+                const bool stuck = silent && silences + 1 == silences_of_a_stuck_owner;
+                watch_owner(silent && !stuck ? silences + 1 : 0);
+                if (stuck) tell(alua::event::PeerStuck{});
+            });
+    });
+}
 
 void Steward::start_probe() {
     if (probing_ || retired_ || ownership_.peer_claim() != alua::Claim::active ||
@@ -89,7 +118,7 @@ void Steward::on_pledge() { owner_has_pledged_ = true; }
 
 void Steward::pledge(base::Done<> then) {
     const Sharing sharing = ownership_.sharing();
-    if (sharing == Sharing::locks_reach || sharing == Sharing::private_metadata) return then({});
+    if (sharing == Sharing::locks_reach || sharing == Sharing::private_metadata || storage_cuts_off()) return then({});
     const auto& saved_lus = node_.config().current()->lus;
     const auto saved = saved_lus.find(unit_->guid);
     if (sharing == Sharing::no_locks && saved != saved_lus.end() && saved->second.sharing == sharing &&
@@ -116,6 +145,7 @@ void Steward::note_fault() {
     base::Loop& loop = node_.environment().control;
     last_fault_ = loop.now();
     fault_timer_ = loop.after(fault_report_interval, [this] { unit_->fault_reported = false; });
+    if (trouble() == lu::Fault::lock_lost) return tell(alua::event::Superseded{});
     if (trouble() != lu::Fault::lost_writes || record_->owner.disposition == lu::Disposition::lost_writes) return;
     // Or the next owner, or this one after a restart, would answer the host's next flush with GOOD.
     remember();

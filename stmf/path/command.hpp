@@ -59,6 +59,8 @@ private:
     std::optional<scsi::Attention> take_attention();
 
     void execute(const alua::Access& access);
+    bool speaks_of_reservations() const;
+    void confirm_lock();
     void answer(const lu::Record& record, const alua::Access& access);
     void change(const lu::Record& record);
     void set_port_groups(const lu::Record& record, const alua::Access& access);
@@ -88,6 +90,7 @@ private:
         std::size_t gates_entered = 0;
         bool cancelled = false;
         bool waits_for_changes = false;
+        bool lock_confirmed = false;
         unsigned bounces = 0;
         std::uint64_t errand = 0;
         base::TimePoint began;

@@ -23,11 +23,13 @@ void Command::execute(const alua::Access& access) {
     const lu::Record& record = in_gate ? *unit_->medium().record : *snapshot;
     if (is_function()) return change(record);
 
-    if (record.reservations.conflicts(origin().nexus, lu::reservation_rule(*command_, task_->cdb))) {
-        // A release that is being saved, as after a logout, must not be overtaken.
-        if (!in_gate && !std::exchange(progress_.waits_for_changes, true)) return dispatch();
-        return end(scsi::Status::reservation_conflict);
-    }
+    const bool conflicts = record.reservations.conflicts(origin().nexus, lu::reservation_rule(*command_, task_->cdb));
+    const bool in_doubt = (conflicts || speaks_of_reservations()) && !progress_.lock_confirmed &&
+                          access.here == alua::State::optimized && unit_->may_lose_lock;
+    // A release that is being saved, as after a logout, must not be overtaken.
+    if ((conflicts || in_doubt) && !in_gate && !std::exchange(progress_.waits_for_changes, true)) return dispatch();
+    if (in_doubt) return confirm_lock();
+    if (conflicts) return end(scsi::Status::reservation_conflict);
     if (is(Op::set_port_groups)) return set_port_groups(record, access);
     if (copy_) return run_copy();
     switch (command_->effect) {
@@ -35,6 +37,24 @@ void Command::execute(const alua::Access& access) {
         case Effect::control: return change(record);
         default: return start(*task_, *command_, unit_->medium(), *home);
     }
+}
+
+bool Command::speaks_of_reservations() const {
+    return command_->effect == Effect::control ||
+           (command_->effect == Effect::none && command_->reserved == scsi::Reserved::as_query);
+}
+
+// An owner that has been replaced unawares has old reservations, and no host tries another path after a conflict.
+void Command::confirm_lock() {
+    lu::Store* store = unit_->medium().store;
+    store->workers().run(
+        *home, [store] { return store->still_locked(); },
+        [this](bool locked) {
+            progress_.lock_confirmed = locked;
+            if (locked) return dispatch();
+            scsi::set_sense(*task_, scsi::sense::communication_failure, unit_->face().descriptor_sense);
+            finished();
+        });
 }
 
 void Command::finished() {

@@ -88,6 +88,7 @@ public:
     Gate gate;
     Claims claims;
     std::atomic<bool> fault_reported = false;
+    std::atomic<bool> may_lose_lock = false;
 
 private:
     friend Binding;

@@ -9,6 +9,7 @@
 #include "base/admin_socket.hpp"
 #include "base/file.hpp"
 #include "base/guid.hpp"
+#include "base/image_name.hpp"
 #include "base/input.hpp"
 #include "base/text.hpp"
 
@@ -49,6 +50,12 @@ std::string checked_secret(std::string secret, const std::string& source = "") {
 std::string absolute_path(const std::string& typed) {
     if (typed.empty() || typed.starts_with('/')) return typed;
     std::error_code failure;
+    if (base::names_image(typed) && !std::filesystem::exists(typed, failure)) {
+        // Here too, so that a key typed as QEMU takes it goes no further.
+        const auto name = base::parse_image_name(typed);
+        if (!name) fail(name.error().code, "{}", name.error().message);
+        return typed;
+    }
     std::filesystem::path path = std::filesystem::current_path(failure);
     if (failure) fail(Errc::data_file, "the current directory is gone; give {} as an absolute path", typed);
     for (const std::filesystem::path& part : std::filesystem::path(typed)) {

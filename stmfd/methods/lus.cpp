@@ -1,5 +1,6 @@
 #include <nlohmann/json.hpp>
 
+#include "base/image_name.hpp"
 #include "base/text.hpp"
 #include "stmf/views.hpp"
 #include "stmfd/health.hpp"
@@ -27,7 +28,7 @@ base::Done<base::Guid> reply_with_guid(const Call& call, const std::string& path
 
 std::string absolute_path(const Params& params, Errc code) {
     std::string path = params.text("path");
-    if (!path.starts_with('/'))
+    if (!path.starts_with('/') && !base::names_image(path))
         throw Refusal(with_comstar_text({code, "'" + path + "' is not an absolute path"}, path));
     return path;
 }

@@ -4,6 +4,8 @@
 #include <nlohmann/json.hpp>
 
 #include "base/file.hpp"
+#include "base/image_name.hpp"
+#include "lu/rbd/images.hpp"
 #include "stmf/views.hpp"
 #include "stmfd/adoption.hpp"
 #include "stmfd/exposure.hpp"
@@ -40,11 +42,22 @@ base::Result<void> make_sparse_file(const std::string& path, std::uint64_t bytes
     return error;
 }
 
+base::Result<Store> find_or_make_image(const stmf::NewLu& wanted, const std::vector<stmf::LuStatus>& lus) {
+    const auto image = lu::rbd::find_or_make_image(wanted.path, wanted.properties.size_bytes);
+    if (!image) return image.error();
+    Store store{image->made};
+    for (const stmf::LuStatus& lu : lus) {
+        if (lu.record->owner.store == image->identity) store.known_as = lu.record->guid;
+    }
+    return store;
+}
+
 // Blocks. Makes the file if it is missing; otherwise looks for it among the units, whatever name leads to it.
 base::Result<Store> find_or_make_store(const stmf::NewLu& wanted, const std::vector<stmf::LuStatus>& lus) {
     for (const stmf::LuStatus& lu : lus) {
         if (lu.record->path == wanted.path) return Store{.known_as = lu.record->guid};
     }
+    if (base::names_image(wanted.path)) return find_or_make_image(wanted, lus);
     Store store;
     struct stat file {};
     if (::stat(wanted.path.c_str(), &file) == 0) {
@@ -194,7 +207,10 @@ private:
 
     void remove_file(const Error& error) {
         node_.workers.run(
-            node_.control, [made = store_.made, path = wanted_.path] { return made && ::unlink(path.c_str()) == 0; },
+            node_.control,
+            [made = store_.made, path = wanted_.path] {
+                return made && (base::names_image(path) ? lu::rbd::remove_image(path) : ::unlink(path.c_str()) == 0);
+            },
             [call = call_, told = with_comstar_text(error, wanted_.path)](bool) { call.fail(told); });
     }
 

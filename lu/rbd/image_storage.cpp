@@ -1,0 +1,180 @@
+#include <fmt/core.h>
+
+#include "base/text.hpp"
+#include "base/thread_pool.hpp"
+#include "lu/metadata.hpp"
+#include "lu/rbd/image_store.hpp"
+#include "lu/rbd/images.hpp"
+#include "lu/rbd/lock.hpp"
+#include "lu/rbd/lookers.hpp"
+
+namespace lu::rbd {
+namespace {
+
+using base::Errc;
+using base::Error;
+
+constexpr std::string_view meta_suffix = "@metadata";
+// For so long, a holder that was found silent is not hailed again before it is cut off.
+constexpr std::chrono::seconds silence_memory{2};
+
+Error as(Errc code, const Error& error) { return {error.code == Errc::file_in_use ? error.code : code, error.message}; }
+
+// Each write is one entry of the image's metadata, named by its offset, and is read back from that same offset.
+// Only the lock's holder can write, so a node that has been cut off cannot.
+class ImageMetaFile final : public MetaFile {
+public:
+    ImageMetaFile(std::shared_ptr<Image> looked_at, std::shared_ptr<Traffic> held)
+        : looked_at_(std::move(looked_at)), held_(std::move(held)) {}
+
+    int read(std::uint64_t offset, base::MutableBytes into) override {
+        std::string digits;
+        if (const int result = looked_at_->get(std::to_string(offset), digits); result < 0) return -result;
+        const base::ByteVector bytes = base::from_hex(digits).value_or(base::ByteVector(digits.begin(), digits.end()));
+        std::fill(std::copy_n(bytes.begin(), std::min(bytes.size(), into.size()), into.begin()), into.end(), 0);
+        return 0;
+    }
+
+    int write_durably(std::uint64_t offset, base::Bytes bytes) override {
+        if (!held_ || held_->lasting_fault() == Fault::lock_lost) return EROFS;
+        while (!bytes.empty() && bytes.back() == 0) bytes = bytes.first(bytes.size() - 1);
+        const std::string entry = std::to_string(offset);
+        return -(bytes.empty() ? held_->image().remove(entry) : held_->image().set(entry, base::to_hex(bytes)));
+    }
+
+private:
+    std::shared_ptr<Image> looked_at_;
+    std::shared_ptr<Traffic> held_;
+};
+
+class ImageStorage final : public Storage {
+public:
+    base::Result<Sighting> look(const std::string& path) override {
+        const auto image = look_at(path);
+        if (!image) return image.error();
+        const auto size = (*image)->size();
+        if (!size) return size.error();
+        const auto holder = holder_of(**image, "");
+        if (!holder) return holder.error();
+        return Sighting{.identity = (*image)->identity(),
+                        .size_bytes = *size,
+                        .locked = !holder->address.empty(),
+                        .lock_token = holder->token,
+                        .usual_meta_path = path + std::string(meta_suffix),
+                        .grows_by_writing = false,
+                        .holder_is_silent = holder->is_silent};
+    }
+
+    bool cuts_off(const std::string& /*path*/) const override { return true; }
+
+    bool holder_is_silent(const std::string& path) override {
+        if (const auto name = base::parse_image_name(path)) {
+            const std::string header = remembered(headers_, path);
+            const auto pool = lookers_.pool_of(*name);
+            if (!pool || (!header.empty() && watchers_answer(**pool, header))) return false;
+        }
+        const auto seen = look(path);
+        return seen && seen->holder_is_silent;
+    }
+
+    // What can fail in a bounded time is tried first, through the client that times out.
+    base::Result<std::shared_ptr<Store>> open(const std::string& path, std::uint64_t token) override {
+        const auto seen = look_at(path);
+        if (!seen) return seen.error();
+        const base::ImageName& name = (*seen)->name;
+        const std::string& identity = (*seen)->identity();
+        if (const auto own = held(identity); own && own->lasting_fault() != Fault::lock_lost) return in_use(name, {});
+        const Silence last = remembered(silences_, identity);
+        const auto holder = holder_of(**seen, base::Clock::now() - last.at < silence_memory ? last.address : "");
+        if (!holder) return holder.error();
+        if (!holder->address.empty() && !holder->is_silent) return in_use(name, *holder);
+
+        const auto client = Client::connect(name, Client::Use::holding);
+        const auto pool = client ? Pool::open(*client, name) : client.error();
+        const auto image = pool ? Image::open(*pool, name, Image::Access::write) : pool.error();
+        if (!image) return as(Errc::data_file, image.error());
+        if ((*image)->identity() != identity) return in_use(name, {});
+        if (const auto locked = take_lock(**image, token, holder->address); !locked) return locked.error();
+        const auto size = (*image)->size();
+        if (!size) return size.error();
+
+        const auto traffic = std::make_shared<Traffic>(*image, *size);
+        const std::lock_guard lock(mutex_);
+        held_[identity] = traffic;
+        return make_image_store(traffic, workers_);
+    }
+
+    base::Result<std::unique_ptr<MetaFile>> open_meta(const std::string& path, Open how) override {
+        if (!path.ends_with(meta_suffix)) return Error{Errc::not_found, fmt::format("{} is not metadata", path)};
+        const auto name = base::parse_image_name(path.substr(0, path.size() - meta_suffix.size()));
+        const auto image = name ? lookers_.image(*name) : name.error();
+        if (!image) return as(Errc::meta_file, image.error());
+        auto writer = how == Open::read ? nullptr : held((*image)->identity());
+        if (how != Open::read && !writer) {
+            // A standby finds out whether it would be let write, by removing an attribute that is not there.
+            const int result = ceph().rados_rmxattr((*image)->pool->handle, (*image)->header().c_str(), "twinstar");
+            if (result < 0 && result != -ENODATA) return as(Errc::meta_file, failure("write to", *name, result));
+        }
+        return std::unique_ptr<MetaFile>(std::make_unique<ImageMetaFile>(*image, std::move(writer)));
+    }
+
+    void remove_meta(const std::string& path) override {
+        const auto file = open_meta(path, Open::write);
+        if (!file) return;
+        for (const std::uint64_t offset : {std::size_t{0}, slot_bytes}) (*file)->write_durably(offset, {});
+    }
+
+    const std::string& kernel() const override { return no_kernel_; }
+
+private:
+    struct Silence {
+        std::string address;
+        base::TimePoint at;
+    };
+
+    template <class Value>
+    Value remembered(const std::map<std::string, Value>& memory, const std::string& key) {
+        const std::lock_guard lock(mutex_);
+        const auto found = memory.find(key);
+        return found != memory.end() ? found->second : Value();
+    }
+
+    std::shared_ptr<Traffic> held(const std::string& identity) { return remembered(held_, identity).lock(); }
+
+    base::Result<std::shared_ptr<Image>> look_at(const std::string& path) {
+        const auto name = base::parse_image_name(path);
+        auto image = name ? lookers_.image(*name) : name.error();
+        if (!image) return as(Errc::data_file, image.error());
+        if (const auto safe = (*image)->check_safe(); !safe) return safe.error();
+        const std::lock_guard lock(mutex_);
+        headers_[path] = (*image)->header();
+        return image;
+    }
+
+    base::Result<Holder> holder_of(const Image& image, const std::string& known_to_be_silent) {
+        auto holder = find_holder(image, known_to_be_silent);
+        const std::lock_guard lock(mutex_);
+        if (!holder || !holder->is_silent) {
+            silences_.erase(image.identity());
+        } else if (holder->address != known_to_be_silent) {
+            silences_[image.identity()] = {holder->address, base::Clock::now()};
+        }
+        return holder;
+    }
+
+    Lookers lookers_;
+    // Apart from the daemon's, since a cluster that stalls holds some for each image.
+    base::ThreadPool workers_{1024};
+    const std::string no_kernel_;
+
+    std::mutex mutex_;
+    std::map<std::string, std::string> headers_;          // By path.
+    std::map<std::string, Silence> silences_;             // By identity,
+    std::map<std::string, std::weak_ptr<Traffic>> held_;  // as is this.
+};
+
+}  // namespace
+
+std::unique_ptr<Storage> make_image_storage() { return std::make_unique<ImageStorage>(); }
+
+}  // namespace lu::rbd

@@ -1,0 +1,174 @@
+#include "lu/rbd/image_store.hpp"
+
+#include <future>
+
+#include "base/limited_workers.hpp"
+
+namespace lu::rbd {
+namespace {
+
+constexpr unsigned max_threads_a_store = 16;
+// How far one question about allocation looks. Without fast-diff it costs a request for each object.
+constexpr std::uint64_t run_horizon = 256U << 20;
+
+const char* text_of(base::Bytes bytes) { return reinterpret_cast<const char*>(bytes.data()); }
+
+template <class Begin>
+Fault wait_for(Begin begin) {
+    const auto outcome = std::make_shared<std::promise<Fault>>();
+    begin([outcome](Fault fault) { outcome->set_value(fault); });
+    return outcome->get_future().get();
+}
+
+// With librbd's cache off a write is durable when it ends, so nothing is ever left to flush or to drop.
+class ImageStore final : public Store {
+public:
+    ImageStore(std::shared_ptr<Traffic> traffic, base::Workers& workers)
+        : traffic_(std::move(traffic)),
+          image_(traffic_->image().handle),
+          pool_(workers),
+          workers_(workers, max_threads_a_store) {}
+
+    // Closing waits for the cluster, which a node that has been cut off may not reach.
+    ~ImageStore() override {
+        if (traffic_->lasting_fault() == Fault::lock_lost) pool_.run([last = std::move(traffic_)] {});
+    }
+
+    void submit(Io& io) override {
+        Traffic::Then then = [&io](Fault fault) {
+            io.fault = fault;
+            io.loop->post(io);
+        };
+        switch (io.kind) {
+            case Io::Kind::read: return traffic_->read(io.offset, io.bytes, std::move(then));
+            case Io::Kind::write: return start_write(io.offset, io.bytes, std::move(then));
+            case Io::Kind::flush:
+                return traffic_->call(
+                    "flush", [this](rbd_completion_t done) { return ceph().rbd_aio_flush(image_, done); },
+                    std::move(then));
+        }
+    }
+
+    void prepare(Io& /*flush*/) override {}
+    bool lend(std::uint64_t /*offset*/, std::size_t /*size*/, MappedLoan& /*loan*/) override { return false; }
+    void give_back(const MappedLoan& /*loan*/) override {}
+    Fault trouble() const override { return traffic_->trouble(); }
+    bool may_lose_lock() const override { return true; }
+    void check_lock() override { traffic_->check_lock(); }
+    void give_up() override { traffic_->give_up(); }
+    base::Workers& workers() override { return workers_; }
+
+    Fault read(std::uint64_t offset, base::MutableBytes into) override {
+        if (into.empty()) return traffic_->lasting_fault();
+        return wait_for([&](Traffic::Then then) { traffic_->read(offset, into, std::move(then)); });
+    }
+
+    Fault write(std::uint64_t offset, base::Bytes bytes) override {
+        if (bytes.empty()) return traffic_->lasting_fault();
+        return wait_for([&](Traffic::Then then) { start_write(offset, bytes, std::move(then)); });
+    }
+
+    Fault write_same(std::uint64_t offset, std::uint64_t size, base::Bytes block) override {
+        return call("write", [&](rbd_completion_t done) {
+            return ceph().rbd_aio_writesame(image_, offset, size, text_of(block), block.size(), done, 0);
+        });
+    }
+
+    // Unlike librbd's discard, this zeroes the ends that it cannot free. It too asks no OSD about a missing object.
+    Fault discard(std::uint64_t offset, std::uint64_t size) override {
+        if (size == 0) return traffic_->lasting_fault();
+        const Fault fault = call("free space in", [&](rbd_completion_t done) {
+            return ceph().rbd_aio_write_zeroes(image_, offset, size, done, 0, 0);
+        });
+        return fault != Fault::none ? fault : confirm();
+    }
+
+    Fault copy_from(Store& source, std::uint64_t from, std::uint64_t to, std::uint64_t size) override {
+        base::ByteVector bytes(size);
+        const Fault fault = source.read(from, bytes);
+        return fault != Fault::none ? fault : write(to, bytes);
+    }
+
+    // By whole objects. When in doubt it is allocated: a host may skip what is not.
+    Run run_at(std::uint64_t offset) override {
+        const auto size = traffic_->image().size();
+        if (!size || offset >= *size) return {true, run_horizon};
+        const std::uint64_t end = std::min(*size, offset + run_horizon);
+        using Extents = std::vector<std::pair<std::uint64_t, std::uint64_t>>;
+        Extents allocated;
+        const auto note = [](std::uint64_t first, std::size_t bytes, int exists, void* list) {
+            if (exists != 0) static_cast<Extents*>(list)->emplace_back(first, first + bytes);
+            return 0;
+        };
+        if (ceph().rbd_diff_iterate2(image_, nullptr, offset, end - offset, 1, 1, note, &allocated) < 0 ||
+            confirm() != Fault::none) {
+            return {true, run_horizon};
+        }
+        std::sort(allocated.begin(), allocated.end());
+        std::uint64_t reached = offset;
+        for (const auto& [first, after] : allocated) {
+            if (first > reached) return reached == offset ? Run{false, first - offset} : Run{true, reached - offset};
+            reached = std::max(reached, after);
+        }
+        return reached == offset ? Run{false, end - offset} : Run{true, reached - offset};
+    }
+
+    void will_read(std::uint64_t /*offset*/, std::uint64_t /*size*/) override {}
+
+    Fault probe() override {
+        if (traffic_->is_stalled()) return traffic_->trouble();
+        const Fault fault = confirm();
+        if (fault == Fault::none) traffic_->note_working();
+        return fault;
+    }
+
+    bool still_locked() override {
+        const Fault fault = confirm();
+        return fault == Fault::none || fault == Fault::truncated;
+    }
+
+    bool set_direct(bool /*direct*/, std::uint32_t /*block_bytes*/) override { return true; }
+
+    base::Result<void> grow(std::uint64_t size) override {
+        const auto before = traffic_->image().size();
+        if (!before) return before.error();
+        if (*before >= size) return {};
+        const auto ignore_progress = [](std::uint64_t, std::uint64_t, void*) { return 0; };
+        const int result = ceph().rbd_resize2(image_, size, false, ignore_progress, nullptr);
+        return result < 0 ? failure("grow", traffic_->image().name, result) : base::Result<void>();
+    }
+
+    Fault flush() override { return traffic_->lasting_fault(); }
+    Fault drop_cache() override { return Fault::none; }
+
+private:
+    void start_write(std::uint64_t offset, base::Bytes bytes, Traffic::Then then) {
+        traffic_->call(
+            "write",
+            [&](rbd_completion_t done) {
+                return ceph().rbd_aio_write(image_, offset, bytes.size(), text_of(bytes), done);
+            },
+            std::move(then));
+    }
+
+    Fault call(const char* verb, const Traffic::Start& start) {
+        return wait_for([&](Traffic::Then then) { traffic_->call(verb, start, std::move(then)); });
+    }
+
+    Fault confirm() {
+        return wait_for([&](Traffic::Then then) { traffic_->confirm(std::move(then)); });
+    }
+
+    std::shared_ptr<Traffic> traffic_;
+    void* const image_;
+    base::Workers& pool_;
+    base::LimitedWorkers workers_;
+};
+
+}  // namespace
+
+std::shared_ptr<Store> make_image_store(std::shared_ptr<Traffic> traffic, base::Workers& workers) {
+    return std::make_shared<ImageStore>(std::move(traffic), workers);
+}
+
+}  // namespace lu::rbd

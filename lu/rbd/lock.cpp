@@ -1,0 +1,136 @@
+#include "lu/rbd/lock.hpp"
+
+#include <fmt/core.h>
+
+#include <array>
+#include <set>
+#include <vector>
+
+#include "base/text.hpp"
+
+namespace lu::rbd {
+namespace {
+
+constexpr std::string_view holder_entry = "holder";  // "ADDRESS TOKEN"
+constexpr std::uint64_t hail_limit_ms = 1000;
+
+// An envelope of version 1 around an operation that librbd does not know. It answers such, and does nothing else.
+constexpr std::array<char, 10> hail_message{1, 1, 4, 0, 0, 0, 'T', 'W', 'I', 'N'};
+
+// The watchers, by the ids of their clients.
+struct Answers {
+    std::set<std::uint64_t> came;
+    std::set<std::uint64_t> missing;
+};
+
+// The OSD keeps the time, so a pause here or a slow cluster is not taken for a watcher's silence.
+int hail(const Pool& pool, const std::string& header, Answers& answers) {
+    char* reply = nullptr;
+    std::size_t reply_bytes = 0;
+    int result = ceph().rados_notify2(pool.handle, header.c_str(), hail_message.data(), hail_message.size(),
+                                      hail_limit_ms, &reply, &reply_bytes);
+    if (reply_bytes != 0 && (result >= 0 || result == -ETIMEDOUT)) {
+        notify_ack_t* acks = nullptr;
+        notify_timeout_t* timeouts = nullptr;
+        std::size_t ack_count = 0;
+        std::size_t timeout_count = 0;
+        result = ceph().rados_decode_notify_response(reply, reply_bytes, &acks, &ack_count, &timeouts, &timeout_count);
+        for (const notify_ack_t& ack : std::span(acks, ack_count)) answers.came.insert(ack.notifier_id);
+        for (const notify_timeout_t& late : std::span(timeouts, timeout_count))
+            answers.missing.insert(late.notifier_id);
+        ceph().rados_free_notify_response(acks, ack_count, timeouts);
+    }
+    ceph().rados_buffer_free(reply);
+    return result;
+}
+
+base::Result<std::string> address_of_holder(const Image& image) {
+    rbd_lock_mode_t mode{};
+    std::array<char*, 1> owners{};
+    std::size_t count = owners.size();
+    const int result = ceph().rbd_lock_get_owners(image.handle, &mode, owners.data(), &count);
+    if (result == -ENOENT) return std::string();
+    if (result == -EBUSY) {
+        return base::Error{
+            base::Errc::file_in_use,
+            fmt::format("the image {0} has been locked by hand; see `rbd lock ls {0}`", image.name.spec())};
+    }
+    if (result < 0) return failure("read the lock of", image.name, result);
+    std::string address = count != 0 ? owners[0] : "";
+    ceph().rbd_lock_get_owners_cleanup(owners.data(), count);
+    return address;
+}
+
+base::Result<std::optional<std::uint64_t>> watcher_at(const Image& image, const std::string& address) {
+    std::vector<rbd_image_watcher_t> watchers;
+    int result = -ERANGE;
+    std::size_t count = 8;
+    while (result == -ERANGE) {
+        watchers.resize(count);
+        result = ceph().rbd_watchers_list(image.handle, watchers.data(), &count);
+    }
+    if (result < 0) return failure("list the users of", image.name, result);
+    std::optional<std::uint64_t> found;
+    for (const rbd_image_watcher_t& watcher : std::span(watchers).first(count)) {
+        if (watcher.addr == address) found = static_cast<std::uint64_t>(watcher.id);
+    }
+    ceph().rbd_watchers_list_cleanup(watchers.data(), count);
+    return found;
+}
+
+}  // namespace
+
+base::Result<Holder> find_holder(const Image& image, const std::string& known_to_be_silent) {
+    const auto address = address_of_holder(image);
+    if (!address) return address.error();
+    Holder holder{*address};
+    if (address->empty()) return holder;
+
+    std::string signature;
+    if (const int result = image.get(holder_entry, signature); result < 0)
+        return failure("read the lock of", image.name, result);
+    if (signature.starts_with(*address + " ")) {
+        holder.token = base::parse_number(signature.substr(address->size() + 1)).value_or(0);
+    }
+    const auto watcher = watcher_at(image, *address);
+    if (!watcher) return watcher.error();
+    holder.is_silent = !*watcher || *address == known_to_be_silent;
+    if (holder.is_silent || holder.token == 0) return holder;
+
+    Answers answers;
+    if (const int result = hail(*image.pool, image.header(), answers); result < 0)
+        return failure("reach", image.name, result);
+    holder.is_silent = answers.missing.contains(**watcher);
+    return holder;
+}
+
+bool watchers_answer(const Pool& pool, const std::string& header) {
+    Answers answers;
+    return hail(pool, header, answers) >= 0 && !answers.came.empty() && answers.missing.empty();
+}
+
+base::Result<void> take_lock(const Image& image, std::uint64_t token, const std::string& silent) {
+    if (!silent.empty()) {
+        // This blocklists it first. Every OSD that serves us then knows, since our requests name the new map.
+        int result = ceph().rbd_lock_break(image.handle, RBD_LOCK_MODE_EXCLUSIVE, silent.c_str());
+        if (result == -EBUSY) return in_use(image.name, {});
+        if (result >= 0 || result == -ENOENT) result = ceph().rados_wait_for_latest_osdmap(image.pool->client->handle);
+        if (result < 0) return failure("cut off the last owner of", image.name, result);
+    }
+    int result = ceph().rbd_lock_acquire(image.handle, RBD_LOCK_MODE_EXCLUSIVE);
+    if (result == -EROFS || result == -EBUSY || result == -EAGAIN) return in_use(image.name, {});
+    if (result < 0) return failure("lock", image.name, result);
+    const auto address = address_of_holder(image);
+    if (!address) return address.error();
+    result = image.set(holder_entry, fmt::format("{} {}", *address, token));
+    return result < 0 ? failure("lock", image.name, result) : base::Result<void>();
+}
+
+base::Error in_use(const base::ImageName& name, const Holder& holder) {
+    const std::string by = holder.address.empty() ? "" : " by the client at " + holder.address;
+    return {base::Errc::file_in_use, fmt::format("the image {0} is locked{1}, or is a mirror's copy; stop what uses it "
+                                                 "first, which `rbd status {0}` shows",
+                                                 name.spec(), by)};
+}
+
+}  // namespace lu::rbd

@@ -1,0 +1,31 @@
+#pragma once
+
+#include <future>
+#include <map>
+#include <mutex>
+
+#include "lu/rbd/image.hpp"
+
+namespace lu::rbd {
+
+// The clients through which images are looked at without their lock: one for each configuration file and user.
+// Any thread may use it, and its calls block, but not for long.
+class Lookers {
+public:
+    // So that a cluster that does not answer cannot hold all of the daemon's workers.
+    static constexpr long max_users_of_a_client = 96;
+
+    base::Result<std::shared_ptr<Pool>> pool_of(const base::ImageName& name);
+    base::Result<std::shared_ptr<Image>> image(const base::ImageName& name);
+
+private:
+    using Key = std::pair<std::string, std::string>;
+    using Connection = std::shared_future<base::Result<std::shared_ptr<Client>>>;
+
+    void forget(const base::ImageName& name);
+
+    std::mutex mutex_;
+    std::map<Key, std::shared_ptr<Connection>> connections_;
+};
+
+}  // namespace lu::rbd

@@ -1,0 +1,36 @@
+#include "base/image_name.hpp"
+#include "lu/rbd/images.hpp"
+
+namespace lu::rbd {
+namespace {
+
+class RoutingStorage final : public Storage {
+public:
+    explicit RoutingStorage(std::unique_ptr<Storage> files) : files_(std::move(files)) {}
+
+    base::Result<Sighting> look(const std::string& path) override { return home_of(path).look(path); }
+    base::Result<std::shared_ptr<Store>> open(const std::string& path, std::uint64_t token) override {
+        return home_of(path).open(path, token);
+    }
+    bool cuts_off(const std::string& path) const override { return home_of(path).cuts_off(path); }
+    bool holder_is_silent(const std::string& path) override { return home_of(path).holder_is_silent(path); }
+    base::Result<std::unique_ptr<MetaFile>> open_meta(const std::string& path, Open how) override {
+        return home_of(path).open_meta(path, how);
+    }
+    void remove_meta(const std::string& path) override { home_of(path).remove_meta(path); }
+    const std::string& kernel() const override { return files_->kernel(); }
+
+private:
+    Storage& home_of(const std::string& path) const { return base::names_image(path) ? *images_ : *files_; }
+
+    const std::unique_ptr<Storage> files_;
+    const std::unique_ptr<Storage> images_ = make_image_storage();
+};
+
+}  // namespace
+
+std::unique_ptr<Storage> with_images(std::unique_ptr<Storage> files) {
+    return std::make_unique<RoutingStorage>(std::move(files));
+}
+
+}  // namespace lu::rbd

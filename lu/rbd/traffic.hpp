@@ -1,0 +1,75 @@
+#pragma once
+
+#include <atomic>
+#include <condition_variable>
+#include <list>
+#include <mutex>
+
+#include "lu/rbd/image.hpp"
+#include "lu/store/store.hpp"
+
+namespace lu::rbd {
+
+// The calls under way on a locked image, and what has gone wrong with it. Any thread may use it, and only the
+// destructor blocks. librbd cannot cancel a call, so none is given memory of the caller's to keep.
+class Traffic {
+public:
+    // Called once, on any thread, perhaps inside the call.
+    using Then = std::function<void(Fault)>;
+    // Makes one of librbd's asynchronous calls.
+    using Start = std::function<int(rbd_completion_t)>;
+
+    Traffic(std::shared_ptr<Image> image, std::uint64_t size_bytes);
+    Traffic(const Traffic&) = delete;
+    Traffic& operator=(const Traffic&) = delete;
+    ~Traffic();
+
+    const Image& image() const { return *image_; }
+    Fault lasting_fault() const { return lasting_.load(); }
+    Fault trouble() const;
+    bool is_stalled() const;
+    void note_working() { failing_ = false; }
+
+    void call(const char* verb, const Start& start, Then then);
+    void read(std::uint64_t offset, base::MutableBytes into, Then then);
+    // Shows that the lock was still held at some moment after this call.
+    void confirm(Then then);
+    // Likewise for trouble(), unless that is being found out already.
+    void check_lock();
+    // Ends all calls with Fault::lock_lost.
+    void give_up();
+
+private:
+    struct Call;
+    using Calls = std::list<Call>;
+
+    Call* admit(const char* verb, Then& then);
+    void launch(Call& call, const Start& start);
+    void returned(Call& call, long result);
+    bool may_be_from_memory(base::Bytes data, std::uint64_t offset) const;
+    void end(Call& call, Fault fault);
+    void ask_header(std::unique_lock<std::mutex> lock);
+    void header_answered(int result);
+    void image_changed();
+    void note_shrinking();
+    Fault report(const char* verb, long result);
+
+    const std::shared_ptr<Image> image_;
+    const std::string header_;
+    std::uint64_t stripe_bytes_ = 0;
+    bool is_clone_ = false;
+    std::uint64_t size_bytes_;  // For librbd's one thread that tells of changes.
+    std::optional<std::uint64_t> watch_;
+
+    std::atomic<Fault> lasting_ = Fault::none;
+    std::atomic<bool> failing_ = false;
+
+    mutable std::mutex mutex_;
+    std::condition_variable quiet_;
+    Calls calls_;
+    std::optional<base::TimePoint> asked_at_;  // While a question to the header is under way.
+    std::vector<Then> asking_;                 // They wait for its answer,
+    std::vector<Then> to_ask_;                 // and these for that of the next.
+};
+
+}  // namespace lu::rbd
