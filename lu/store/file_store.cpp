@@ -373,7 +373,8 @@ bool FileStore::set_direct(bool direct, std::uint32_t block_bytes) {
 Fault FileStore::drop_cache() {
     constexpr unsigned write_all = SYNC_FILE_RANGE_WAIT_BEFORE | SYNC_FILE_RANGE_WRITE | SYNC_FILE_RANGE_WAIT_AFTER;
     const auto write_back = [this] { return ::sync_file_range(fd_.get(), 0, 0, write_all) == 0; };
-    if (!write_back() && !write_back()) return report("empty the cache of", errno);
+    const bool clean_at_once = write_back();
+    if (!clean_at_once && !write_back()) return report("empty the cache of", errno);
     const int failure = ::posix_fadvise(fd_.get(), 0, 0, POSIX_FADV_DONTNEED);
     return failure == 0 ? Fault::none : report("drop the cache of", failure);
 }

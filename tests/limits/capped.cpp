@@ -1,7 +1,6 @@
 #include "tests/limits/capped.hpp"
 
 #include <poll.h>
-#include <sched.h>
 #include <sys/resource.h>
 #include <sys/socket.h>
 
@@ -17,14 +16,23 @@ support::NodeOptions capped(support::NodeOptions options, std::size_t cap_bytes,
     setrlimit(RLIMIT_NOFILE, &files);
 
     options.flags = {"--metrics", metrics.endpoint()};
-    // Threads' stacks count as data.
-    options.wrapper = {"taskset", "-c", std::to_string(sched_getcpu()), "prlimit", "--cpu=60", "--stack=1048576"};
-#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
-    // A sanitizer maps terabytes, and keeps its own records beside each byte.
-    options.launch.environment["ASAN_OPTIONS"] += ":hard_rss_limit_mb=" + std::to_string(2 * cap_bytes / mib + 512);
-    options.launch.environment["TSAN_OPTIONS"] += ":hard_rss_limit_mb=" + std::to_string(8 * cap_bytes / mib);
+#ifdef __SANITIZE_ADDRESS__
+    options.launch.prepare = support::keep_to_one_core;
+    // The sanitizer maps terabytes, and keeps its own records beside each byte.
+    const char* inherited = std::getenv("ASAN_OPTIONS");
+    options.launch.environment["ASAN_OPTIONS"] = std::string(inherited != nullptr ? inherited : "") +
+                                                 ":hard_rss_limit_mb=" + std::to_string(2 * cap_bytes / mib + 512);
 #else
-    options.wrapper.push_back("--data=" + std::to_string(cap_bytes));
+    // A wrapper such as prlimit would not pass on the preloaded library of faults.
+    options.launch.prepare = [cap_bytes] {
+        support::keep_to_one_core();
+        // Threads' stacks count as data.
+        for (const auto& [resource, most] :
+             {std::pair<int, rlim_t>{RLIMIT_CPU, 60}, {RLIMIT_STACK, mib}, {RLIMIT_DATA, cap_bytes}}) {
+            const rlimit limit{most, most};
+            if (::setrlimit(resource, &limit) != 0) ::_exit(126);
+        }
+    };
 #endif
     return options;
 }

@@ -252,16 +252,18 @@ TEST_F(ManyHosts, ThatQueueWritesAreTurnedAwayAndThenClosed) {
     // All get the wide window first. Each then leaves out a command, so that the rest have to wait for it.
     while (hosts.size() < 64) hosts.push_back(session(large));
     const ByteVector data(256 * kib, 1);
-    raw::Pdu left_out;
-    for (raw::Initiator& host : hosts) {
-        left_out = host.command(0, test_unit_ready().cdb, 0x81, 0);
+    std::map<int, int> statuses;
+    for (std::size_t number = 1; number <= hosts.size(); ++number) {
+        raw::Initiator& host = hosts[number - 1];
+        const raw::Pdu left_out = host.command(0, test_unit_ready().cdb, 0x81, 0);
         for (int i = 0; i < 127; ++i) host.send(host.write_10(0, 0, data));
         host.ping();
+        // Several look at their answers, since there is room again each time that the waiting ones have been closed.
+        if (number % 8 != 0) continue;
+        host.run(left_out);
+        for (int i = 0; i < 127; ++i) ++statuses[host.receive(0x21).header[3]];
     }
-    hosts.back().run(left_out);
-    std::map<int, int> statuses;
-    for (int i = 0; i < 127; ++i) ++statuses[hosts.back().receive(0x21).header[3]];
-    EXPECT_EQ(statuses[0x00] + statuses[0x28], 127);
+    EXPECT_EQ(statuses[0x00] + statuses[0x28], 8 * 127);
     EXPECT_GT(statuses[0x28], 0);
 
     EXPECT_TRUE(eventually([&] { return is_closed(hosts.front().socket()); }));

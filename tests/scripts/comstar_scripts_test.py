@@ -99,10 +99,8 @@ class Proxmox(StorageServer):
         for volume in volumes:
             self.create(volume.path)
         self.node.kill()
-        for volume, content in zip(volumes, contents):
-            # A file keeps its name, and so its metadata.
-            if volume.is_device:
-                self.volume(f"{volume.path.name}-later", content).path.rename(volume.path)
+        for volume in volumes:
+            volume.renumber(self)
         self.node.restart()
         for volume, content in zip(volumes, contents):
             self.assertEqual(self.guid_of(volume.path), guid_from_path("600144f", volume.path))

@@ -30,10 +30,19 @@ class Volume:
             print("(a plain file stands in for the zvol)", flush=True)
             path.symlink_to(self._file)
             return
-        path.symlink_to(output_of("losetup", "--find", "--show", self._file).strip())
+        self._attach(case)
+
+    def _attach(self, case: unittest.TestCase) -> None:
+        self.path.symlink_to(output_of("losetup", "--find", "--show", self._file).strip())
         # Detached while open, it goes when the last user closes it, however this test ends.
-        case.enterContext(path.open("rb"))
-        output_of("losetup", "--detach", path.resolve())
+        case.enterContext(self.path.open("rb"))
+        output_of("losetup", "--detach", self.path.resolve())
+
+    def renumber(self, case: unittest.TestCase) -> None:
+        """The same blocks come back as another device. A file has no number."""
+        if self.is_device:
+            self.path.unlink()
+            self._attach(case)
 
     def write(self, content: bytes) -> None:
         with self.path.open("r+b") as device:

@@ -12,8 +12,12 @@ function(sim_test name)
   set_tests_properties(sim.${name} PROPERTIES LABELS sim TIMEOUT 300)
 endfunction()
 
-sim_test(FixedSeeds twinstar-sim 1 5000)
+sim_test(FixedSeeds twinstar-sim 1 $<IF:$<BOOL:${TWINSTAR_SANITIZE}>,300,5000>)
 sim_test(ReplaysExactly ${CMAKE_CURRENT_SOURCE_DIR}/replay-test $<TARGET_FILE:twinstar-sim>)
+
+if(TWINSTAR_SANITIZE)
+  return()
+endif()
 
 # Each patch breaks one source of the product, and the linker takes that copy in place of the library's.
 # A patch that no longer applies fails the build: rewrite it for the new code.

@@ -161,11 +161,11 @@ TEST_F(LoneStore, LostWritesOutlastAKillUntilTheOperatorDoesWhatStatusSays) {
     const auto lose_a_write = [&] {
         Host writer(lu.urls[0]);
         writer.must(write_block(2));
-        faults.strike_at_point(1000, {});
+        const std::string unmarked = support::contents(lu.path + ".stmf");
         faults.fail(Call::flush, lu.path, ENOSPC);
         EXPECT_EQ(writer.run(synchronize_cache()).text(), "3/0C/00");
         faults.mend(Call::flush, lu.path);
-        EXPECT_TRUE(eventually([&] { return faults.points() == "wmf"; }));
+        EXPECT_TRUE(eventually([&] { return support::contents(lu.path + ".stmf") != unmarked; }));
     };
     lose_a_write();
     await_status(node, "run delete-lu -k and import-lu");
