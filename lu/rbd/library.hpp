@@ -36,6 +36,7 @@ public:
     TWINSTAR_CALL(rados_ioctx_destroy);
     TWINSTAR_CALL(rados_ioctx_get_id);
     TWINSTAR_CALL(rados_ioctx_set_namespace);
+    TWINSTAR_CALL(rados_list_lockers);
     TWINSTAR_CALL(rados_notify2);
     TWINSTAR_CALL(rados_rmxattr);
     TWINSTAR_CALL(rados_shutdown);
@@ -60,8 +61,6 @@ public:
     TWINSTAR_CALL(rbd_get_stripe_unit);
     TWINSTAR_CALL(rbd_lock_acquire);
     TWINSTAR_CALL(rbd_lock_break);
-    TWINSTAR_CALL(rbd_lock_get_owners);
-    TWINSTAR_CALL(rbd_lock_get_owners_cleanup);
     TWINSTAR_CALL(rbd_metadata_get);
     TWINSTAR_CALL(rbd_metadata_remove);
     TWINSTAR_CALL(rbd_metadata_set);

@@ -44,21 +44,34 @@ int hail(const Pool& pool, const std::string& header, Answers& answers) {
     return result;
 }
 
+// librbd's own call for this needs the image open for writing.
 base::Result<std::string> address_of_holder(const Image& image) {
-    rbd_lock_mode_t mode{};
-    std::array<char*, 1> owners{};
-    std::size_t count = owners.size();
-    const int result = ceph().rbd_lock_get_owners(image.handle, &mode, owners.data(), &count);
-    if (result == -ENOENT) return std::string();
-    if (result == -EBUSY) {
+    struct Text {
+        std::array<char, 1024> letters{};
+        std::size_t room = letters.size() - 1;
+    };
+    Text tag;
+    Text clients;
+    Text cookies;
+    Text addresses;
+    int exclusive = 0;
+    const long count =
+        ceph().rados_list_lockers(image.pool->handle, image.header().c_str(), "rbd_lock", &exclusive,
+                                  tag.letters.data(), &tag.room, clients.letters.data(), &clients.room,
+                                  cookies.letters.data(), &cookies.room, addresses.letters.data(), &addresses.room);
+    if (count < 0 && count != -ERANGE) return failure("read the lock of", image.name, count);
+    if (count == 0) return std::string();
+    if (count != 1 || std::string_view(tag.letters.data()) != "internal") {
         return base::Error{
             base::Errc::file_in_use,
             fmt::format("the image {0} has been locked by hand; see `rbd lock ls {0}`", image.name.spec())};
     }
-    if (result < 0) return failure("read the lock of", image.name, result);
-    std::string address = count != 0 ? owners[0] : "";
-    ceph().rbd_lock_get_owners_cleanup(owners.data(), count);
-    return address;
+    // librbd writes an address without its protocol.
+    std::string_view address = addresses.letters.data();
+    for (const std::string_view protocol : {"v1:", "v2:", "any:"}) {
+        if (address.starts_with(protocol)) address.remove_prefix(protocol.size());
+    }
+    return std::string(address);
 }
 
 base::Result<std::optional<std::uint64_t>> watcher_at(const Image& image, const std::string& address) {
