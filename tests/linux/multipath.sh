@@ -47,7 +47,13 @@ agree() {
 step "sg_rtpg and sg_vpd agree with status"
 agree "$guid" "${paths[@]}" 0
 
+writes_through() { awk '{print $5}' "/sys/block/${paths[$1]##*/}/stat"; }
+has_written_more() { (($(writes_through "$1") > $2)); }
+
+# start_fio OWNER
 start_fio() {
+    local before
+    before=$(writes_through "$1")
     rm -f /run/stop /run/passes
     (while [[ ! -e /run/stop ]]; do
         fio --name=verify --filename="$map" --direct=1 --ioengine=libaio --iodepth=16 --rw=randwrite --bsrange=4k-128k \
@@ -55,7 +61,7 @@ start_fio() {
         echo >>/run/passes
     done) &
     fio=$!
-    eventually "fio's first pass" test -s /run/passes
+    eventually "fio's first writes" has_written_more "$1" "$((before + 100))"
 }
 
 stop_fio() {
@@ -64,11 +70,8 @@ stop_fio() {
     echo "fio wrote and verified 64 MiB $(wc -l </run/passes) times"
 }
 
-writes_through() { awk '{print $5}' "/sys/block/${paths[$1]##*/}/stat"; }
-has_written_more() { (($(writes_through "$1") > $2)); }
-
 step "fio verifies through three takeovers"
-start_fio
+start_fio 0
 for node in 1 0 1; do
     before=$(writes_through "$node")
     on "$node" stmfadm takeover "$guid"
@@ -80,7 +83,7 @@ agree "$guid" "${paths[@]}" 1
 
 step "fio verifies through a crash of the owner"
 eventually "both paths" has_both_paths "$guid"
-start_fio
+start_fio 1
 before=$(writes_through 0)
 on 1 kill
 eventually "writes through the survivor" has_written_more 0 "$before"

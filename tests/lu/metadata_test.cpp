@@ -144,6 +144,8 @@ TEST_F(Metadata, WithAnImpossibleValueIsDamaged) {
         {"\"holder\":true", "\"holder\":false"},
         {"\"node\":1", "\"node\":257"},
         {"\"sequence\"", "\"other\""},
+        {"\"epoch\":7", "\"epoch\":-7"},
+        {"{", "{\"more\":" + std::string(16, '[') + std::string(16, ']') + ","},
     };
     const std::string sample = support::contents(METADATA_V1);
     replace(slot(1, sample));

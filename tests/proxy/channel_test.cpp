@@ -40,12 +40,13 @@ class Wire final : public Transport {
 public:
     void start(const Greeting&, Listener& to) override { listener = &to; }
     void send(base::Bytes bytes) override { sent.insert(sent.end(), bytes.begin(), bytes.end()); }
-    std::size_t unsent_bytes() const override { return 0; }
+    std::size_t unsent_bytes() const override { return unsent; }
     void drop() override {}
     void stop() override {}
 
     Listener* listener = nullptr;
     ByteVector sent;
+    std::size_t unsent = 0;
 };
 
 class ChannelTest : public testing::Test, public Channel::Listener {
@@ -117,6 +118,15 @@ TEST_F(ChannelTest, JoinsFramesHoweverTheyAreCut) {
 
 TEST_F(ChannelTest, DropsAPeerThatSendsTooLongAFrame) {
     wire.listener->received(base::Writer().u32(max_frame_bytes + 1).view());
+    EXPECT_FALSE(channel.is_up());
+}
+
+TEST_F(ChannelTest, DropsAPeerThatDoesNotRead) {
+    wire.unsent = 256U << 20;
+    loop.fire_timers();
+    EXPECT_TRUE(channel.is_up());
+    ++wire.unsent;
+    loop.fire_timers();
     EXPECT_FALSE(channel.is_up());
 }
 

@@ -91,6 +91,15 @@ TEST(ConfigFile, RefusesDamageWithoutQuotingASecret) {
     }
 }
 
+TEST(ConfigFile, IsAtMostSixteenDeep) {
+    const auto nested = [](std::size_t levels) {
+        return sample_with("{", R"({"more": )" + std::string(levels - 1, '[') + std::string(levels - 1, ']') + ",");
+    };
+    EXPECT_TRUE(decode_config(nested(16)));
+    for (const std::size_t levels : {17U, 1U << 20})
+        EXPECT_EQ(decode_config(nested(levels)).error().code, Errc::damaged);
+}
+
 TEST(ConfigFile, RefusesToWriteWhatIsNotUtf8) {
     EXPECT_EQ(encode_config({{.instance = 1, .host_groups = {{"caf\xE9"}}}}).error().code, Errc::invalid_argument);
 }
