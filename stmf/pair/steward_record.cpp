@@ -109,8 +109,9 @@ void Steward::publish(const lu::Change& change) {
 }
 
 void Steward::announce(scsi::Notice notice) {
-    if (node_.is_connected())
-        node_.send(proxy::Announcement{unit_->guid, ownership_.claim(), lu::encode(*record_), std::move(notice)});
+    if (!node_.is_connected()) return;
+    node_.send(
+        proxy::Announcement{unit_->guid, ownership_.claim(), lu::encode(*record_to_remember()), std::move(notice)});
 }
 
 // Only while no command can be using the record.
@@ -121,7 +122,7 @@ void Steward::adopt(lu::Record record) {
     remember();
 }
 
-// The saved copy marks lost writes too, since the disk that lost them may hold the metadata.
+// The saved copy and the peer's mark lost writes too, since the disk that lost them may hold the metadata.
 lu::RecordPtr Steward::record_to_remember() const {
     if (trouble() != lu::Fault::lost_writes || has_lost_writes(*record_)) return record_;
     lu::Record marked = *record_;

@@ -149,6 +149,7 @@ void Steward::note_fault() {
     if (trouble() != lu::Fault::lost_writes || record_->owner.disposition == lu::Disposition::lost_writes) return;
     // Or the next owner, or this one after a restart, would answer the host's next flush with GOOD.
     remember();
+    announce();
     update(
         [](lu::Change& change) -> base::Result<void> {
             change.record.owner.disposition = lu::Disposition::lost_writes;

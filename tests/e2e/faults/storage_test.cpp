@@ -76,6 +76,32 @@ TEST(StoreFault, LostWritesOutlastTheOwner) {
     EXPECT_EQ(Host(lu.urls[1]).run(synchronize_cache()).text(), "good");
 }
 
+TEST(StoreFault, LostWritesOutlastBothNodesThoughTheMetadataCouldNotBeSaved) {
+    Pair pair({.faulty = true});
+    const Lu lu = pair.add({"wcd=false"});
+    const std::string meta = lu.path + ".stmf";
+    Host host(lu.urls[0]);
+    host.must(write_block(1));
+    pair.faults(0).fail(Call::write, meta, EIO);
+    pair.faults(0).fail(Call::flush, lu.path, EIO);
+    EXPECT_EQ(host.run(synchronize_cache()).text(), "3/0C/00");
+    await_status(pair[0], "a flush of");
+    // The link keeps its order, so the standby has heard of the loss once it has heard of this.
+    pair.add();
+    pair[0].kill();
+
+    for (int restarts = 0; restarts < 2; ++restarts) {
+        if (restarts != 0) {
+            pair[1].kill();
+            pair[1].start();
+        }
+        await_status(pair[1], "a flush failed while its cache held acknowledged writes");
+        EXPECT_EQ(Host(lu.urls[1]).run(synchronize_cache()).text(), standby_sense);
+    }
+    pair[1].must({"stmfadm", "takeover"});
+    EXPECT_EQ(Host(lu.urls[1]).run(synchronize_cache()).text(), "good");
+}
+
 TEST(StoreFault, WritesThatAKilledOwnerHadCachedAreNotLostInSilence) {
     Pair pair({.faulty = true});
     const Lu lu = pair.add({"wcd=false"});
