@@ -9,6 +9,7 @@ set(completions ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)
 
 install(FILES ${packaging}/systemd/twinstar.conf DESTINATION lib/sysusers.d)
 install(FILES ${packaging}/prometheus/twinstar-alerts.yml DESTINATION ${CMAKE_INSTALL_DATADIR}/twinstar)
+install(PROGRAMS ${packaging}/ocf/pair DESTINATION lib/ocf/resource.d/twinstar)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/docs/ DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/twinstar)
 foreach(tool stmfadm itadm sbdadm aluaadm)
   install(FILES ${packaging}/completion.bash DESTINATION ${completions} RENAME ${tool})

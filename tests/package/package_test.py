@@ -135,6 +135,10 @@ class Installed(unittest.TestCase):
                 self.assertEqual(self.complete(tool, name, "--"), options | {"--help"})
         self.assertEqual(self.complete("stmfadm", "sh"), {"share"})
 
+    def test_the_pacemaker_agent_is_where_pacemaker_looks(self) -> None:
+        for prefix in (self.prefix, self.unpacked / "usr"):
+            self.assertEqual((prefix / "lib/ocf/resource.d/twinstar/pair").stat().st_mode & 0o777, 0o755)
+
     def test_pkg_config_finds_libstmf_wherever_it_is(self) -> None:
         for prefix in (self.prefix, self.unpacked / "usr"):
             for variable, file in (("includedir", "libstmf.h"), ("libdir", "libstmf.so")):

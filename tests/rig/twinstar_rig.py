@@ -25,6 +25,15 @@ def wait_for(what: str, condition: Callable[[], bool]) -> None:
         time.sleep(0.02)
 
 
+def eventually(what: str, condition: Callable[[], object]) -> None:
+    """For whole machines, which are slow to change and costly to ask."""
+    deadline = time.monotonic() + 5 * PATIENCE_SECONDS
+    while not condition():
+        if time.monotonic() > deadline:
+            raise AssertionError(f"gave up waiting for {what}")
+        time.sleep(0.5)
+
+
 def reserve_port(cleanup: contextlib.ExitStack) -> str:
     """Bound but not listening: a server can take it, and the kernel gives it to nobody else."""
     holder = cleanup.enter_context(socket.socket())
