@@ -26,9 +26,9 @@ constexpr std::array safe_settings{
     Setting{"rbd_persistent_cache_mode", "disabled"},
     Setting{"rbd_parent_cache_enabled", "false"},
     Setting{"rbd_read_from_replica_policy", "default"},
-    // Ten years: a process may be frozen for longer than the usual hour.
+    // For when librbd breaks a lock by itself.
     Setting{"rbd_blocklist_on_break_lock", "true"},
-    Setting{"rbd_blocklist_expire_seconds", "315360000"},
+    Setting{"rbd_blocklist_expire_seconds", blocklist_seconds},
     // A write that is given up must not read its buffer later.
     Setting{"rbd_disable_zero_copy_writes", "true"},
     Setting{"rbd_discard_on_zeroed_write_same", "false"},

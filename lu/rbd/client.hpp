@@ -7,6 +7,9 @@
 
 namespace lu::rbd {
 
+// Ten years: a process may be frozen for longer than Ceph's usual hour.
+constexpr const char* blocklist_seconds = "315360000";
+
 // One session with a cluster. Ceph cuts off a session whole, and for good.
 class Client {
 public:

@@ -22,6 +22,7 @@ public:
     TWINSTAR_CALL(rados_aio_get_return_value);
     TWINSTAR_CALL(rados_aio_release);
     TWINSTAR_CALL(rados_aio_stat);
+    TWINSTAR_CALL(rados_break_lock);
     TWINSTAR_CALL(rados_buffer_free);
     TWINSTAR_CALL(rados_cluster_fsid);
     TWINSTAR_CALL(rados_conf_get);
@@ -37,6 +38,7 @@ public:
     TWINSTAR_CALL(rados_ioctx_get_id);
     TWINSTAR_CALL(rados_ioctx_set_namespace);
     TWINSTAR_CALL(rados_list_lockers);
+    TWINSTAR_CALL(rados_mon_command);
     TWINSTAR_CALL(rados_notify2);
     TWINSTAR_CALL(rados_rmxattr);
     TWINSTAR_CALL(rados_shutdown);
@@ -60,7 +62,6 @@ public:
     TWINSTAR_CALL(rbd_get_size);
     TWINSTAR_CALL(rbd_get_stripe_unit);
     TWINSTAR_CALL(rbd_lock_acquire);
-    TWINSTAR_CALL(rbd_lock_break);
     TWINSTAR_CALL(rbd_metadata_get);
     TWINSTAR_CALL(rbd_metadata_remove);
     TWINSTAR_CALL(rbd_metadata_set);

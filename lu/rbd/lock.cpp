@@ -12,6 +12,7 @@ namespace lu::rbd {
 namespace {
 
 constexpr std::string_view holder_entry = "holder";  // "ADDRESS TOKEN"
+constexpr const char* lock_name = "rbd_lock";
 constexpr std::uint64_t hail_limit_ms = 1000;
 
 // An envelope of version 1 around an operation that librbd does not know. It answers such, and does nothing else.
@@ -44,8 +45,14 @@ int hail(const Pool& pool, const std::string& header, Answers& answers) {
     return result;
 }
 
+struct Locker {
+    std::string client;
+    std::string cookie;
+    std::string address;  // Empty if there is none.
+};
+
 // librbd's own call for this needs the image open for writing.
-base::Result<std::string> address_of_holder(const Image& image) {
+base::Result<Locker> read_lock(const Image& image) {
     struct Text {
         std::array<char, 1024> letters{};
         std::size_t room = letters.size() - 1;
@@ -56,11 +63,11 @@ base::Result<std::string> address_of_holder(const Image& image) {
     Text addresses;
     int exclusive = 0;
     const long count =
-        ceph().rados_list_lockers(image.pool->handle, image.header().c_str(), "rbd_lock", &exclusive,
-                                  tag.letters.data(), &tag.room, clients.letters.data(), &clients.room,
-                                  cookies.letters.data(), &cookies.room, addresses.letters.data(), &addresses.room);
+        ceph().rados_list_lockers(image.pool->handle, image.header().c_str(), lock_name, &exclusive, tag.letters.data(),
+                                  &tag.room, clients.letters.data(), &clients.room, cookies.letters.data(),
+                                  &cookies.room, addresses.letters.data(), &addresses.room);
     if (count < 0 && count != -ERANGE) return failure("read the lock of", image.name, count);
-    if (count == 0) return std::string();
+    if (count == 0) return Locker{};
     if (count != 1 || std::string_view(tag.letters.data()) != "internal") {
         return base::Error{
             base::Errc::file_in_use,
@@ -71,7 +78,32 @@ base::Result<std::string> address_of_holder(const Image& image) {
     for (const std::string_view protocol : {"v1:", "v2:", "any:"}) {
         if (address.starts_with(protocol)) address.remove_prefix(protocol.size());
     }
-    return std::string(address);
+    return Locker{clients.letters.data(), cookies.letters.data(), std::string(address)};
+}
+
+// Ceph 16's own calls for this send the period as a string, which its monitors refuse.
+int blocklist(const Client& client, const std::string& address) {
+    const std::string command =
+        fmt::format(R"({{"prefix": "osd blocklist", "blocklistop": "add", "addr": "{}", "expire": {}.0}})", address,
+                    blocklist_seconds);
+    const char* text = command.c_str();
+    const int result = ceph().rados_mon_command(client.handle, &text, 1, "", 0, nullptr, nullptr, nullptr, nullptr);
+    return result < 0 ? result : ceph().rados_wait_for_latest_osdmap(client.handle);
+}
+
+// Every OSD that serves us afterwards refuses the holder, since our requests name the new map.
+base::Result<void> cut_off(const Image& image, const std::string& address) {
+    const auto locker = read_lock(image);
+    if (!locker) return locker.error();
+    if (locker->address.empty()) return {};
+    if (locker->address != address) return in_use(image.name, {locker->address});
+    int result = blocklist(*image.pool->client, address);
+    if (result >= 0) {
+        result = ceph().rados_break_lock(image.pool->handle, image.header().c_str(), lock_name, locker->client.c_str(),
+                                         locker->cookie.c_str());
+    }
+    return result < 0 && result != -ENOENT ? failure("cut off the last owner of", image.name, result)
+                                           : base::Result<void>();
 }
 
 base::Result<std::optional<std::uint64_t>> watcher_at(const Image& image, const std::string& address) {
@@ -94,20 +126,21 @@ base::Result<std::optional<std::uint64_t>> watcher_at(const Image& image, const 
 }  // namespace
 
 base::Result<Holder> find_holder(const Image& image, const std::string& known_to_be_silent) {
-    const auto address = address_of_holder(image);
-    if (!address) return address.error();
-    Holder holder{*address};
-    if (address->empty()) return holder;
+    const auto locker = read_lock(image);
+    if (!locker) return locker.error();
+    const std::string& address = locker->address;
+    Holder holder{address};
+    if (address.empty()) return holder;
 
     std::string signature;
     if (const int result = image.get(holder_entry, signature); result < 0)
         return failure("read the lock of", image.name, result);
-    if (signature.starts_with(*address + " ")) {
-        holder.token = base::parse_number(signature.substr(address->size() + 1)).value_or(0);
+    if (signature.starts_with(address + " ")) {
+        holder.token = base::parse_number(signature.substr(address.size() + 1)).value_or(0);
     }
-    const auto watcher = watcher_at(image, *address);
+    const auto watcher = watcher_at(image, address);
     if (!watcher) return watcher.error();
-    holder.is_silent = !*watcher || *address == known_to_be_silent;
+    holder.is_silent = !*watcher || address == known_to_be_silent;
     if (holder.is_silent || holder.token == 0) return holder;
 
     Answers answers;
@@ -124,18 +157,14 @@ bool watchers_answer(const Pool& pool, const std::string& header) {
 
 base::Result<void> take_lock(const Image& image, std::uint64_t token, const std::string& silent) {
     if (!silent.empty()) {
-        // This blocklists it first. Every OSD that serves us then knows, since our requests name the new map.
-        int result = ceph().rbd_lock_break(image.handle, RBD_LOCK_MODE_EXCLUSIVE, silent.c_str());
-        if (result == -EBUSY) return in_use(image.name, {});
-        if (result >= 0 || result == -ENOENT) result = ceph().rados_wait_for_latest_osdmap(image.pool->client->handle);
-        if (result < 0) return failure("cut off the last owner of", image.name, result);
+        if (const auto done = cut_off(image, silent); !done) return done;
     }
     int result = ceph().rbd_lock_acquire(image.handle, RBD_LOCK_MODE_EXCLUSIVE);
     if (result == -EROFS || result == -EBUSY || result == -EAGAIN) return in_use(image.name, {});
     if (result < 0) return failure("lock", image.name, result);
-    const auto address = address_of_holder(image);
-    if (!address) return address.error();
-    result = image.set(holder_entry, fmt::format("{} {}", *address, token));
+    const auto own = read_lock(image);
+    if (!own) return own.error();
+    result = image.set(holder_entry, fmt::format("{} {}", own->address, token));
     return result < 0 ? failure("lock", image.name, result) : base::Result<void>();
 }
 
