@@ -88,8 +88,11 @@ Access Ownership::access(scsi::PeerAccess peer_access) const {
 
 // One reply overwrites what Linux knows of both groups, so a peer that may be serving is never called standby.
 State Ownership::peer_state(State spare) const {
-    if (store_is_open()) return spare;
+    if (store_is_open()) return role_ != Role::active && ending_ == Ending::deposed ? State::optimized : spare;
     if (peer_claim_ == Claim::active) return State::optimized;
+    // A node that wakes to find itself replaced has yet to hear of it, or to notice that the link is gone.
+    if (peer_claim_ == Claim::idle && role_ == Role::standby && ending_ == Ending::deposed && (!seen_ || seen_->locked))
+        return State::optimized;
     if (peer_claim_ && peer_claim_ != Claim::idle) return State::transitioning;
     if (linked_ || !paired_ || !is_idle()) return State::standby;
     if (is_released()) return State::transitioning;
@@ -225,6 +228,7 @@ void Ownership::handle(const event::Expired& event) {
 void Ownership::handle(const event::PeerClaims& event) {
     peer_claim_ = event.claim;
     peer_epoch_ = event.epoch;
+    if (role_ == Role::standby) ending_ = {};
     peer_is_stuck_ = holder_has_answered_ = false;
     if (event.claim != Claim::taking) grant_is_overdue_ = false;
     if (event.claim == Claim::active) {
@@ -521,6 +525,7 @@ void Ownership::open(Proof proof, Cause cause) {
 void Ownership::handle(const event::Opened& event) {
     role_ = Role::active;
     epoch_ = event.epoch;
+    ending_ = {};
     held_ = owes_answer_ = let_peer_go_first_ = giving_ = peer_is_stuck_ = holder_has_answered_ = false;
     silences_ = 0;
     obstacle_.clear();

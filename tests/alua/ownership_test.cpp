@@ -107,6 +107,41 @@ TEST(Ownership, AFenceIsProofUntilThePeerShowsUpInALaterEpoch) {
     EXPECT_TRUE(overtaken.ownership.wants_fence());
 }
 
+Looked on_a_cluster(bool holder_is_silent) { return {true, LeftBy::peer, "", 1, false, true, holder_is_silent}; }
+
+TEST(Ownership, StorageThatCutsOffNeedsNoFenceButOnlyASilentHolder) {
+    EXPECT_EQ(Unit::standby().on(LinkDown{}).on(on_a_cluster(true)).proof(), Proof::cut_off);
+    Unit unit = Unit::standby();
+    EXPECT_FALSE(unit.on(LinkDown{}).on(on_a_cluster(false)).proof());
+    EXPECT_FALSE(unit.ownership.wants_fence());
+}
+
+TEST(Ownership, AHolderThatOutlivedTheLinkMayAnswerLateTwiceInARow) {
+    Unit unit = Unit::standby().on(LinkDown{}).on(on_a_cluster(false));
+    for (const bool silent : {true, true, false, true, true})
+        EXPECT_FALSE(unit.on(Expired{Timer::look}).on(on_a_cluster(silent)).proof());
+    EXPECT_EQ(unit.on(Expired{Timer::look}).on(on_a_cluster(true)).proof(), Proof::cut_off);
+}
+
+TEST(Ownership, APeerThatTalksIsCutOffOnlyWhileTheStorageDoesNotHearIt) {
+    EXPECT_EQ(Unit::standby().on(PeerStuck{}).on(on_a_cluster(true)).proof(), Proof::cut_off);
+    Unit unit = Unit::standby();
+    EXPECT_FALSE(unit.on(PeerStuck{}).on(on_a_cluster(false)).proof());
+    EXPECT_EQ(unit.on(Wanted{Goal::take}).sent(), Step::request);
+}
+
+TEST(Ownership, AnOwnerThatHasBeenReplacedSendsHostsAwayBeforeItHasDrained) {
+    Unit unit = Unit::owner();
+    EXPECT_TRUE(unit.on(PeerClaims{Claim::active, 2}).asked<action::Drain>());
+    EXPECT_EQ(unit.access().here, State::standby);
+}
+
+TEST(Ownership, AnOwnerThatHasLostItsLockNeverCallsThePeerStandbyOnOldNews) {
+    Unit unit = Unit::owner();
+    for (const Event& event : std::vector<Event>{Superseded{}, Drained{}, Closed{}, on_a_cluster(false)})
+        EXPECT_EQ(unit.on(event).access().peer, State::optimized);
+}
+
 TEST(Ownership, OnlyTheOperatorMovesAReleasedUnit) {
     Unit released = Unit::owner().on(Wanted{Goal::release}).on(Drained{}).on(Closed{});
     EXPECT_EQ(released.access().here, State::transitioning);
