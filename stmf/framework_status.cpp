@@ -57,7 +57,7 @@ std::string describe(lu::Fault fault, const std::string& path) {
                 "import-lu, and check the hosts' file systems",
                 path);
         case lu::Fault::lock_lost:
-            return fmt::format("{} has been given to another node; this one is letting go", path);
+            return fmt::format("the storage has taken back the lock on {}; this node is letting go", path);
         default: return "";
     }
 }

@@ -126,6 +126,8 @@ public:
 
         Sighting seen{identity_of(*file), static_cast<std::uint64_t>(size), S_ISBLK(file->status.st_mode)};
         seen.locked = lock.l_type != F_UNLCK;
+        seen.lock_may_expire = !seen.is_device && is_on_nfs(file->fd.get());
+        seen.holder_is_silent = seen.lock_may_expire && !seen.locked;
         const auto length = static_cast<std::uint64_t>(lock.l_len);
         if (seen.locked && length > lock_base) seen.lock_token = length - lock_base;
         std::error_code failure;
@@ -135,9 +137,19 @@ public:
         return seen;
     }
 
+    bool holder_is_silent(const std::string& path) override {
+        const auto seen = look(path);
+        return seen && seen->holder_is_silent;
+    }
+
     base::Result<std::shared_ptr<Store>> open(const std::string& path, std::uint64_t token) override {
         auto file = open_file(path, O_RDWR, Errc::data_file, Errc::data_file);
         if (!file) return file.error();
+        if (is_on_nfs(file->fd.get()) && first_line_of("/sys/module/nfs/parameters/recover_lost_locks") == "Y") {
+            return Error{Errc::data_file, fmt::format("{} is on NFS, and this kernel would go on writing to it after "
+                                                      "losing its lock; set nfs.recover_lost_locks=0",
+                                                      path)};
+        }
         struct flock lock {
             .l_type = F_WRLCK, .l_whence = SEEK_SET, .l_len = static_cast<off_t>(lock_base + token)
         };

@@ -53,6 +53,12 @@ private:
     base::ByteVector spare_;
 };
 
+int read_first_block(int fd) {
+    const Aligned block(512);
+    std::size_t got = 0;
+    return base::read_at(fd, block.bytes, 0, got);
+}
+
 }  // namespace
 
 bool is_on_nfs(int fd) {
@@ -242,7 +248,8 @@ Fault FileStore::lasting_fault() const {
 
 Fault FileStore::trouble() const {
     const Fault lasting = lasting_fault();
-    return lasting == Fault::none && failing_.load() ? Fault::io : lasting;
+    if (lasting != Fault::none || !failing_.load()) return lasting;
+    return lock_check_->found_lost.load() ? Fault::lock_lost : Fault::io;
 }
 
 Fault FileStore::report(const char* action, int number) {
@@ -347,11 +354,17 @@ Fault FileStore::probe() {
 }
 
 // Once an NFS client has lost a lock, it refuses all I/O through the description that held it.
-bool FileStore::still_locked() {
-    if (!is_on_nfs_) return true;
-    const Aligned block(512);
-    std::size_t got = 0;
-    return direct_ && base::read_at(fd_.get(), block.bytes, 0, got) == 0;
+bool FileStore::still_locked() { return !is_on_nfs_ || (direct_ && read_first_block(fd_.get()) == 0); }
+
+// It gives the same error as for a broken disk, but another description can still read.
+void FileStore::check_lock() {
+    if (!is_on_nfs_ || !failing_.load() || lock_check_->running.exchange(true)) return;
+    const auto locked = std::make_shared<base::Fd>(::fcntl(fd_.get(), F_DUPFD_CLOEXEC, 0));
+    workers_.run([check = lock_check_, locked, path = path_] {
+        const base::Fd other(::open(path.c_str(), O_RDONLY | O_DIRECT | O_CLOEXEC));
+        if (read_first_block(other.get()) == 0 && read_first_block(locked->get()) == EIO) check->found_lost = true;
+        check->running = false;
+    });
 }
 
 // A trial read shows whether the file system takes blocks of that size, which not every kernel will say.

@@ -35,6 +35,7 @@ public:
     void will_read(std::uint64_t offset, std::uint64_t size) override;
     Fault probe() override;
     bool may_lose_lock() const override { return is_on_nfs_; }
+    void check_lock() override;
     bool still_locked() override;
     bool set_direct(bool direct, std::uint32_t block_bytes) override;
     Fault flush() override { return flusher_.flush_now(); }
@@ -43,6 +44,10 @@ public:
 private:
     class Transfer;
     class OffLoop;
+    struct LockCheck {
+        std::atomic<bool> running = false;
+        std::atomic<bool> found_lost = false;
+    };
 
     void start_read(Io& io);
     void start_write(Io& io);
@@ -67,6 +72,7 @@ private:
     std::atomic<std::uint64_t> length_;  // The file is known to be at least this long.
     std::atomic<bool> truncated_ = false;
     std::atomic<bool> failing_ = false;
+    std::shared_ptr<LockCheck> lock_check_ = std::make_shared<LockCheck>();  // It may outlast the store.
     std::atomic<bool> reads_without_waiting_ = true;
     std::atomic<unsigned> tries_to_skip_ = 0;
     std::atomic<bool> writes_without_waiting_ = true;

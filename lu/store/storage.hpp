@@ -15,7 +15,8 @@ struct Sighting {
     std::uint64_t lock_token = 0;  // 0 if the lock is not one of ours.
     std::string usual_meta_path;
     bool grows_by_writing = true;   // So it may be shorter than its disk.
-    bool holder_is_silent = false;  // It does not answer the storage, and open() would cut it off.
+    bool holder_is_silent = false;  // It does not answer the storage, which has cut it off, or would for open().
+    bool lock_may_expire = false;
 };
 
 // The identity of a block device that says nothing of itself.

@@ -371,7 +371,7 @@ Probe probe(lu::Storage& storage, const Record& announced) {
         return {Sharing::unreachable, writable.error().message};
     }
     if (saved->guid != announced.guid || saved->sequence < announced.sequence) return different("its metadata differs");
-    return {sees_lock ? Sharing::locks_reach : Sharing::no_locks, "", meta_file};
+    return {sees_lock ? Sharing::locks_reach : Sharing::no_locks, "", meta_file, seen->lock_may_expire};
 }
 
 base::Result<Custody> take_custody(const Self& self, const Knowledge& known, alua::action::OpenStore how) {

@@ -45,6 +45,7 @@ struct Probe {
     alua::Sharing sharing = alua::Sharing::unknown;
     std::string detail;
     std::string meta_file;
+    bool lock_may_expire = false;
 };
 
 // Whether this node has such a unit.

@@ -224,7 +224,7 @@ void Steward::perform(const action::CloseStore& action) {
             }
             if (action.ending == Ending::deposed) {
                 base::log::error("{} {}", unit_->guid.text(),
-                                 storage_cuts_off()
+                                 unit_->may_lose_lock
                                      ? "is no longer active here: the storage has cut this node off"
                                      : "was active on both nodes; the peer's epoch is later, so it stays there");
             } else {

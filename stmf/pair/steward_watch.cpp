@@ -89,6 +89,7 @@ void Steward::end_probe(const Probe& found, const lu::Record& probed) {
     }
     restamp_asked_after_.reset();
     owner_has_pledged_ = false;
+    if (found.lock_may_expire && found.sharing == Sharing::locks_reach && !owner_timer_) watch_owner(0);
     set_sharing(found.sharing, found.detail);
     node_.send(proxy::Finding{unit_->guid, found.sharing, found.detail});
     if (found.sharing == Sharing::unreachable || found.sharing == Sharing::different) {
