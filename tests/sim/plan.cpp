@@ -3,7 +3,7 @@
 namespace sim {
 
 Plan::Plan(Dice& dice)
-    : sharing(dice.pick({Sharing::one_kernel, Sharing::shared_locks, Sharing::local_locks})),
+    : sharing(dice.pick({Sharing::one_kernel, Sharing::shared_locks, Sharing::local_locks, Sharing::revocable_locks})),
       lus(dice.pick({1U, 1U, 1U, 2U})),
       has_fence_agents(sharing == Sharing::local_locks ? !dice.one_in(4) : dice.one_in(3)),
       pauses{dice.pick({0U, 20U, 100U, 500U}), dice.pick<Duration>({3ms, 100ms, 4s})},
@@ -22,7 +22,8 @@ Plan::Plan(Dice& dice)
 }
 
 std::string Plan::text() const {
-    constexpr std::array storage{"one machine", "two machines with shared locks", "two machines without shared locks"};
+    constexpr std::array storage{"one machine", "two machines with shared locks", "two machines without shared locks",
+                                 "two machines and a cluster"};
     constexpr std::array access{"standby", "standby-reads", "non-optimized"};
     return fmt::format("{}, {} fence agents, {} LUs{}, write cache {}, peer-access={}",
                        storage.at(static_cast<std::size_t>(sharing)), has_fence_agents ? "with" : "no", lus,

@@ -113,10 +113,11 @@ void Operator::remove(std::size_t node, std::size_t lu) {
     });
 }
 
-void Operator::import(std::size_t node, std::size_t lu) {
-    run(node, fmt::format("import-lu lu{}", lu), [lu](stmf::Framework& framework, base::Done<> done) {
-        framework.import_lu(path_of(lu), false, without_guid(std::move(done)));
-    });
+void Operator::import(std::size_t node, std::size_t lu, bool force) {
+    run(node, fmt::format("import-lu {}lu{}", force ? "--force " : "", lu),
+        [lu, force](stmf::Framework& framework, base::Done<> done) {
+            framework.import_lu(path_of(lu), force, without_guid(std::move(done)));
+        });
 }
 
 bool Operator::is_served(std::size_t lu) const {
@@ -132,7 +133,13 @@ bool Operator::is_served(std::size_t lu) const {
 }
 
 void Operator::finish_what_was_begun(std::size_t lu) {
-    if (let_go_[lu] && is_idle() && !is_served(lu)) import(world_.dice.below(2), lu);
+    // Deleted where it was not active, its metadata still says that a pair may be serving it.
+    const auto has_forgotten = [&](std::size_t node) {
+        const Daemon* daemon = machines_.daemon(node);
+        return daemon != nullptr && daemon->ready && !daemon->framework->has_lu(guid_of(lu));
+    };
+    if (let_go_[lu] && is_idle() && !is_served(lu))
+        import(world_.dice.below(2), lu, has_forgotten(0) && has_forgotten(1));
 }
 
 std::string Operator::status_of(std::size_t lu) const {

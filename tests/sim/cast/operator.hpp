@@ -21,7 +21,7 @@ public:
     void release(std::size_t node, std::size_t lu);
     void modify(std::size_t node, std::size_t lu);
     void remove(std::size_t node, std::size_t lu);
-    void import(std::size_t node, std::size_t lu);
+    void import(std::size_t node, std::size_t lu, bool force = false);
 
     // Whether every command has ended, or its daemon has.
     bool is_idle() const;

@@ -63,6 +63,7 @@ void Disks::flush_metadata(Image& image, std::size_t kernel) {
 // Storage that two kernels share writes a file's dirty pages when it is closed, and only then frees its lock.
 void Disks::process_died(const Process& process, std::size_t kernel, const std::function<void()>& then) {
     world_.after(world_.dice.between(20us, 300ms), [this, &process, kernel, then] {
+        if (sharing == Sharing::revocable_locks) return then();
         const auto is_its_own = [&](const auto& opening) { return opening->process == &process && opening->can_write; };
         for (const Image& image : images) {
             for (const auto& opening : image.openings) {
@@ -83,6 +84,7 @@ void Disks::process_died(const Process& process, std::size_t kernel, const std::
 }
 
 void Disks::cut_power(std::size_t kernel) {
+    if (sharing == Sharing::revocable_locks) return;
     for (Image& image : images) {
         for (std::size_t block = 0; block < image_blocks; ++block) {
             const Image::Page page = std::exchange(image.cache.at(kernel).at(block), {});

@@ -14,9 +14,10 @@ constexpr std::size_t image_blocks = 12;
 using Tag = std::uint64_t;
 
 enum class Sharing : std::uint8_t {
-    one_kernel,    // Two daemons on one machine.
-    shared_locks,  // Two machines, whose caches know nothing of each other, under one lock table.
-    local_locks,   // The same, but each machine sees only its own locks.
+    one_kernel,       // Two daemons on one machine.
+    shared_locks,     // Two machines, whose caches know nothing of each other, under one lock table.
+    local_locks,      // The same, but each machine sees only its own locks.
+    revocable_locks,  // Two machines and a cluster, which refuses a holder once its lock has been broken.
 };
 
 // An open file description of an image, which holds its lock.

@@ -1,0 +1,114 @@
+#include "tests/sim/world/access.hpp"
+
+#include <charconv>
+
+#include "tests/sim/world/storage.hpp"
+
+namespace sim {
+namespace {
+
+using base::Errc;
+using base::Error;
+
+// docs/formats.md: a slot holds JSON, in which no sector starts with a zero.
+std::optional<std::uint64_t> epoch_in(std::string_view slot) {
+    constexpr std::string_view key = "\"epoch\":";
+    if (!slot.starts_with("TWINSTAR")) return std::nullopt;
+    std::uint64_t epoch = 0;
+    std::from_chars(slot.data() + slot.find(key) + key.size(), slot.data() + slot.size(), epoch);
+    return epoch;
+}
+
+}  // namespace
+
+bool Access::call() const {
+    if (!process.is_alive()) return false;
+    process.block(disks.latency(node));
+    return process.is_alive() && !disks.fails(node);
+}
+
+base::Result<Image*> Access::find(std::string_view path, std::string_view suffix) const {
+    if (!call()) return Error{suffix.empty() ? Errc::data_file : Errc::meta_file, "I/O error"};
+    for (Image& image : disks.images) {
+        if (path.starts_with(image.path) && path.substr(image.path.size()) == suffix) return &image;
+    }
+    return Error{Errc::not_found, "no such file"};
+}
+
+lu::Sighting Access::sighting(const Image& image) const {
+    const Opening* lock = disks.lock_seen_by(kernel, image);
+    return {.identity = "inode " + std::to_string(image.number),
+            .size_bytes = image_bytes,
+            .locked = lock != nullptr,
+            .lock_token = lock != nullptr ? lock->token : 0,
+            .usual_meta_path = image.path + std::string(meta_suffix)};
+}
+
+Opening* Access::own_opening(const Image& image) const {
+    for (const auto& opening : image.openings) {
+        if (opening->process == &process) return opening.get();
+    }
+    return nullptr;
+}
+
+void Access::read(Image& image, std::uint64_t offset, base::MutableBytes into) const {
+    std::fill(into.begin(), into.end(), 0);
+    for (std::size_t block = 0; block < into.size() / block_bytes; ++block)
+        put_tag(into, block, disks.read(image, kernel, offset / block_bytes + block));
+}
+
+void Access::write(Image& image, const Opening& opening, std::uint64_t offset, base::Bytes bytes) const {
+    for (std::size_t block = 0; block < bytes.size() / block_bytes; ++block)
+        disks.write(image, opening, offset / block_bytes + block, tag_in(bytes, block));
+}
+
+void Access::read_metadata(const Image& image, std::uint64_t offset, base::MutableBytes into) const {
+    std::fill(into.begin(), into.end(), 0);
+    for (const Image::Sectors* layer : {&image.metadata, &image.unflushed_metadata.at(kernel)}) {
+        for (auto sector = layer->lower_bound(offset); sector != layer->lower_bound(offset + into.size()); ++sector) {
+            const base::MutableBytes rest = into.subspan(sector->first - offset);
+            std::copy_n(sector->second.begin(), std::min(rest.size(), block_bytes), rest.begin());
+        }
+    }
+}
+
+std::optional<std::uint64_t> Access::write_metadata(Image& image, std::uint64_t offset, base::Bytes bytes) const {
+    const std::optional<std::uint64_t> epoch = epoch_in(base::text_of(bytes));
+    if (epoch) {
+        Opening* own = own_opening(image);
+        disks.witness.saving(image, own, *epoch);
+        if (own != nullptr) own->epoch = *epoch;
+    }
+    Image::Sectors& unflushed = image.unflushed_metadata.at(kernel);
+    for (std::size_t at = 0; at < bytes.size(); at += block_bytes) {
+        const base::Bytes sector = bytes.subspan(at, block_bytes);
+        const bool changes =
+            sector[0] != 0 || at == 0 || image.metadata.contains(offset + at) || unflushed.contains(offset + at);
+        if (changes) std::copy(sector.begin(), sector.end(), unflushed[offset + at].begin());
+    }
+    return epoch;
+}
+
+lu::Fault PlainStore::copy_from(lu::Store& source, std::uint64_t from, std::uint64_t to, std::uint64_t size) {
+    base::ByteVector bytes(size);
+    const lu::Fault fault = source.read(from, bytes);
+    return fault != lu::Fault::none ? fault : write(to, bytes);
+}
+
+base::Result<std::unique_ptr<lu::MetaFile>> PlainStorage::open_meta(const std::string& path, Open how) {
+    const auto image = access.find(path, meta_suffix);
+    if (!image) return image.error();
+    (*image)->has_metadata |= how == Open::create;
+    if (!(*image)->has_metadata) return Error{Errc::not_found, path + " is missing"};
+    return metadata_of(**image);
+}
+
+void PlainStorage::remove_meta(const std::string& path) {
+    if (const auto image = access.find(path, meta_suffix)) {
+        if (cuts_off(path) && access.own_opening(**image) == nullptr) return;
+        (*image)->has_metadata = false;
+        (*image)->metadata.clear();
+    }
+}
+
+}  // namespace sim

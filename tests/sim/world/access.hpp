@@ -1,0 +1,71 @@
+#pragma once
+
+#include <optional>
+
+#include "lu/store/storage.hpp"
+#include "tests/sim/world/disks.hpp"
+
+namespace sim {
+
+// The least that a unit may have. Hosts use only its first blocks.
+constexpr std::uint64_t image_bytes = 1U << 20;
+constexpr std::string_view meta_suffix = ".stmf";
+
+// One process's way to the disks, whatever their kind.
+struct Access {
+    // Waits as long as a call takes. False if the call fails.
+    bool call() const;
+    // A call for the image whose path, with `suffix`, is `path`.
+    base::Result<Image*> find(std::string_view path, std::string_view suffix) const;
+    lu::Sighting sighting(const Image& image) const;
+    Opening* own_opening(const Image& image) const;
+
+    void read(Image& image, std::uint64_t offset, base::MutableBytes into) const;
+    void write(Image& image, const Opening& opening, std::uint64_t offset, base::Bytes bytes) const;
+
+    // As this kernel sees it.
+    void read_metadata(const Image& image, std::uint64_t offset, base::MutableBytes into) const;
+    // Into this kernel's cache. Gives the epoch, if that was a record.
+    std::optional<std::uint64_t> write_metadata(Image& image, std::uint64_t offset, base::Bytes bytes) const;
+
+    Disks& disks;
+    Process& process;
+    std::size_t node;
+    std::size_t kernel;
+};
+
+// What both kinds of store do alike.
+class PlainStore : public lu::Store {
+public:
+    void prepare(lu::Io& /*flush*/) override {}
+    bool lend(std::uint64_t /*offset*/, std::size_t /*size*/, lu::MappedLoan& /*loan*/) override { return false; }
+    void give_back(const lu::MappedLoan& /*loan*/) override {}
+    lu::Fault discard(std::uint64_t offset, std::uint64_t size) override {
+        return write(offset, base::ByteVector(size));
+    }
+    lu::Fault copy_from(lu::Store& source, std::uint64_t from, std::uint64_t to, std::uint64_t size) override;
+    Run run_at(std::uint64_t offset) override { return {true, image_bytes - offset}; }
+    void will_read(std::uint64_t /*offset*/, std::uint64_t /*size*/) override {}
+    bool set_direct(bool direct, std::uint32_t /*block_bytes*/) override { return !direct; }
+};
+
+class PlainStorage : public lu::Storage {
+public:
+    explicit PlainStorage(Access access) : access(access), kernel_(access.disks.boot_id(access.kernel)) {}
+
+    base::Result<std::unique_ptr<lu::MetaFile>> open_meta(const std::string& path, Open how) override;
+    void remove_meta(const std::string& path) override;
+    const std::string& kernel() const override { return kernel_; }
+
+    const Access access;
+
+private:
+    virtual std::unique_ptr<lu::MetaFile> metadata_of(Image& image) = 0;
+
+    std::string kernel_;
+};
+
+std::unique_ptr<lu::Storage> make_file_storage(Access access);
+std::unique_ptr<lu::Storage> make_cluster_storage(Access access);
+
+}  // namespace sim
