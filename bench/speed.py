@@ -20,7 +20,7 @@ import statistics
 import subprocess
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 
@@ -89,30 +89,37 @@ def fill(path: str, gibibytes: int = 1) -> None:
 
 
 @contextlib.contextmanager
-def running_tgt(write_through: bool, existing: str | None = None) -> Iterator[Target]:
+def tgt_serving(unit: str, wrapper: Sequence[str] = ()) -> Iterator[Target]:
+    """`unit` is tgtadm's options for the backing store. `wrapper` must end by executing its arguments."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
     control = port % 30000 + 100
+    daemon = subprocess.Popen([*wrapper, *f"tgtd -f -C {control} --iscsi portal=127.0.0.1:{port}".split()],
+                              stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    try:
+        time.sleep(1)
+        admin = f"tgtadm -C {control} --lld iscsi -t 1"
+        output_of(f"{admin} -m target -o new -T iqn.2026-12.test:tgt")
+        output_of(f"{admin} -m logicalunit -o new -l 1 {unit}")
+        for key in ("MaxRecvDataSegmentLength", "MaxXmitDataSegmentLength", "FirstBurstLength"):
+            output_of(f"{admin} -m target -o update -n {key} -v 262144")
+        output_of(f"{admin} -m target -o update -n InitialR2T -v No")
+        output_of(f"{admin} -m target -o bind -I ALL")
+        yield Target("tgt", f"iscsi://127.0.0.1:{port}/iqn.2026-12.test:tgt/1", daemon.pid)
+        output_of(f"{admin} -m target -o delete --force")
+    finally:
+        daemon.kill()
+        daemon.wait()
+
+
+@contextlib.contextmanager
+def running_tgt(write_through: bool, existing: str | None = None) -> Iterator[Target]:
     with tempfile.NamedTemporaryFile(dir="/var/tmp") as image:
         if not existing:
             fill(image.name)
-        daemon = subprocess.Popen(f"tgtd -f -C {control} --iscsi portal=127.0.0.1:{port}".split(),
-                                  stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        try:
-            time.sleep(1)
-            admin = f"tgtadm -C {control} --lld iscsi -t 1"
-            output_of(f"{admin} -m target -o new -T iqn.2026-12.test:tgt")
-            output_of(f"{admin} -m logicalunit -o new -l 1 -b {existing or image.name}"
-                      + " --bsoflags=sync" * write_through)
-            for key in ("MaxRecvDataSegmentLength", "MaxXmitDataSegmentLength", "FirstBurstLength"):
-                output_of(f"{admin} -m target -o update -n {key} -v 262144")
-            output_of(f"{admin} -m target -o update -n InitialR2T -v No")
-            output_of(f"{admin} -m target -o bind -I ALL")
-            yield Target("tgt", f"iscsi://127.0.0.1:{port}/iqn.2026-12.test:tgt/1", daemon.pid)
-        finally:
-            daemon.kill()
-            daemon.wait()
+        with tgt_serving(f"-b {existing or image.name}" + " --bsoflags=sync" * write_through) as tgt:
+            yield tgt
 
 
 def main() -> None:
