@@ -10,10 +10,11 @@ if(TWINSTAR_SANITIZE)
   endfunction()
 endif()
 
-# twinstar_tests(NAME [LINK library...] [LABEL label] [TIMEOUT seconds])
+# twinstar_tests(NAME [LINK library...] [LABEL label] [TIMEOUT seconds] [SUITES suite...])
 # The GoogleTest program NAME_tests, from every C++ source in the current folder.
+# The tests of each of SUITES run in one process, and so can share a server.
 function(twinstar_tests name)
-  cmake_parse_arguments(arg "" "LABEL;TIMEOUT" "LINK" ${ARGN})
+  cmake_parse_arguments(arg "" "LABEL;TIMEOUT" "LINK;SUITES" ${ARGN})
   if(NOT arg_LABEL)
     set(arg_LABEL unit)
   endif()
@@ -31,11 +32,18 @@ function(twinstar_tests name)
     set_target_properties(${name}_tests PROPERTIES CROSSCOMPILING_EMULATOR ${test_launcher})
     list(FILTER arg_LINK INCLUDE REGEX ^twinstar_)
     list(REMOVE_ITEM arg_LINK twinstar_base twinstar_raw_initiator)
-    if(NOT arg_LINK AND (arg_LABEL STREQUAL e2e OR name STREQUAL stmfd))
+    if(NOT arg_LINK AND (arg_LABEL MATCHES "e2e|cluster" OR name STREQUAL stmfd))
       twinstar_unsanitized(${name}_tests)
     endif()
   endif()
-  gtest_discover_tests(${name}_tests TEST_PREFIX ${name}. DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60
+  set(others -)
+  foreach(suite ${arg_SUITES})
+    add_test(NAME ${name}.${suite} COMMAND $<TARGET_FILE:${name}_tests> --gtest_filter=${suite}.*)
+    set_tests_properties(${name}.${suite} PROPERTIES LABELS ${arg_LABEL} TIMEOUT ${arg_TIMEOUT} COST 100
+                                                     FAIL_REGULAR_EXPRESSION "Running 0 tests")
+    string(APPEND others ${suite}.*:)
+  endforeach()
+  gtest_discover_tests(${name}_tests TEST_PREFIX ${name}. TEST_FILTER ${others} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60
                        PROPERTIES LABELS ${arg_LABEL} TIMEOUT ${arg_TIMEOUT})
 endfunction()
 

@@ -3,6 +3,7 @@
 #include <set>
 #include <thread>
 
+#include "base/image_name.hpp"
 #include "base/input.hpp"
 #include "base/text.hpp"
 #include "stmfadm/cli/input.hpp"
@@ -13,6 +14,14 @@ namespace stmfadm {
 namespace {
 
 using Table = std::vector<std::vector<std::string>>;
+
+std::string_view without_fence(const Json& lus) {
+    const auto images =
+        std::count_if(lus.begin(), lus.end(), [](const Json& lu) { return base::names_image(text(lu, "path")); });
+    if (images == 0) return "none; a peer that hangs is not replaced ('stmfadm set-fence')";
+    return images == std::ssize(lus) ? "none; Ceph cuts off a peer that hangs"
+                                     : "none; a peer that hangs is replaced only on Ceph images ('stmfadm set-fence')";
+}
 
 void print_node(const Json& status) {
     const Json& pair = status.at("pair");
@@ -29,7 +38,7 @@ void print_node(const Json& status) {
         return;
     }
     const Json& fence = status.at("fence");
-    fmt::print("Fence:  {}\n", fence.is_null() ? "none; a peer that hangs is not replaced ('stmfadm set-fence')"
+    fmt::print("Fence:  {}\n", fence.is_null() ? std::string(without_fence(status.at("lus")))
                                                : fmt::format("{}, within {} s", text(fence, "program"),
                                                              text(fence, "timeout_seconds")));
 }

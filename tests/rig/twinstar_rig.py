@@ -103,6 +103,23 @@ def nodes(count: int) -> Iterator[list[Node]]:
             raise
 
 
+@contextlib.contextmanager
+def ceph() -> Iterator[Path]:
+    """A cluster with the pool `rbd` and the user `twinstar`. Gives its configuration file."""
+    with tempfile.TemporaryDirectory(prefix="twinstar-ceph-", dir="/var/tmp") as folder, \
+            subprocess.Popen(["setpriv", "--pdeathsig", "TERM", ROOT / "scripts" / "ceph-sandbox", folder],
+                             stdout=subprocess.DEVNULL) as sandbox:
+        try:
+            # The script gives up by itself.
+            while not Path(folder, "ready").exists():
+                if sandbox.poll() is not None:
+                    raise SystemExit("Ceph does not start")
+                time.sleep(0.1)
+            yield Path(folder, "ceph.conf")
+        finally:
+            sandbox.terminate()
+
+
 def _serve(pair: list[Node], number: str, verb: str, *words: str) -> tuple[int, str]:
     node = pair[int(number)]
     if verb == "kill":

@@ -58,8 +58,9 @@ Words Writer::finish() {
     const bool finished = eventually([this] { return finished_.load(); });
     thread_ = {};
     if (!finished) errors_.emplace_back("some commands never succeeded");
+    const std::string file = options_.copy_of_store ? options_.copy_of_store() : lu_.path;
     for (std::size_t slot = 0; finished && slot < options_.slots; ++slot) {
-        if (file_bytes(lu_.path, slot * options_.write_bytes, options_.write_bytes) != content(slot, versions_[slot])) {
+        if (file_bytes(file, slot * options_.write_bytes, options_.write_bytes) != content(slot, versions_[slot])) {
             complain("the file lacks the last acknowledged write", slot);
         }
     }

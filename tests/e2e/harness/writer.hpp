@@ -13,6 +13,8 @@ struct WriterOptions {
     // The node to use whenever it is active, even if not optimized. Otherwise it follows the optimized one.
     std::optional<unsigned> through;
     std::chrono::microseconds rest{2000};  // Between batches, to leave the machine to others.
+    // Where the backing store is no file, this makes one that is like it, and gives its path.
+    std::function<std::string()> copy_of_store;
 };
 
 // A multipath host under load, on a thread of its own. It reconnects, and treats each reply as Linux does, queueing
