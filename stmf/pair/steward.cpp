@@ -167,7 +167,15 @@ void Steward::perform(const action::Look& action) {
 void Steward::perform(const action::OpenStore& action) {
     if (action.proof == alua::Proof::alone || action.proof == alua::Proof::never_lost) return open_store(action);
     pledge([this, action](const base::Result<void>& saved) {
-        saved ? open_store(action) : tell(event::OpenFailed{saved.error().message});
+        if (!saved) return tell(event::OpenFailed{saved.error().message});
+        if (node_.config().current()->lus.contains(unit_->guid) && !node_.is_saving(unit_->guid))
+            return open_store(action);
+        // If its last owner restarted without it, the peer would take the unit for deleted. That loses no data, so
+        // a save that fails is left to `status`.
+        node_.save_lu(unit_->guid, SavedLu{record_to_remember(), ownership_.sharing()},
+                      [self = shared_from_this(), action](const base::Result<void>&) {
+                          if (!self->retired_) self->open_store(action);
+                      });
     });
 }
 
