@@ -89,6 +89,18 @@ std::vector<Schedule::Trouble> Schedule::all_troubles() {
         if (daemon == nullptr) return;
         dice_.pick({&daemon->control, daemon->data.data(), &daemon->data[1]})->stall(lasting("HAS A STUCK LOOP", node));
     };
+    // Four troubles in this order would hardly ever come by chance.
+    const auto round_trip = [this](std::size_t node) {
+        Daemon* daemon = machines_.daemon(node);
+        if (daemon == nullptr) return;
+        const Duration time = lasting("HAS A STUCK LOOP WHILE AN LU LEAVES AND RETURNS", node);
+        const std::size_t lu = any_lu();
+        daemon->data.at(dice_.below(2)).stall(time);
+        for (Host& host : hosts_) host.get_busy();
+        world_.after(time / 4, [this, node, lu] { operator_.takeover(1 - node, lu); });
+        world_.after(time / 3, [this] { network_.reset(); });
+        world_.after(time * 7 / 8, [this, node, lu] { operator_.takeover(node, lu); });
+    };
     const auto cut = [this](std::size_t node) {
         const Duration time = lasting("IS CUT OFF", node);
         for (const std::size_t from : {0U, 1U}) network_.cut(from, time);
@@ -107,6 +119,7 @@ std::vector<Schedule::Trouble> Schedule::all_troubles() {
         {"restarts", [this](std::size_t node) { machines_.stop(node); }},
         {"frozen nodes", [this](std::size_t node) { freeze(node); }},
         {"stuck loops", stall},
+        {"round trips past a stuck loop", round_trip},
         {"cut links", cut},
         {"one-way links", [this](std::size_t node) { network_.cut(node, lasting("IS NOT HEARD", node)); }},
         {"slow links", [this](std::size_t node) { network_.slow_down(lasting("HAS A SLOW LINK", node)); }},

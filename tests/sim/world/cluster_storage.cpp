@@ -182,7 +182,7 @@ public:
         const auto image = access.find(path, "");
         if (!image) return image.error();
         lu::Sighting seen = access.sighting(**image);
-        seen.holder_is_silent = silent_holder(**image) != nullptr;
+        seen.holder_is_silent = silent_holder(**image) != nullptr || !seen.locked;
         return seen;
     }
 
