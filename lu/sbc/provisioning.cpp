@@ -25,7 +25,12 @@ scsi::Result<std::vector<Extent>> parse_unmap(base::Bytes parameters, const Reco
         const auto extent = extent_of({base::be64(descriptor, 0), base::be32(descriptor, 8)}, record);
         if (!extent) return extent.error();
         total_bytes += extent->bytes;
-        extents.push_back(*extent);
+        // Each extent costs a store on the network a round trip.
+        if (!extents.empty() && extents.back().offset + extents.back().bytes == extent->offset) {
+            extents.back().bytes += extent->bytes;
+        } else {
+            extents.push_back(*extent);
+        }
     }
     if (total_bytes > max_unmap_bytes) return scsi::sense::invalid_field_in_parameters;
     return extents;
