@@ -6,6 +6,7 @@
 #include <sys/sysmacros.h>
 
 #include <filesystem>
+#include <fstream>
 
 #include "base/crc32c.hpp"
 #include "base/file.hpp"
@@ -32,6 +33,16 @@ std::string cure_for(int number) {
 
 Error open_error(Errc code, const std::string& path, int number) {
     return {code, fmt::format("cannot open {}: {}; {}", path, base::describe_errno(number), cure_for(number))};
+}
+
+// A line of mountinfo has the device third, and the type after a lone dash.
+bool is_nfs4(dev_t device) {
+    std::ifstream mounts("/proc/self/mountinfo");
+    const std::string number = fmt::format(" {}:{} /", major(device), minor(device));
+    for (std::string line; std::getline(mounts, line);) {
+        if (line.find(number) != std::string::npos) return line.find(" - nfs4 ") != std::string::npos;
+    }
+    return false;
 }
 
 std::string first_line_of(const std::string& path) {
@@ -126,10 +137,12 @@ public:
 
         Sighting seen{identity_of(*file), static_cast<std::uint64_t>(size), S_ISBLK(file->status.st_mode)};
         seen.locked = lock.l_type != F_UNLCK;
-        seen.lock_may_expire = !seen.is_device && is_on_nfs(file->fd.get());
+        const bool on_nfs = !seen.is_device && is_on_nfs(file->fd.get());
+        seen.lock_may_expire = on_nfs && is_nfs4(file->status.st_dev);
         seen.holder_is_silent = seen.lock_may_expire && !seen.locked;
         const auto length = static_cast<std::uint64_t>(lock.l_len);
-        if (seen.locked && length > lock_base) seen.lock_token = length - lock_base;
+        // Before NFSv4 a write names no lock, and lands even when that is lost: such a lock must not pass for proof.
+        if (seen.locked && length > lock_base && on_nfs == seen.lock_may_expire) seen.lock_token = length - lock_base;
         std::error_code failure;
         seen.usual_meta_path =
             seen.is_device ? device_meta_path(path) : std::filesystem::canonical(path, failure).string() + ".stmf";

@@ -138,6 +138,10 @@ FileStore::FileStore(base::Fd locked, std::string path, std::uint64_t length, bo
 
 // Closing alone would leave the lock for as long as the kernel or a child still refers to the description.
 FileStore::~FileStore() {
+    {
+        const std::lock_guard lock(lock_check_->mutex);
+        lock_check_->fd = -1;
+    }
     struct flock unlock {
         .l_type = F_UNLCK, .l_whence = SEEK_SET
     };
@@ -248,8 +252,9 @@ Fault FileStore::lasting_fault() const {
 
 Fault FileStore::trouble() const {
     const Fault lasting = lasting_fault();
-    if (lasting != Fault::none || !failing_.load()) return lasting;
-    return lock_check_->found_lost.load() ? Fault::lock_lost : Fault::io;
+    if (lasting != Fault::none) return lasting;
+    if (lock_check_->found_lost.load()) return Fault::lock_lost;
+    return failing_.load() ? Fault::io : Fault::none;
 }
 
 Fault FileStore::report(const char* action, int number) {
@@ -358,11 +363,14 @@ bool FileStore::still_locked() { return !is_on_nfs_ || (direct_ && read_first_bl
 
 // It gives the same error as for a broken disk, but another description can still read.
 void FileStore::check_lock() {
-    if (!is_on_nfs_ || !failing_.load() || lock_check_->running.exchange(true)) return;
-    const auto locked = std::make_shared<base::Fd>(::fcntl(fd_.get(), F_DUPFD_CLOEXEC, 0));
-    workers_.run([check = lock_check_, locked, path = path_] {
-        const base::Fd other(::open(path.c_str(), O_RDONLY | O_DIRECT | O_CLOEXEC));
-        if (read_first_block(other.get()) == 0 && read_first_block(locked->get()) == EIO) check->found_lost = true;
+    if (!is_on_nfs_ || lock_check_->running.exchange(true)) return;
+    workers_.run([check = lock_check_, path = path_] {
+        const std::lock_guard lock(check->mutex);
+        const auto is_refused = [&] { return check->fd >= 0 && read_first_block(check->fd) == EIO; };
+        if (is_refused()) {
+            const base::Fd other(::open(path.c_str(), O_RDONLY | O_DIRECT | O_CLOEXEC));
+            if (read_first_block(other.get()) == 0 && is_refused()) check->found_lost = true;
+        }
         check->running = false;
     });
 }

@@ -45,6 +45,10 @@ private:
     class Transfer;
     class OffLoop;
     struct LockCheck {
+        explicit LockCheck(int fd) : fd(fd) {}
+
+        std::mutex mutex;
+        int fd;  // Under the mutex. -1 once the store is closing.
         std::atomic<bool> running = false;
         std::atomic<bool> found_lost = false;
     };
@@ -72,7 +76,7 @@ private:
     std::atomic<std::uint64_t> length_;  // The file is known to be at least this long.
     std::atomic<bool> truncated_ = false;
     std::atomic<bool> failing_ = false;
-    std::shared_ptr<LockCheck> lock_check_ = std::make_shared<LockCheck>();  // It may outlast the store.
+    std::shared_ptr<LockCheck> lock_check_ = std::make_shared<LockCheck>(fd_.get());  // It may outlast the store.
     std::atomic<bool> reads_without_waiting_ = true;
     std::atomic<unsigned> tries_to_skip_ = 0;
     std::atomic<bool> writes_without_waiting_ = true;
