@@ -105,6 +105,11 @@ bool Ownership::peer_has_it() const {
     return !grant_is_overdue_ && !peer_is_stuck_ && peer_claim_.value_or(Claim::idle) != Claim::idle;
 }
 
+// One that needed no grant. If it gets stuck, only the lock can show that it is safe to go past it.
+bool Ownership::waits_for_a_taker() const {
+    return role_ == Role::standby && peer_claim_ == Claim::taking && sharing_ == Sharing::locks_reach;
+}
+
 bool Ownership::is_released() const {
     if (role_ == Role::released || peer_claim_ == Claim::released) return true;
     return !peer_has_it() && seen_ && seen_->left_by == LeftBy::peer_release;
@@ -201,7 +206,7 @@ void Ownership::handle(const event::Expired& event) {
             reconsider();
             break;
         case Timer::grant:
-            if (role_ != Role::yielded) break;
+            if (role_ != Role::yielded && !waits_for_a_taker()) break;
             role_ = Role::standby;
             grant_is_overdue_ = true;
             reconsider();
@@ -231,6 +236,7 @@ void Ownership::handle(const event::PeerClaims& event) {
     if (role_ == Role::standby) ending_ = {};
     peer_is_stuck_ = holder_has_answered_ = false;
     if (event.claim != Claim::taking) grant_is_overdue_ = false;
+    if (waits_for_a_taker()) actions_.emplace_back(action::StartTimer{Timer::grant, grant_limit});
     if (event.claim == Claim::active) {
         seen_.reset();
         giving_ = false;
@@ -600,7 +606,9 @@ void Ownership::handle(const event::Closed&) {
             actions_.emplace_back(action::Forget{});
             return;
         case Ending::stop: held_ = false; return;
-        case Ending::deposed: return reconsider();
+        case Ending::deposed:
+            if (waits_for_a_taker()) actions_.emplace_back(action::StartTimer{Timer::grant, grant_limit});
+            return reconsider();
     }
 }
 

@@ -104,6 +104,7 @@ private:
     bool is_released() const;
     bool peer_answers() const { return linked_ && !grant_is_overdue_ && !peer_is_stuck_; }
     bool peer_has_it() const;
+    bool waits_for_a_taker() const;
     State peer_state(State spare) const;
 
     std::uint8_t node_;

@@ -2,11 +2,18 @@
 
 #include <utility>
 
+#include "scsi/command.hpp"
+
 namespace proxy {
 namespace {
 
 bool fits(const Window& used, std::size_t weight, const Window& window) {
     return used.tasks < window.tasks && used.bytes + weight <= window.bytes;
+}
+
+bool is_copy(const Forward& task) {
+    const auto command = scsi::find_command(task.cdb);
+    return task.function == scsi::Function::command && command && (*command)->op == scsi::Op::extended_copy;
 }
 
 }  // namespace
@@ -39,8 +46,8 @@ void Forwarder::send_what_fits() {
             continue;
         }
         for (Window* window : {&used_, &unit}) *window = {window->tasks + 1, window->bytes + weight};
-        sent_.emplace(errand.task.id,
-                      Sent{last_served_, weight, false, std::move(errand.aborted), std::move(errand.done)});
+        sent_.emplace(errand.task.id, Sent{last_served_, weight, is_copy(errand.task), false, std::move(errand.aborted),
+                                           std::move(errand.done)});
         channel_.send(std::move(errand.task));
         queue->second.pop_front();
         if (queue->second.empty()) waiting_.erase(queue);
@@ -78,14 +85,29 @@ void Forwarder::on(Reply reply) {
     Window& unit = used_by_unit_[sent.guid];
     for (Window* window : {&used_, &unit}) *window = {window->tasks - 1, window->bytes - sent.weight};
     if (unit.tasks == 0) used_by_unit_.erase(sent.guid);
-    sent.done(std::move(reply));
+    if (sent.done) sent.done(std::move(reply));
     send_what_fits();
+}
+
+// What was sent keeps its part of the window, since the peer still counts it.
+void Forwarder::owner_cut_off(const base::Guid& guid) {
+    for (auto& entry : sent_) {
+        Sent& sent = entry.second;
+        if (sent.guid != guid || sent.may_write_other_units || !sent.done) continue;
+        cancel(entry.first);
+        std::exchange(sent.done, nullptr)({entry.first, Outcome::lost});
+    }
+    if (const auto queue = waiting_.extract(guid)) {
+        for (const Errand& errand : queue.mapped()) errand.done({errand.task.id, Outcome::not_run});
+    }
 }
 
 void Forwarder::link_lost() {
     used_ = {};
     used_by_unit_.clear();
-    for (const auto& sent : std::exchange(sent_, {})) sent.second.done({sent.first, Outcome::lost});
+    for (const auto& sent : std::exchange(sent_, {})) {
+        if (sent.second.done) sent.second.done({sent.first, Outcome::lost});
+    }
     for (const auto& queue : std::exchange(waiting_, {})) {
         for (const Errand& errand : queue.second) errand.done({errand.task.id, Outcome::not_run});
     }

@@ -39,14 +39,17 @@ public:
     void on(const Prepared& prepared);
     void on(Reply reply);
     void link_lost();
+    // The peer can no longer change that unit, and may never answer.
+    void owner_cut_off(const base::Guid& guid);
 
 private:
     struct Sent {
         base::Guid guid;
         std::size_t weight = 0;
+        bool may_write_other_units = false;
         bool cancelled = false;
         std::function<bool()> aborted;
-        std::function<void(Reply)> done;
+        std::function<void(Reply)> done;  // Empty once the errand has ended without the peer.
     };
 
     void send_what_fits();

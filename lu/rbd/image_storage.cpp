@@ -21,7 +21,7 @@ constexpr std::chrono::seconds silence_memory{2};
 Error as(Errc code, const Error& error) { return {error.code == Errc::file_in_use ? error.code : code, error.message}; }
 
 // Each write is one entry of the image's metadata, named by its offset, and is read back from that same offset.
-// Only the lock's holder can write, so a node that has been cut off cannot.
+// It goes through the client that holds the lock, so a node that has been cut off cannot write.
 class ImageMetaFile final : public MetaFile {
 public:
     ImageMetaFile(std::shared_ptr<Image> looked_at, std::shared_ptr<Traffic> held)
@@ -56,22 +56,27 @@ public:
         if (!size) return size.error();
         const auto holder = holder_of(**image, "");
         if (!holder) return holder.error();
+        {
+            const std::lock_guard lock(mutex_);
+            watchers_[path] = {(*image)->header(), holder->watcher};
+        }
         return Sighting{.identity = (*image)->identity(),
                         .size_bytes = *size,
                         .locked = !holder->address.empty(),
                         .lock_token = holder->token,
                         .usual_meta_path = path + std::string(meta_suffix),
                         .grows_by_writing = false,
-                        .holder_is_silent = holder->is_silent};
+                        .holder_is_silent = holder->is_silent || holder->address.empty()};
     }
 
     bool cuts_off(const std::string& /*path*/) const override { return true; }
 
+    // The usual answer costs one request.
     bool holder_is_silent(const std::string& path) override {
         if (const auto name = base::parse_image_name(path)) {
-            const std::string header = remembered(headers_, path);
+            const Watcher last = remembered(watchers_, path);
             const auto pool = lookers_.pool_of(*name);
-            if (!pool || (!header.empty() && watchers_answer(**pool, header))) return false;
+            if (!pool || (last.id != 0 && answers_in_the_end(**pool, last.header, last.id))) return false;
         }
         const auto seen = look(path);
         return seen && seen->holder_is_silent;
@@ -79,26 +84,26 @@ public:
 
     // What can fail in a bounded time is tried first, through the client that times out.
     base::Result<std::shared_ptr<Store>> open(const std::string& path, std::uint64_t token) override {
-        const auto seen = look_at(path);
+        auto seen = look_at(path);
         if (!seen) return seen.error();
-        const base::ImageName& name = (*seen)->name;
-        const std::string& identity = (*seen)->identity();
+        const base::ImageName name = (*seen)->name;
+        const std::string identity = (*seen)->identity();
         if (const auto own = held(identity); own && own->lasting_fault() != Fault::lock_lost) return in_use(name, {});
         const Silence last = remembered(silences_, identity);
         const auto holder = holder_of(**seen, base::Clock::now() - last.at < silence_memory ? last.address : "");
         if (!holder) return holder.error();
         if (!holder->address.empty() && !holder->is_silent) return in_use(name, *holder);
+        seen->reset();
 
         const auto client = Client::connect(name, Client::Use::holding);
         const auto pool = client ? Pool::open(*client, name) : client.error();
         const auto image = pool ? Image::open(*pool, name, Image::Access::write) : pool.error();
         if (!image) return as(Errc::data_file, image.error());
         if ((*image)->identity() != identity) return in_use(name, {});
-        if (const auto locked = take_lock(**image, token, holder->address); !locked) return locked.error();
-        const auto size = (*image)->size();
-        if (!size) return size.error();
+        const auto signature = take_lock(**image, token, holder->address);
+        if (!signature) return signature.error();
 
-        const auto traffic = std::make_shared<Traffic>(*image, *size);
+        const auto traffic = std::make_shared<Traffic>(*image, *signature);
         const std::lock_guard lock(mutex_);
         held_[identity] = traffic;
         return make_image_store(traffic, workers_);
@@ -127,6 +132,10 @@ public:
     const std::string& kernel() const override { return no_kernel_; }
 
 private:
+    struct Watcher {
+        std::string header;
+        std::uint64_t id = 0;
+    };
     struct Silence {
         std::string address;
         base::TimePoint at;
@@ -146,8 +155,6 @@ private:
         auto image = name ? lookers_.image(*name) : name.error();
         if (!image) return as(Errc::data_file, image.error());
         if (const auto safe = (*image)->check_safe(); !safe) return safe.error();
-        const std::lock_guard lock(mutex_);
-        headers_[path] = (*image)->header();
         return image;
     }
 
@@ -168,7 +175,7 @@ private:
     const std::string no_kernel_;
 
     std::mutex mutex_;
-    std::map<std::string, std::string> headers_;          // By path.
+    std::map<std::string, Watcher> watchers_;             // By path.
     std::map<std::string, Silence> silences_;             // By identity,
     std::map<std::string, std::weak_ptr<Traffic>> held_;  // as is this.
 };

@@ -132,10 +132,11 @@ public:
     base::Result<void> grow(std::uint64_t size) override {
         const auto before = traffic_->image().size();
         if (!before) return before.error();
-        if (*before >= size) return {};
         const auto ignore_progress = [](std::uint64_t, std::uint64_t, void*) { return 0; };
-        const int result = ceph().rbd_resize2(image_, size, false, ignore_progress, nullptr);
-        return result < 0 ? failure("grow", traffic_->image().name, result) : base::Result<void>();
+        const int result = *before >= size ? 0 : ceph().rbd_resize2(image_, size, false, ignore_progress, nullptr);
+        if (result < 0) return failure("grow", traffic_->image().name, result);
+        traffic_->need(size);
+        return {};
     }
 
     Fault flush() override { return traffic_->lasting_fault(); }

@@ -6,6 +6,7 @@
 #include <set>
 #include <vector>
 
+#include "base/loop.hpp"
 #include "base/text.hpp"
 
 namespace lu::rbd {
@@ -14,6 +15,9 @@ namespace {
 constexpr std::string_view holder_entry = "holder";  // "ADDRESS TOKEN"
 constexpr const char* lock_name = "rbd_lock";
 constexpr std::uint64_t hail_limit_ms = 1000;
+constexpr std::uint64_t patient_hail_limit_ms = 3000;
+// An answer queues at the OSD like any request, so it is missed with reason only where ours take less than this.
+constexpr std::chrono::milliseconds quick{400};
 
 // An envelope of version 1 around an operation that librbd does not know. It answers such, and does nothing else.
 constexpr std::array<char, 10> hail_message{1, 1, 4, 0, 0, 0, 'T', 'W', 'I', 'N'};
@@ -24,12 +28,12 @@ struct Answers {
     std::set<std::uint64_t> missing;
 };
 
-// The OSD keeps the time, so a pause here or a slow cluster is not taken for a watcher's silence.
-int hail(const Pool& pool, const std::string& header, Answers& answers) {
+// The OSD keeps the time, so a pause here is not taken for a watcher's silence.
+int hail(const Pool& pool, const std::string& header, std::uint64_t limit_ms, Answers& answers) {
     char* reply = nullptr;
     std::size_t reply_bytes = 0;
-    int result = ceph().rados_notify2(pool.handle, header.c_str(), hail_message.data(), hail_message.size(),
-                                      hail_limit_ms, &reply, &reply_bytes);
+    int result = ceph().rados_notify2(pool.handle, header.c_str(), hail_message.data(), hail_message.size(), limit_ms,
+                                      &reply, &reply_bytes);
     if (reply_bytes != 0 && (result >= 0 || result == -ETIMEDOUT)) {
         notify_ack_t* acks = nullptr;
         notify_timeout_t* timeouts = nullptr;
@@ -81,6 +85,13 @@ base::Result<Locker> read_lock(const Image& image) {
     return Locker{clients.letters.data(), cookies.letters.data(), std::string(address)};
 }
 
+// Anyone who may write to the image can edit the signature, and a nonce of 0 would stand for a whole machine.
+bool names_one_client(const std::string& address) {
+    const std::size_t slash = address.find('/');
+    return slash != std::string::npos && address.find_first_not_of("0123456789abcdef.:[]") == slash &&
+           base::parse_number(address.substr(slash + 1)).value_or(0) != 0;
+}
+
 // Ceph 16's own calls for this send the period as a string, which its monitors refuse.
 int blocklist(const Client& client, const std::string& address) {
     const std::string command =
@@ -91,14 +102,25 @@ int blocklist(const Client& client, const std::string& address) {
     return result < 0 ? result : ceph().rados_wait_for_latest_osdmap(client.handle);
 }
 
-// Every OSD that serves us afterwards refuses the holder, since our requests name the new map.
-base::Result<void> cut_off(const Image& image, const std::string& address) {
+// The holder at the address `silent`, or one that lost the lock without signing off: whoever broke that one's lock
+// blocklisted it for an hour at best. Every OSD that serves us afterwards refuses it, since our requests name the new
+// map.
+base::Result<void> cut_off_last_holder(const Image& image, const std::string& silent) {
+    // Before the lock is read, or it might be of a holder that has come since.
+    std::string signature;
+    int result = image.get(holder_entry, signature);
+    if (result < 0) return failure("read the lock of", image.name, result);
     const auto locker = read_lock(image);
     if (!locker) return locker.error();
-    if (locker->address.empty()) return {};
-    if (locker->address != address) return in_use(image.name, {locker->address});
-    int result = blocklist(*image.pool->client, address);
-    if (result >= 0) {
+    if (!locker->address.empty() && locker->address != silent) return in_use(image.name, {locker->address});
+
+    const std::string signer = signature.substr(0, signature.find(' '));
+    std::set<std::string> addresses{locker->address, names_one_client(signer) ? signer : ""};
+    addresses.erase("");
+    for (const std::string& address : addresses) {
+        if (result >= 0) result = blocklist(*image.pool->client, address);
+    }
+    if (result >= 0 && !locker->address.empty()) {
         result = ceph().rados_break_lock(image.pool->handle, image.header().c_str(), lock_name, locker->client.c_str(),
                                          locker->cookie.c_str());
     }
@@ -126,7 +148,9 @@ base::Result<std::optional<std::uint64_t>> watcher_at(const Image& image, const 
 }  // namespace
 
 base::Result<Holder> find_holder(const Image& image, const std::string& known_to_be_silent) {
+    const base::TimePoint began = base::Clock::now();
     const auto locker = read_lock(image);
+    const bool was_quick = base::Clock::now() - began < quick;
     if (!locker) return locker.error();
     const std::string& address = locker->address;
     Holder holder{address};
@@ -140,32 +164,40 @@ base::Result<Holder> find_holder(const Image& image, const std::string& known_to
     }
     const auto watcher = watcher_at(image, address);
     if (!watcher) return watcher.error();
+    holder.watcher = watcher->value_or(0);
     holder.is_silent = !*watcher || address == known_to_be_silent;
     if (holder.is_silent || holder.token == 0) return holder;
 
     Answers answers;
-    if (const int result = hail(*image.pool, image.header(), answers); result < 0)
+    if (const int result = hail(*image.pool, image.header(), hail_limit_ms, answers); result < 0)
         return failure("reach", image.name, result);
-    holder.is_silent = answers.missing.contains(**watcher);
+    const base::TimePoint hailed = base::Clock::now();
+    holder.is_silent = answers.missing.contains(holder.watcher) && was_quick && read_lock(image) &&
+                       base::Clock::now() - hailed < quick;
     return holder;
 }
 
-bool watchers_answer(const Pool& pool, const std::string& header) {
+bool answers_in_the_end(const Pool& pool, const std::string& header, std::uint64_t watcher) {
     Answers answers;
-    return hail(pool, header, answers) >= 0 && !answers.came.empty() && answers.missing.empty();
+    return hail(pool, header, patient_hail_limit_ms, answers) >= 0 && answers.came.contains(watcher);
 }
 
-base::Result<void> take_lock(const Image& image, std::uint64_t token, const std::string& silent) {
-    if (!silent.empty()) {
-        if (const auto done = cut_off(image, silent); !done) return done;
-    }
+base::Result<std::string> take_lock(const Image& image, std::uint64_t token, const std::string& silent) {
+    if (const auto done = cut_off_last_holder(image, silent); !done) return done.error();
     int result = ceph().rbd_lock_acquire(image.handle, RBD_LOCK_MODE_EXCLUSIVE);
     if (result == -EROFS || result == -EBUSY || result == -EAGAIN) return in_use(image.name, {});
     if (result < 0) return failure("lock", image.name, result);
     const auto own = read_lock(image);
     if (!own) return own.error();
-    result = image.set(holder_entry, fmt::format("{} {}", own->address, token));
-    return result < 0 ? failure("lock", image.name, result) : base::Result<void>();
+    std::string signature = fmt::format("{} {}", own->address, token);
+    result = image.set(holder_entry, signature);
+    if (result < 0) return failure("lock", image.name, result);
+    return signature;
+}
+
+void sign_off(const Image& image, const std::string& signature) {
+    std::string found;
+    if (image.get(holder_entry, found) == 0 && found == signature) image.remove(holder_entry);
 }
 
 base::Error in_use(const base::ImageName& name, const Holder& holder) {

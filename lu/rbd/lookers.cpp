@@ -3,7 +3,7 @@
 namespace lu::rbd {
 
 base::Result<std::shared_ptr<Pool>> Lookers::pool_of(const base::ImageName& name) {
-    std::shared_ptr<Connection> connection;
+    const auto use = std::make_shared<std::pair<std::shared_ptr<Connection>, std::shared_ptr<bool>>>();
     {
         const std::lock_guard lock(mutex_);
         std::shared_ptr<Connection>& shared = connections_[{name.config_file, name.user}];
@@ -11,12 +11,14 @@ base::Result<std::shared_ptr<Pool>> Lookers::pool_of(const base::ImageName& name
         if (!shared)
             shared = std::make_shared<Connection>(
                 std::async(std::launch::deferred, Client::connect, name, Client::Use::looking));
-        if (shared.use_count() > max_users_of_a_client) return failure("reach", name, -EBUSY);
-        connection = shared;
+        std::shared_ptr<bool>& users = users_[{name.config_file, name.user}];
+        if (!users) users = std::make_shared<bool>();
+        if (users.use_count() > max_users_of_a_client) return failure("reach", name, -EBUSY);
+        *use = {shared, users};
     }
-    const auto client = Connection(*connection).get();
+    const auto client = Connection(*use->first).get();
     // The pool counts as a user for as long as it is open.
-    auto pool = client ? Pool::open({connection, client->get()}, name) : client.error();
+    auto pool = client ? Pool::open({use, client->get()}, name) : client.error();
     if (!pool) forget(name);
     return pool;
 }

@@ -1,6 +1,7 @@
 #include "lu/rbd/traffic.hpp"
 
 #include "base/log.hpp"
+#include "lu/rbd/lock.hpp"
 
 namespace lu::rbd {
 namespace {
@@ -16,6 +17,7 @@ struct Traffic::Call {
     Calls::iterator place;
     const char* verb = nullptr;
     Then then;  // Empty once it has been given up.
+    base::TimePoint began = base::Clock::now();
 
     // For a read.
     std::uint64_t offset = 0;
@@ -23,8 +25,8 @@ struct Traffic::Call {
     std::unique_ptr<std::uint8_t[]> arrived;  // NOLINT(modernize-avoid-c-arrays)
 };
 
-Traffic::Traffic(std::shared_ptr<Image> image, std::uint64_t size_bytes)
-    : image_(std::move(image)), header_(image_->header()), size_bytes_(size_bytes) {
+Traffic::Traffic(std::shared_ptr<Image> image, std::string signature)
+    : image_(std::move(image)), header_(image_->header()), signature_(std::move(signature)) {
     std::uint64_t overlap = 0;
     is_clone_ = ceph().rbd_get_overlap(image_->handle, &overlap) < 0 || overlap != 0;
     ceph().rbd_get_stripe_unit(image_->handle, &stripe_bytes_);
@@ -37,6 +39,7 @@ Traffic::~Traffic() {
     if (watch_) ceph().rbd_update_unwatch(image_->handle, *watch_);
     std::unique_lock lock(mutex_);
     quiet_.wait(lock, [this] { return calls_.empty() && !asked_at_; });
+    if (lasting_fault() != Fault::lock_lost) sign_off(*image_, signature_);
 }
 
 Fault Traffic::trouble() const {
@@ -46,7 +49,8 @@ Fault Traffic::trouble() const {
 
 bool Traffic::is_stalled() const {
     const std::lock_guard lock(mutex_);
-    return asked_at_ && base::Clock::now() - *asked_at_ > stall_limit;
+    const base::TimePoint long_ago = base::Clock::now() - stall_limit;
+    return (asked_at_ && *asked_at_ < long_ago) || (!calls_.empty() && calls_.front().began < long_ago);
 }
 
 Traffic::Call* Traffic::admit(const char* verb, Then& then) {
@@ -193,7 +197,7 @@ void Traffic::give_up() {
 
 void Traffic::image_changed() {
     const auto size = image_->size();
-    if (size && *size < std::exchange(size_bytes_, *size)) note_shrinking();
+    if (size && *size < needed_bytes_) note_shrinking();
 }
 
 void Traffic::note_shrinking() {

@@ -19,7 +19,7 @@ public:
     // Makes one of librbd's asynchronous calls.
     using Start = std::function<int(rbd_completion_t)>;
 
-    Traffic(std::shared_ptr<Image> image, std::uint64_t size_bytes);
+    Traffic(std::shared_ptr<Image> image, std::string signature);
     Traffic(const Traffic&) = delete;
     Traffic& operator=(const Traffic&) = delete;
     ~Traffic();
@@ -28,6 +28,8 @@ public:
     Fault lasting_fault() const { return lasting_.load(); }
     Fault trouble() const;
     bool is_stalled() const;
+    // The image has been cut short if it is ever found smaller than this.
+    void need(std::uint64_t bytes) { needed_bytes_ = bytes; }
     void note_working() { failing_ = false; }
 
     void call(const char* verb, const Start& start, Then then);
@@ -56,9 +58,10 @@ private:
 
     const std::shared_ptr<Image> image_;
     const std::string header_;
+    const std::string signature_;
     std::uint64_t stripe_bytes_ = 0;
     bool is_clone_ = false;
-    std::uint64_t size_bytes_;  // For librbd's one thread that tells of changes.
+    std::atomic<std::uint64_t> needed_bytes_ = 0;
     std::optional<std::uint64_t> watch_;
 
     std::atomic<Fault> lasting_ = Fault::none;
@@ -66,7 +69,7 @@ private:
 
     mutable std::mutex mutex_;
     std::condition_variable quiet_;
-    Calls calls_;
+    Calls calls_;                              // The oldest first.
     std::optional<base::TimePoint> asked_at_;  // While a question to the header is under way.
     std::vector<Then> asking_;                 // They wait for its answer,
     std::vector<Then> to_ask_;                 // and these for that of the next.

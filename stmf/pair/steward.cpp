@@ -42,6 +42,10 @@ alua::Ownership::Start start_of(const Node& node, alua::Sharing sharing, std::op
 // the failed writes left in this machine's cache must not be written on top of the next owner's.
 base::Result<void> wind_up(lu::Storage& storage, lu::Store& store, const std::string& meta_file,
                            const lu::Record& record, Ending ending) {
+    // An image's settings can change while it is served, and then no node would take it again.
+    if (ending == Ending::hand_over && storage.cuts_off(record.path)) {
+        if (const auto seen = storage.look(record.path); !seen) return seen.error();
+    }
     const lu::Fault flushed = store.flush();
     if (flushed == lu::Fault::lost_writes && ending != Ending::remove && ending != Ending::deposed) {
         lu::Record marked = record;
@@ -196,6 +200,7 @@ void Steward::open_store(const action::OpenStore& action) {
             log_move(action.cause, fmt::format("{} is active here, in epoch {}: {}, and {}", unit_->guid.text(),
                                                record_->owner.epoch, words_for(action.cause), words_for(action.proof)));
             tell(event::Opened{record_->owner.epoch});
+            if (action.proof != alua::Proof::peer_released) node_.forwarder().owner_cut_off(unit_->guid);
             node_.record_arrived(*this);
         });
 }

@@ -116,6 +116,7 @@ private:
     std::optional<std::uint64_t> restamp_asked_after_;  // The sequence that the peer had announced by then.
     bool owner_has_pledged_ = false;                    // Since then.
     std::uint64_t token_without_lock_ = 0;
+    base::TimePoint last_probe_;
     base::Handle probe_timer_;
     base::Handle lock_timer_;
     base::Handle owner_timer_;  // Set for as long as the owner is watched.

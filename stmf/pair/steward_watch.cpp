@@ -14,7 +14,8 @@ constexpr base::Duration fault_report_interval = 1s;
 constexpr base::Duration fault_memory = 60s;
 constexpr base::Duration lock_check_interval = 1s;
 constexpr base::Duration owner_check_interval = 2s;
-constexpr unsigned silences_of_a_stuck_owner = 3;
+constexpr unsigned silences_of_a_stuck_owner = 2;
+constexpr base::Duration probe_lifetime = 60s;
 
 }  // namespace
 
@@ -40,6 +41,8 @@ void Steward::watch_owner(unsigned silences) {
                 const bool stuck = silent && silences + 1 == silences_of_a_stuck_owner;
                 watch_owner(silent && !stuck ? silences + 1 : 0);
                 if (stuck) tell(alua::event::PeerStuck{});
+                const bool probe_is_old = node_.loop().now() - last_probe_ > probe_lifetime;
+                if (!silent && probe_is_old && storage_cuts_off()) start_probe();
             });
     });
 }
@@ -50,6 +53,7 @@ void Steward::start_probe() {
         return;
     node_.may_probe(unit_->guid);
     probing_ = true;
+    last_probe_ = node_.loop().now();
     in_background([storage = &node_.environment().storage, probed = record_] { return probe(*storage, *probed); },
                   [this, probed = record_](const Probe& found) {
                       probing_ = false;

@@ -17,6 +17,7 @@ Tool tool() {
         {"share", share, {size, property, {0, "host", "IQN"}, {0, "chap"}, {0, "chap-secret-file", "FILE"}}, "FILE",
          "Serve a file as a disk, and print how hosts log in\n"
          "-s makes the file if it is missing. --host, which may be repeated, hides the disk from other hosts.\n"
+         "FILE may be a Ceph image: rbd:POOL[/NAMESPACE]/IMAGE[:id=USER][:conf=FILE].\n"
          "In a pair, run the same line on both nodes."},
         {"status", status, {json}, "", "Show the peer, the disks, the hosts and whatever is wrong\n"
          "Exits with 1 if something is wrong."},

@@ -142,6 +142,13 @@ TEST(Ownership, AnOwnerThatHasLostItsLockNeverCallsThePeerStandbyOnOldNews) {
         EXPECT_EQ(unit.on(event).access().peer, State::optimized);
 }
 
+TEST(Ownership, APeerThatGetsStuckAfterCuttingThisNodeOffIsPassed) {
+    Unit unit = Unit::owner().on(PeerClaims{Claim::taking}).on(Superseded{}).on(Drained{});
+    EXPECT_FALSE(unit.on(Closed{}).asked<action::Look>());
+    ASSERT_TRUE(unit.asked<action::StartTimer>());
+    EXPECT_EQ(unit.on(Expired{unit.asked<action::StartTimer>()->timer}).on(on_a_cluster(true)).proof(), Proof::cut_off);
+}
+
 TEST(Ownership, OnlyTheOperatorMovesAReleasedUnit) {
     Unit released = Unit::owner().on(Wanted{Goal::release}).on(Drained{}).on(Closed{});
     EXPECT_EQ(released.access().here, State::transitioning);

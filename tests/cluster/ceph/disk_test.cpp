@@ -66,6 +66,8 @@ TEST_F(Disk, GrowsWithTheImage) {
     EXPECT_EQ(capacity(0), 32 * mib);
     pair[0].must({"stmfadm", "modify-lu", "-s", "48M", lu.guid});
     EXPECT_EQ(number_from("info", "size"), 64 * mib);
+    ceph.must({"rbd", "resize", "--no-progress", "--allow-shrink", "-s", "48M", spec});
+    host.must(write_block(2));
     pair.takeover(1, lu);
     EXPECT_EQ(capacity(1), 48 * mib);
     EXPECT_EQ(ReadyHost(lu.urls[1]).must(read_block(32 * mib / 512 - 1)), pattern(512, 1));
@@ -80,6 +82,12 @@ TEST_F(Disk, AnImageThatIsCutShortNeverReadsAsZeros) {
     pair[0].start();
     await_status(pair[0], "accept the loss by extending it with rbd resize");
     EXPECT_EQ(number_from("info", "size"), 8 * mib);
+}
+
+TEST_F(Disk, ASettingThatNoNodeWouldTakeItWithKeepsItWhereItIs) {
+    ceph.must({"rbd", "config", "image", "set", spec, "rbd_cache", "true"});
+    EXPECT_TRUE(refuses(pair[1].stmfadm({"takeover"}), "stmfadm: ", "rbd config image remove"));
+    EXPECT_EQ(host.result(write_block(1)), "good");
 }
 
 TEST_F(Disk, TheLockIsNotHandedToAClientThatAsks) {

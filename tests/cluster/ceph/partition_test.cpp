@@ -57,6 +57,30 @@ TEST_F(Partition, AWriteHeldUpOnItsWayToCephDoesNotOvertakeItsRetry) {
     EXPECT_EQ(image_bytes(0, 512), pattern(512, 3));
 }
 
+TEST_F(Partition, AHostThatWaitsOnAStuckOwnerThroughTheStandbyGetsItsAnswer) {
+    ReadyHost host(lu.urls[1]);
+    cables[0].cut();
+    const Ticket forwarded = host.send(register_key(7));
+    EXPECT_EQ(host.wait(forwarded).text(), "B/08/00");
+    EXPECT_EQ(host.result(write_block(1)), "good");
+    cables[0].mend();
+    EXPECT_EQ(pair.await_protection(lu), 1U);
+    EXPECT_EQ(reservations_seen_by(host), "keys");
+}
+
+TEST_F(Partition, AnOwnerWhoseLockSomeoneElseBrokeIsStillCutOff) {
+    const std::string address = ceph.locker(spec);
+    const std::string locks = ceph.must({"rbd", "lock", "ls", "--format", "json", spec});
+    const auto field = [&](const std::string& name) {
+        const std::string rest = support::after(locks, '"' + name + R"(":")");
+        return rest.substr(0, rest.find('"'));
+    };
+    cables[0].cut();
+    ceph.must({"rbd", "--rbd_blocklist_on_break_lock=false", "lock", "rm", spec, field("id"), field("locker")});
+    await_state(pair[1], lu, "Active");
+    EXPECT_TRUE(ceph.blocklists(address));
+}
+
 TEST_F(Partition, AStandbyThatLosesCephAndTheLinkCostsTheOwnerNothing) {
     Writer writer = start_writer();
     const std::string address = ceph.locker(spec);
