@@ -37,8 +37,13 @@ TEST_F(Logins, ThatNeverFinishMakeWayAndAreClosedInTime) {
         raw::Initiator& host = stalled.emplace_back(connection());
         for (int i = 0; i < 8; ++i) host.exchange(with_data(host.login_request(continued_login, {}), 8 * kib));
     }
-    EXPECT_TRUE(eventually([&] { return is_closed(stalled[1100 - 1024 - 1].socket()); }));
-    EXPECT_TRUE(contains(node.log(), "too many others are waiting"));
+    // On a busy machine the first of those have run out of time by now, so a quicker crowd follows.
+    while (stalled.size() < 2200) stalled.push_back(connection());
+    EXPECT_TRUE(eventually([&] { return is_closed(stalled[2200 - 1024 - 1].socket()); }));
+    EXPECT_TRUE(eventually([&] {
+        stalled.push_back(connection());
+        return contains(node.log(), "too many others are waiting");
+    }));
     const auto last_began = std::chrono::steady_clock::now();
     stalled.push_back(connection());
     session().ping();
@@ -91,7 +96,13 @@ using Sessions = Capped;
 TEST_F(Sessions, AreRefusedPastTheirNumber) {
     const auto fill = [this](const std::string& name, std::size_t count) {
         std::vector<raw::Initiator> hosts;
-        while (hosts.size() < count) ASSERT_EQ(hosts.emplace_back(connection()).login(name).login_status(), 0);
+        for (auto last_heard = std::chrono::steady_clock::now(); hosts.size() < count;) {
+            ASSERT_EQ(hosts.emplace_back(connection()).login(name).login_status(), 0);
+            if (std::chrono::steady_clock::now() - last_heard < std::chrono::seconds(20)) continue;
+            // On a busy machine the first would be closed for their silence before the last has logged in.
+            last_heard = std::chrono::steady_clock::now();
+            for (raw::Initiator& host : hosts) host.send(ping_of(host, 0).set(16, raw::no_tag));
+        }
         EXPECT_EQ(connection().login(name).login_status(), out_of_resources);
         expect_good_session_goes_on();
         hosts.pop_back();
@@ -254,6 +265,8 @@ TEST_F(ManyHosts, ThatQueueWritesAreTurnedAwayAndThenClosed) {
     const ByteVector data(256 * kib, 1);
     std::map<int, int> statuses;
     for (std::size_t number = 1; number <= hosts.size(); ++number) {
+        // Those whose turn is still to come must not be closed for their silence.
+        for (std::size_t later = number; later < hosts.size(); ++later) hosts[later].ping();
         raw::Initiator& host = hosts[number - 1];
         const raw::Pdu left_out = host.command(0, test_unit_ready().cdb, 0x81, 0);
         for (int i = 0; i < 127; ++i) host.send(host.write_10(0, 0, data));
