@@ -96,7 +96,8 @@ void MemoryFile::read(std::uint64_t offset, base::MutableBytes into) const {
         const std::uint64_t start = page->first * page_bytes;
         if (start >= end) return;
         const std::uint64_t from = std::max(start, offset);
-        std::copy_n(&page->second[from - start], std::min(start + page_bytes, end) - from, into.data() + from - offset);
+        std::copy_n(&page->second[from - start], std::min(start + page_bytes, end) - from,
+                    into.data() + (from - offset));
     }
 }
 
