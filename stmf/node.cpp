@@ -169,7 +169,9 @@ void Node::want_each(const std::vector<std::shared_ptr<Steward>>& stewards, alua
             });
         });
     }
-    Convoy::run(loop(), std::move(parties));
+    const bool has_images =
+        std::any_of(stewards.begin(), stewards.end(), [](const auto& steward) { return steward->storage_cuts_off(); });
+    Convoy::run(loop(), std::move(parties), has_images ? Convoy::for_images : Convoy::for_files);
 }
 
 void Node::join_group(const base::Guid& guid, std::function<void()> done) {

@@ -12,8 +12,7 @@ namespace lu::rbd {
 // Any thread may use it, and its calls block, but not for long.
 class Lookers {
 public:
-    // So that a cluster that does not answer cannot hold all of the daemon's 256 workers, and yet more than the
-    // 128 units that move at once.
+    // So that a cluster that does not answer cannot hold all of the daemon's 256 workers.
     static constexpr long max_users_of_a_client = 176;
 
     base::Result<std::shared_ptr<Pool>> pool_of(const base::ImageName& name);

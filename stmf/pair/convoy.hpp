@@ -14,19 +14,26 @@ public:
     using Move = std::function<void(std::function<void()> ended)>;
     using Party = std::vector<Move>;  // These start together.
 
-    static constexpr std::size_t width = 128;
-    // If no move ends for this long, the rest start at once: they may all be waiting for a time limit.
-    static constexpr std::chrono::seconds patience{1};
+    struct Pace {
+        std::size_t width;
+        // If no move ends for this long, the rest start at once: they may all be waiting for a time limit.
+        std::chrono::seconds patience;
+    };
+    static constexpr Pace for_files{128, std::chrono::seconds(1)};
+    // Each move ends one client of the cluster and starts another.
+    static constexpr Pace for_images{8, std::chrono::seconds(7)};
 
-    static void run(base::Loop& loop, std::vector<Party> parties);
+    static void run(base::Loop& loop, std::vector<Party> parties, Pace pace);
 
-    Convoy(base::Loop& loop, std::vector<Party> parties) : loop_(loop), parties_(std::move(parties)) {}
+    Convoy(base::Loop& loop, std::vector<Party> parties, Pace pace)
+        : loop_(loop), parties_(std::move(parties)), pace_(pace) {}
 
 private:
     void advance();
 
     base::Loop& loop_;
     std::vector<Party> parties_;
+    Pace pace_;
     std::size_t started_ = 0;
     std::size_t moving_ = 0;
     bool advancing_ = false;

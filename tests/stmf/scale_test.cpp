@@ -148,14 +148,14 @@ TEST_F(Paced, AConvoyKeepsItsWidthAndItsPartiesUntilItStalls) {
     const Convoy::Move move = [&](std::function<void()> ended) { started.push_back(std::move(ended)); };
     std::vector<Convoy::Party> parties(1000, {move});
     parties[0] = {[](const std::function<void()>& ended) { ended(); }};
-    parties[Convoy::width + 1] = {move, move, move};
-    Convoy::run(*this, parties);
-    EXPECT_EQ(started.size(), Convoy::width);
+    parties[Convoy::for_files.width + 1] = {move, move, move};
+    Convoy::run(*this, parties, Convoy::for_files);
+    EXPECT_EQ(started.size(), Convoy::for_files.width);
     pass(900ms);
     std::exchange(started[0], nullptr)();
     pass(900ms);
-    EXPECT_EQ(started.size(), Convoy::width + 3);
-    pass(Convoy::patience);
+    EXPECT_EQ(started.size(), Convoy::for_files.width + 3);
+    pass(Convoy::for_files.patience);
     EXPECT_EQ(started.size(), 1001U);
 }
 
