@@ -23,7 +23,7 @@ include(cmake/Dependencies.cmake)
 include(cmake/Sanitizers.cmake)
 include(cmake/Folders.cmake)
 
-foreach(folder base scsi lu alua proxy stmf target stmfd libstmf stmfadm)
+foreach(folder base scsi lu alua proxy stmf target stmfd libstmf stmfadm mpath)
   add_subdirectory(${folder})
 endforeach()
 if(TWINSTAR_SANITIZE STREQUAL thread)

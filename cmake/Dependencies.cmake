@@ -7,6 +7,8 @@ find_package(spdlog REQUIRED)
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(liburing REQUIRED IMPORTED_TARGET liburing)
 pkg_check_modules(libisal REQUIRED IMPORTED_TARGET libisal)
+pkg_check_modules(libiscsi REQUIRED IMPORTED_TARGET libiscsi)
+pkg_check_modules(nbdkit REQUIRED IMPORTED_TARGET nbdkit)
 
 # Only the headers: librbd is loaded when the first image is used.
 find_path(RBD_INCLUDE_DIR rbd/librbd.h)

@@ -1,8 +1,11 @@
-# What is installed beside the programs and libstmf, whose own folders install them.
+# What is installed beside the programs and libraries, whose own folders install them.
 
 # All that `cmake --install` needs, without the tests.
 add_custom_target(shipped)
-add_dependencies(shipped stmfd stmfadm itadm sbdadm aluaadm stmf)
+add_dependencies(shipped stmfd stmfadm itadm sbdadm aluaadm stmf mpathadm MPAPI)
+if(TARGET nbdkit-mpath-plugin)
+  add_dependencies(shipped nbdkit-mpath-plugin)
+endif()
 
 set(packaging ${PROJECT_SOURCE_DIR}/packaging)
 set(completions ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)
@@ -11,7 +14,7 @@ install(FILES ${packaging}/systemd/twinstar.conf DESTINATION lib/sysusers.d)
 install(FILES ${packaging}/prometheus/twinstar-alerts.yml DESTINATION ${CMAKE_INSTALL_DATADIR}/twinstar)
 install(PROGRAMS ${packaging}/ocf/pair DESTINATION lib/ocf/resource.d/twinstar)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/docs/ DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/twinstar)
-foreach(tool stmfadm itadm sbdadm aluaadm)
+foreach(tool stmfadm itadm sbdadm aluaadm mpathadm)
   install(FILES ${packaging}/completion.bash DESTINATION ${completions} RENAME ${tool})
 endforeach()
 

@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# Completion for stmfadm, itadm, sbdadm and aluaadm. Subcommands and options come from the tool's own --help.
+# Completion for stmfadm, itadm, sbdadm, aluaadm and mpathadm. Subcommands and options come from the tool's own --help.
 
 # Prints the names that a listing of the running daemon gives, or nothing.
 _twinstar_names() {
@@ -19,11 +19,18 @@ _twinstar() {
     fi
 
     if ((COMP_CWORD == at)); then
-        choices=$("$tool" --help 2>/dev/null | sed -n 's/^  \([a-z-]*\) .*/\1/p')$'\n--help\n--version\n--state-dir'
+        choices=$("$tool" --help 2>/dev/null | sed -n 's/^  \([a-z-]*\) .*/\1/p')$'\n--help\n--version'
+        [[ ${tool##*/} == mpathadm ]] || choices+=$'\n--state-dir'
     else
         usage=$("$tool" "${COMP_WORDS[at]}" --help 2>/dev/null | sed -n 1p)
         if [[ $current == -* ]]; then
             choices=$(grep -oE -- '--[a-z-]+' <<<"$usage --help")
+        elif [[ ${tool##*/} == mpathadm ]]; then
+            if [[ $previous == --port || $previous == delete-port ]]; then
+                choices=$("$tool" list-ports 2>/dev/null | sed '1d; s/ .*//')
+            elif [[ $usage == *DISK* ]] && ((COMP_CWORD == 2)); then
+                choices=$("$tool" list 2>/dev/null | sed '1d; s/ .*//')
+            fi
         else
             case "${COMP_WORDS[at]} $previous" in
                 *' --host-group' | 'add-view -h' | *'-hg-member -g' | *'-hg-member --group-name') kind=hg ;;
@@ -45,4 +52,4 @@ _twinstar() {
     done <<<"$choices"
 }
 
-complete -o default -F _twinstar stmfadm itadm sbdadm aluaadm
+complete -o default -F _twinstar stmfadm itadm sbdadm aluaadm mpathadm

@@ -17,7 +17,7 @@ function(install_output path)
   set(CMAKE_INSTALL_MANIFEST_FILES ${CMAKE_INSTALL_MANIFEST_FILES} "${path}" PARENT_SCOPE)
 endfunction()
 
-foreach(program stmfd stmfadm itadm sbdadm aluaadm)
+foreach(program stmfd stmfadm itadm sbdadm aluaadm mpathadm)
   install_output("${mandir}/man8/${program}.8" "${packaging}/man/render" "${programs}/${program}" "${version}")
 endforeach()
 

@@ -7,6 +7,7 @@ import contextlib
 import gzip
 import os
 import re
+import shlex
 import shutil
 import socket
 import subprocess
@@ -16,7 +17,7 @@ from pathlib import Path
 
 from twinstar_rig import PATIENCE_SECONDS, ROOT, reserve_port
 
-TOOLS = ("stmfadm", "itadm", "sbdadm", "aluaadm")
+TOOLS = ("stmfadm", "itadm", "sbdadm", "aluaadm", "mpathadm")
 NOBODY = 65534
 UNPRIVILEGED = [f"--reuid={NOBODY}", f"--regid={NOBODY}", "--clear-groups"] if os.geteuid() == 0 else []
 UNIT = "lib/systemd/system/stmfd.service"
@@ -67,8 +68,11 @@ class Installed(unittest.TestCase):
         for package in cls.packages.values():
             run("dpkg-deb", "--extract", package, cls.unpacked)
 
+    def program(self, name: str) -> Path:
+        return self.unpacked / ("usr/bin" if name == "mpathadm" else "usr/sbin") / name
+
     def options_by_subcommand(self, tool: str) -> dict[str, set[str]]:
-        program = self.unpacked / "usr/sbin" / tool
+        program = self.program(tool)
         names = re.findall(r"(?m)^  (\S+)", run(program, "--help"))
         self.assertGreaterEqual(len(names), 3)
         return {name: set(re.findall(r"--[\w-]+", run(program, name, "--help").splitlines()[0])) for name in names}
@@ -76,7 +80,7 @@ class Installed(unittest.TestCase):
     def complete(self, tool: str, *words: str | Path) -> set[str]:
         script = 'source "$1"; shift; COMP_WORDS=("$@") COMP_CWORD=$(($# - 1)); _twinstar "$1"; echo "${COMPREPLY[@]}"'
         completion = self.unpacked / "usr/share/bash-completion/completions" / tool
-        return set(run("bash", "-c", script, "bash", completion, self.unpacked / "usr/sbin" / tool, *words).split())
+        return set(run("bash", "-c", script, "bash", completion, self.program(tool), *words).split())
 
     def test_packaging_leaves_nothing_outside_build(self) -> None:
         self.assertEqual(self.litter, "!! build/\nclone\n")
@@ -84,11 +88,12 @@ class Installed(unittest.TestCase):
     @unittest.skipIf("TWINSTAR_PREBUILT" in os.environ, "the flags are those of the build that was given")
     def test_the_programs_are_hardened(self) -> None:
         for program in ("stmfd", *TOOLS):
-            self.assertIn("__stack_chk_fail", run("nm", "--dynamic", self.unpacked / "usr/sbin" / program))
+            self.assertIn("__stack_chk_fail", run("nm", "--dynamic", self.program(program)))
         self.assertRegex(run("nm", "--dynamic", self.unpacked / "usr/sbin/stmfd"), r"__\w+_chk@")
 
     def test_lintian_misses_only_the_licence(self) -> None:
-        self.assertEqual(set(self.packages), {"twinstar", "twinstar-multipath", "libstmf1", "libstmf-dev"})
+        self.assertEqual(set(self.packages), {"twinstar", "twinstar-multipath", "libstmf1", "libstmf-dev",
+                                              "twinstar-client", "libmpapi1", "libmpapi-dev"})
         run("lintian", "--fail-on", "error", "--suppress-tags", "no-copyright-file", *self.packages.values())
 
     def test_cmake_installs_what_the_packages_hold(self) -> None:
@@ -146,6 +151,15 @@ class Installed(unittest.TestCase):
                             "libstmf")
                 self.assertTrue(Path(found.strip().replace("\\ ", " "), file).exists(), found)
 
+    def test_a_program_built_against_libmpapi_finds_its_plugins_wherever_it_is(self) -> None:
+        source = self.folder / "plugins.c"
+        source.write_text("#include <mpapi.h>\nint main(void) { MP_OID_LIST* list; "
+                          "return MP_GetPluginOidList(&list) != 0 || list->oidCount != 2; }\n")
+        for prefix in (self.prefix, self.unpacked / "usr"):
+            flags = run("env", f"PKG_CONFIG_LIBDIR={prefix}/lib/pkgconfig", "pkg-config", "--cflags", "--libs", "MPAPI")
+            run("cc", "-std=c99", "-pedantic", "-Werror", source, "-o", self.folder / "plugins", *shlex.split(flags))
+            run("env", f"LD_LIBRARY_PATH={prefix}/lib", f"MPAPI_CONF={self.folder}/none", self.folder / "plugins")
+
     def start_daemon(self, programs: Path, home: Path) -> subprocess.Popen[bytes]:
         """Returns when it tells its service manager that it is ready."""
         portal = reserve_port(self.enterContext(contextlib.ExitStack()))
@@ -174,6 +188,10 @@ class Installed(unittest.TestCase):
         shared = run(*stmfadm, "share", disk)
         run("qemu-img", "convert", "-f", "raw", "-O", "raw", re.findall(r"iscsi://\S+", shared)[0], home / "copy")
         self.assertTrue((home / "copy").read_bytes() == content)
+        plugin = next(programs.parent.glob("lib/*/nbdkit/plugins/nbdkit-mpath-plugin.so"))
+        run("env", "-C", home, "MPATH_RUN_DIR=run", "MPATH_PORT_DIR=ports", "setpriv", *UNPRIVILEGED, "nbdkit",
+            "--unix", "-", "--run", 'nbdcopy "$uri" through-nbd', plugin, re.findall(r"iscsi://\S+", shared)[0])
+        self.assertTrue((home / "through-nbd").read_bytes() == content)
         self.assertEqual(self.complete("stmfadm", "--state-dir", home / "state", "delete-lu", ""),
                          set(re.findall(r"created: (\w{32})", shared)))
         for drop_in in (self.unpacked / "etc/multipath/conf.d", self.prefix / "share/twinstar/multipath"):

@@ -141,7 +141,7 @@ def _serve(pair: list[Node], number: str, verb: str, *words: str) -> tuple[int, 
 def run_in_guest(script: Path, pair: list[Node], *arguments: str) -> None:
     """Runs `script` in the guest, carrying out what it asks of the nodes with `on` (see guest.sh)."""
     share = pair[0].state_dir.parent / "share"
-    share.mkdir()
+    share.mkdir(exist_ok=True)
     shutil.copy(Path(__file__).with_name("guest.sh"), share)
     shutil.copy(script, share / "script.sh")
     (share / "main.sh").write_text(f". ./guest.sh\n. ./script.sh {shlex.join(arguments)}\n")

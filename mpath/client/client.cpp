@@ -1,0 +1,97 @@
+#include "mpath/client/client.hpp"
+
+#include <fmt/core.h>
+
+#include <csignal>
+
+#include "base/text.hpp"
+
+namespace mpath {
+namespace {
+
+Error no_such_port(const std::string& port) {
+    return {Errc::not_found, fmt::format("there is no port '{}'; create it first", base::printable(port))};
+}
+
+}  // namespace
+
+Client::Client() {
+    // libiscsi writes without MSG_NOSIGNAL, and other signals are for the program's own threads.
+    sigset_t all;
+    sigset_t before;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &before);
+    thread_ = std::thread([this] { loop_.run(); });
+    pthread_sigmask(SIG_SETMASK, &before, nullptr);
+}
+
+Client::~Client() {
+    post([this] {
+        for (const auto& disk : std::exchange(disks_, {})) disk->close();
+        // The sessions end in the loop's next turn, and what they set off in the one after.
+        post([this] { post([this] { loop_.stop(); }); });
+    });
+    thread_.join();
+}
+
+Result<void> Client::create_port(const Identity& identity) {
+    if (auto whole = identity.check(); !whole) return whole;
+    return call([&]() -> Result<void> {
+        if (ports_.emplace(identity.name, identity).second) return {};
+        return Error{Errc::exists,
+                     fmt::format("port '{}' exists; choose another name", base::printable(identity.name))};
+    });
+}
+
+Result<void> Client::delete_port(const std::string& port) {
+    return call([&]() -> Result<void> {
+        if (ports_.erase(port) == 0) return no_such_port(port);
+        for (const auto& disk : disks_) {
+            if (disk->identity().name == port) disk->close();
+        }
+        return {};
+    });
+}
+
+Result<Discovery> Client::discover(const std::string& port, const std::vector<base::Endpoint>& portals,
+                                   const Settings& settings) {
+    return await<Result<Discovery>>([&](const auto& done) {
+        if (!ports_.contains(port)) return done(no_such_port(port));
+        mpath::discover(loop_, ports_.at(port), portals, settings, done);
+    });
+}
+
+Result<std::shared_ptr<Disk>> Client::open(const std::string& port, DiskOptions options) {
+    std::shared_ptr<Disk> disk;
+    const auto opened = await([&](const auto& done) {
+        if (!ports_.contains(port)) return done(no_such_port(port));
+        std::erase_if(disks_, [](const auto& old) { return old->is_closed(); });
+        disk = std::make_shared<Disk>(loop_, fmt::format("{}.{}", getpid(), disks_opened_++), ports_.at(port),
+                                      std::move(options), [this] { return open_disks(); });
+        disks_.emplace_back(disk)->open(done);
+    });
+    if (!opened) return opened.error();
+    return disk;
+}
+
+std::vector<std::shared_ptr<Disk>> Client::disks() {
+    return call([this] { return open_disks(); });
+}
+
+std::vector<std::shared_ptr<Disk>> Client::open_disks() {
+    auto open = disks_;
+    std::erase_if(open, [](const auto& disk) { return !disk->is_open(); });
+    return open;
+}
+
+Result<std::vector<Address>> resolve_all(const std::vector<std::string>& urls) {
+    std::vector<Address> addresses;
+    for (const std::string& url : urls) {
+        auto address = Address::resolve(url);
+        if (!address) return address.error();
+        addresses.push_back(std::move(*address));
+    }
+    return addresses;
+}
+
+}  // namespace mpath

@@ -1,0 +1,57 @@
+#pragma once
+
+#include <future>
+#include <map>
+#include <thread>
+
+#include "mpath/client/discovery.hpp"
+#include "mpath/client/disk.hpp"
+
+namespace mpath {
+
+// A host's virtual initiator ports and their disks, on a thread of their own. Its calls block, and are for any
+// other thread; a Disk is reached through `call` and `await`.
+class Client {
+public:
+    Client();
+    ~Client();
+
+    Result<void> create_port(const Identity& identity);
+    // Closes its disks. Its registrations stay on the targets, for wherever it is brought up next.
+    Result<void> delete_port(const std::string& port);
+
+    Result<Discovery> discover(const std::string& port, const std::vector<base::Endpoint>& portals,
+                               const Settings& settings = {});
+    Result<std::shared_ptr<Disk>> open(const std::string& port, DiskOptions options);
+    std::vector<std::shared_ptr<Disk>> disks();
+
+    void post(std::function<void()> work) { loop_.post(std::move(work)); }
+
+    // Runs `start` on the client's thread with a function, and returns what that is given.
+    template <class T = Result<void>, class Start>
+    T await(const Start& start) {
+        const auto promise = std::make_shared<std::promise<T>>();
+        auto future = promise->get_future();
+        post([start, promise] { start([promise](T result) { promise->set_value(std::move(result)); }); });
+        return future.get();
+    }
+
+    template <class Work>
+    auto call(const Work& work) {
+        return await<decltype(work())>([&](const auto& done) { done(work()); });
+    }
+
+private:
+    std::vector<std::shared_ptr<Disk>> open_disks();
+
+    base::EventLoop loop_;
+    std::map<std::string, Identity> ports_;
+    std::vector<std::shared_ptr<Disk>> disks_;
+    unsigned disks_opened_ = 0;
+    std::thread thread_;
+};
+
+// Every URL, or the first error.
+Result<std::vector<Address>> resolve_all(const std::vector<std::string>& urls);
+
+}  // namespace mpath

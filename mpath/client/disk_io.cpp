@@ -1,0 +1,199 @@
+#include <fmt/core.h>
+
+#include <bit>
+
+#include "mpath/client/disk.hpp"
+
+// A command's way to a path, and to another if need be.
+namespace mpath {
+namespace {
+
+using Kind = Io::Kind;
+
+void count(Traffic& traffic, std::size_t bytes, Duration taken) {
+    const auto time = static_cast<std::uint64_t>(std::chrono::ceil<std::chrono::microseconds>(taken).count());
+    ++traffic.commands;
+    traffic.bytes += bytes;
+    traffic.microseconds += time;
+    ++traffic.times[std::min<std::size_t>(std::bit_width(time - (time > 0)), traffic.times.size() - 1)];
+}
+
+}  // namespace
+
+void Io::on_reply(const wire::Reply& reply) { disk_->on_reply(*this, reply); }
+
+void Io::finish(const IoResult& result) { std::function<void(const IoResult&)>{done}(result); }
+
+void Disk::submit(Io& io) {
+    if (auto refusal = prepare(io)) return loop_.post([&io, error = std::move(*refusal)] { io.finish(error); });
+    io.disk_ = this;
+    io.retries_ = {};
+    io.not_before_ = io.submitted_ = loop_.now();
+    if (waiting_.empty() && !is_held_back(io) && dispatch(io, io.submitted_)) return;
+    waiting_.push_back(&io);
+    dispatch_waiting();
+    if (is_starved()) review_soon();
+}
+
+std::optional<IoError> Disk::prepare(Io& io) const {
+    if (!is_open() || options_.only_to_look) return IoError{ESHUTDOWN, "the disk is closed"};
+    const auto [lba, count] = io.extent;
+    const auto blocks = static_cast<std::uint32_t>(count);
+    const std::size_t bytes = std::size_t{blocks} * medium_->block_bytes;
+    const bool moves_data = io.kind == Kind::read || io.kind == Kind::write;
+    // WRITE SAME takes a count of 0 to mean the rest of the disk.
+    if (io.kind != Kind::flush && (count == 0 || count != blocks || lba > medium_->blocks ||
+                                   count > medium_->blocks - lba || (moves_data && bytes > INT32_MAX))) {
+        return IoError{EINVAL, fmt::format("{} blocks from block {} is no extent of this disk", count, lba)};
+    }
+    io.in = {};
+    io.out = {};
+    switch (io.kind) {
+        case Kind::read:
+            io.cdb = wire::read(lba, blocks);
+            io.in = {io.data, bytes};
+            break;
+        case Kind::write:
+            io.cdb = wire::write(lba, blocks, io.fua);
+            io.out = {io.data, bytes};
+            break;
+        case Kind::flush: io.cdb = wire::synchronize_cache(); break;
+        case Kind::unmap: {
+            wire::Command command = wire::unmap(lba, blocks);
+            io.cdb = command.cdb;
+            io.out = io.parameters_ = std::move(command.parameters);
+            break;
+        }
+        case Kind::zero:
+        case Kind::zero_and_unmap:
+            io.cdb = wire::write_same(lba, blocks, io.kind == Kind::zero_and_unmap);
+            io.parameters_.assign(medium_->block_bytes, 0);
+            io.out = io.parameters_;
+    }
+    return std::nullopt;
+}
+
+bool Disk::can_carry(const Path& path) const {
+    return path.is_admitted() && path.serves() && path.key == Path::Key::settled && path.facts->medium &&
+           !must_log_in_again(path) && !path.session->has_failed();
+}
+
+bool Disk::has_usable_path() const {
+    return std::any_of(paths_.begin(), paths_.end(), [&](const Path& path) { return can_carry(path); });
+}
+
+bool Disk::dispatch(Io& io, TimePoint now) {
+    if (reset_ != Reset::none) return false;
+    std::array<Candidate, max_paths> candidates;
+    std::size_t count = 0;
+    for (const Path& path : paths_) {
+        if (!can_carry(path)) continue;
+        candidates[count++] = {
+            .path = path.index,
+            .outstanding = path.outstanding,
+            .priority = path.priority,
+            .failed_this_command = io.retries_.has_failed_on(path.index),
+            .passed_over = override_ && (override_ != path.index || path.blamed),
+            .distrusted = path.blamed || path.damper.damped(now, settings_),
+            .lightness = max_weight - path.weight,
+            .throttled = path.session->oldest_command(now) > settings_.throttle_time,
+            .non_optimized = path.access == Access::non_optimized,
+        };
+    }
+    const auto chosen = selector_.choose({candidates.data(), count}, io.extent.lba * medium_->block_bytes, settings_);
+    if (!chosen) return false;
+    Path& path = paths_[*chosen];
+    ++path.outstanding;
+    io.path_ = path.index;
+    io.sent_ = now;
+    path.session->send(path.login.address.lun, io);
+    return true;
+}
+
+void Disk::dispatch_waiting() {
+    if (waiting_.empty()) return;
+    const TimePoint now = loop_.now();
+    for (auto next = waiting_.begin(); next != waiting_.end();) {
+        Io& io = **next;
+        if (io.not_before_ > now || is_held_back(io)) {
+            ++next;
+        } else if (dispatch(io, now)) {
+            next = waiting_.erase(next);
+        } else {
+            return;
+        }
+    }
+}
+
+void Disk::on_reply(Io& io, wire::Reply reply) {
+    Path& path = paths_[io.path_];
+    --path.outstanding;
+    // Targets differ over the residual of a parameter list.
+    if (io.kind != Kind::read && io.kind != Kind::write) reply.missing_bytes = 0;
+    const Verdict verdict = io.kind == Kind::flush && medium_->caches_writes ? judge_flush(reply) : judge(reply);
+    if (verdict == Verdict::done) return on_success(io, path);
+    if (closed_) return io.finish(IoError{ESHUTDOWN, "the disk is closed"});
+
+    if (verdict != Verdict::attention) ++path.statistics.errors;
+    if (verdict == Verdict::path_lost && io.changes_data()) {
+        doubts_.add({io.extent, path.index, path.port, path.login.solicited, loop_.now()});
+    } else if (verdict == Verdict::attention) {
+        on_attention(path, reply.sense);
+    } else if (verdict == Verdict::unit_changed && path.is_admitted()) {
+        identify(path);
+    } else if (verdict == Verdict::inactive_port && path.port.group && path.access) {
+        // Until its port says otherwise.
+        if (is_active(*path.access)) path.access = Access::transitioning;
+        survey_afresh();
+    }
+    retry(io, verdict == Verdict::inactive_port && !path.port.group ? Verdict::fault : verdict, reply);
+    dispatch_waiting();
+    review_soon();
+}
+
+void Disk::on_success(Io& io, Path& path) {
+    if (io.kind == Kind::read || io.kind == Kind::write) {
+        const Duration taken = loop_.now() - io.sent_;
+        const std::size_t bytes = io.in.size() + io.out.size();
+        count(io.kind == Kind::read ? path.statistics.reads : path.statistics.writes, bytes, taken);
+        selector_.record(path.index, bytes, taken);
+    }
+    // The disk works, so the fault lay in the paths that failed. If this one failed too, it lay in the disk.
+    if (io.retries_.has_failed() && !io.retries_.has_failed_on(path.index)) {
+        for (Path& other : paths_) {
+            if (io.retries_.has_failed_on(other.index)) blame(other);
+        }
+    }
+    dispatch_waiting();
+    io.finish({});
+}
+
+void Disk::retry(Io& io, Verdict verdict, const wire::Reply& reply) {
+    if (verdict == Verdict::refused) return io.finish(IoError{errno_of(reply), "the disk refused it: " + reply.text()});
+    const auto delay = io.retries_.after(verdict, io.path_, settings_);
+    const TimePoint now = loop_.now();
+    if (!delay || now - io.submitted_ > settings_.retry_time) {
+        return io.finish(
+            IoError{EIO, fmt::format("it still failed when {} ran out, last on {}: {}",
+                                     delay ? "retry-time" : "the retries", paths_[io.path_].label(), reply.text())});
+    }
+    io.not_before_ = now + *delay;
+    waiting_.push_front(&io);
+}
+
+void Disk::expire_waiting() {
+    const TimePoint oldest = loop_.now() - settings_.retry_time;
+    const auto late =
+        std::stable_partition(waiting_.begin(), waiting_.end(), [&](const Io* io) { return io->submitted_ >= oldest; });
+    const std::vector<Io*> expired(late, waiting_.end());
+    waiting_.erase(late, waiting_.end());
+    for (Io* io : expired) {
+        const char* cause = "no path could take it within retry-time; mpathadm show tells why";
+        if (is_held_back(*io) && has_usable_path()) {
+            cause = "a write to these blocks was lost with its path and may still land; restore that path";
+        }
+        io->finish(IoError{EIO, cause});
+    }
+}
+
+}  // namespace mpath

@@ -1,0 +1,128 @@
+#pragma once
+
+#include <sys/uio.h>
+
+#include <list>
+
+#include "mpath/client/socket_watch.hpp"
+#include "mpath/config/address.hpp"
+#include "mpath/config/identity.hpp"
+#include "mpath/rules/analysis.hpp"
+#include "mpath/wire/commands.hpp"
+
+struct iscsi_context;
+struct scsi_task;
+
+namespace mpath {
+
+// A command whose data lies in its sender's memory, until `on_reply`.
+class Exchange {
+public:
+    virtual ~Exchange() = default;
+    virtual void on_reply(const wire::Reply& reply) = 0;
+
+    wire::Cdb cdb{};
+    base::MutableBytes in;
+    base::Bytes out;
+};
+
+struct Login {
+    Identity identity;
+    Address address;  // Without a target, for discovery.
+    Isid isid = random_isid();
+    bool solicited = false;  // No data leaves until the target asks for it.
+    // tgt ends an ISID's old session only in the security stage, which libiscsi enters only to offer CHAP. So a port
+    // without a secret offers it too, beside None, unless the target has shown that it then insists on it.
+    bool always_offers_chap = true;
+};
+
+// One iSCSI session through libiscsi, from its connection to its end; it never reconnects. It belongs to its loop's
+// thread, and calls nobody back from inside a call.
+class Session final : public std::enable_shared_from_this<Session>, private base::Job {
+public:
+    struct Listener {
+        std::function<void()> logged_in;
+        // Errc::permission if CHAP failed. The commands that were under way are then answered as lost.
+        std::function<void(const Error&)> ended;
+        // Of those that `ask` passes over.
+        std::function<void(const scsi::Sense&)> attention;
+    };
+    using Answer = std::function<void(const wire::Reply&, base::Bytes data)>;
+
+    static std::shared_ptr<Session> start(base::EventLoop& loop, Login login, Listener listener);
+    Session(base::EventLoop& loop, Login login, Listener listener);
+
+    void send(std::uint16_t lun, Exchange& exchange);
+    // Repeats it after unit attentions.
+    void ask(std::uint16_t lun, wire::Command command, Answer answer);
+    void reset_unit(std::uint16_t lun, std::function<void(bool done)> then);
+    // SendTargets. The LUNs are 0.
+    void list_targets(std::function<void(const std::vector<Address>&)> then);
+
+    // Call it now and then: it ends a session that has stopped answering.
+    void watch_over(const Settings& settings);
+    // The only way to end it.
+    void fail(const Error& reason);
+
+    bool has_failed() const { return failure_.has_value(); }
+    bool is_idle() const { return busy_.empty(); }
+    Duration oldest_command(TimePoint now) const;
+    const Login& login() const { return login_; }
+    std::optional<std::uint16_t> portal_group() const { return portal_group_; }
+
+private:
+    enum class Phase { connecting, connected, logging_in, accepted, redirected, refused_chap, serving, ended };
+    class Question;
+    struct Slot {
+        Session* session = nullptr;
+        Exchange* exchange = nullptr;
+        std::unique_ptr<Exchange> owned;
+        scsi_task* task = nullptr;
+        iovec vector{};  // libiscsi promises that its scsi_iovec is one of these.
+        TimePoint sent;
+        wire::Reply reply;
+        std::list<Slot>::iterator place;
+    };
+
+    static void on_login_step(iscsi_context*, int status, void*, void* session);
+    static void on_task(iscsi_context*, int status, void*, void* slot);
+    static void on_log_line(int level, const char* line);
+
+    void connect(const base::Endpoint& portal);
+    void disconnect();
+    Slot& occupy(Exchange& exchange);
+    void submit(std::uint16_t lun, Slot& slot);
+    void service(short events);
+    void on_readable();
+    void on_writable();
+    void flush();
+    void advance_login();
+    void deliver();
+    void answer(Slot& slot, wire::Reply reply);
+    void run() override;
+    bool is_bluffing() const;
+    Error login_error() const;
+
+    base::EventLoop& loop_;
+    Login login_;
+    Listener listener_;
+    iscsi_context* context_ = nullptr;
+    std::optional<SocketWatch> watch_;
+    Phase phase_ = Phase::connecting;
+    unsigned redirections_ = 0;
+    std::optional<std::uint16_t> portal_group_;
+    base::Endpoint portal_;  // After any redirection.
+
+    std::list<Slot> busy_;  // Oldest first.
+    std::list<Slot> spare_;
+    std::vector<Slot*> answered_;
+    std::function<void(const std::vector<Address>&)> on_targets_;
+    std::optional<std::vector<Address>> targets_;
+
+    TimePoint heard_;
+    std::optional<TimePoint> pinged_;
+    std::optional<Error> failure_;
+    std::shared_ptr<Session> while_posted_;
+};
+
+}  // namespace mpath

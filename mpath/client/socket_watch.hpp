@@ -1,0 +1,21 @@
+#pragma once
+
+#include "base/event_loop.hpp"
+
+namespace mpath {
+
+// Tells when a socket that libiscsi owns is ready. It may be destroyed from its own callbacks.
+class SocketWatch {
+public:
+    SocketWatch(base::EventLoop& loop, int fd, std::function<void()> readable, std::function<void()> writable);
+    ~SocketWatch();
+
+    // `readable` is called for as long as there is input; `writable` once for each of these.
+    void await_room();
+
+private:
+    struct Waits;
+    std::shared_ptr<Waits> waits_;
+};
+
+}  // namespace mpath

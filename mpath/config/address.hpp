@@ -1,0 +1,24 @@
+#pragma once
+
+#include "base/endpoint.hpp"
+
+namespace mpath {
+
+// Takes HOST, HOST:PORT or iscsi://HOST:PORT. A name is looked up here and only here, so that a failover never waits
+// for a name server.
+base::Result<base::Endpoint> resolve_portal(std::string_view text);
+
+// One way to one logical unit.
+struct Address {
+    base::Endpoint portal;
+    std::string target;
+    std::uint16_t lun = 0;
+
+    // Takes iscsi://HOST[:PORT]/TARGET/LUN.
+    static base::Result<Address> resolve(std::string_view url);
+    std::string url() const;
+
+    bool operator==(const Address&) const = default;
+};
+
+}  // namespace mpath

@@ -1,0 +1,109 @@
+#include "mpath/manage/control_server.hpp"
+
+#include <fmt/core.h>
+#include <sys/socket.h>
+
+#include "base/text.hpp"
+#include "mpath/manage/control_socket.hpp"
+#include "mpath/manage/json.hpp"
+
+namespace mpath {
+namespace {
+
+using namespace std::chrono_literals;
+using Answer = base::Done<Response>;
+
+void send_command(Disk& disk, const Request& request, const Answer& answer) {
+    const std::size_t wanted = request.command.answer_bytes;
+    if (wanted > max_command_bytes) return answer(Error{Errc::invalid_argument, "a command may bring at most 1 MiB"});
+    const auto on_reply = [answer, wanted](const wire::Reply& reply, base::Bytes data) {
+        if (reply.lost) return answer(Error{Errc::failed, reply.text()});
+        CommandResult result{
+            static_cast<std::uint8_t>(reply.status), {}, {data.begin(), data.end()}, wanted - data.size()};
+        if (reply.status == scsi::Status::check_condition) {
+            const scsi::SenseData sense(reply.sense, false);
+            result.sense.assign(sense.bytes().begin(), sense.bytes().end());
+        }
+        answer(Response{.result = result});
+    };
+    if (const auto sent = disk.pass_through(request.path, request.command, on_reply); !sent) answer(sent.error());
+}
+
+void carry_out(Disk& disk, const Request& request, const Answer& answer) {
+    const auto conclude = [answer](const Result<void>& outcome) { answer(respond(outcome)); };
+    switch (request.verb) {
+        case Verb::set: return conclude(disk.set(request.setting, request.value));
+        case Verb::enable_path: return conclude(disk.enable_path(request.path, true));
+        case Verb::disable_path: return conclude(disk.enable_path(request.path, false));
+        case Verb::override_path: return conclude(disk.override_path(request.path));
+        case Verb::set_priority: return conclude(disk.set_priority(request.path, request.number));
+        case Verb::set_weight: {
+            const auto address = disk.set_weight(request.path, request.number);
+            return address ? answer(Response{.value = address->url()}) : answer(address.error());
+        }
+        case Verb::set_access: return disk.set_access(request.groups, conclude);
+        case Verb::send: return send_command(disk, request, answer);
+        default: return answer(Error{Errc::invalid_property, "a running client does not take that request"});
+    }
+}
+
+}  // namespace
+
+Result<Response> ask(Client& client, const Request& request) {
+    const auto disks = client.disks();
+    auto response = client.await<Result<Response>>([&](const Answer& answer) {
+        Response all;
+        for (const auto& disk : disks) {
+            const bool meant = disk->name() == request.disk || (request.verb == Verb::list && request.disk.empty());
+            if (!meant || !disk->is_open()) continue;
+            if (request.verb != Verb::list) return carry_out(*disk, request, answer);
+            all.disks.push_back(disk->report());
+        }
+        if (request.verb == Verb::list) return answer(std::move(all));
+        answer(Error{Errc::not_found, fmt::format("disk {} is not open", base::printable(request.disk))});
+    });
+    if (!response || request.verb != Verb::set_weight) return response;
+    // Here, because the client's thread must not wait for a file.
+    const auto saved = save_weight(response->value, request.number);
+    return saved ? response : Error{Errc::failed, "the weight is set, but will not last: " + saved.error().message};
+}
+
+Result<std::unique_ptr<ControlServer>> ControlServer::start(Client& client) {
+    const auto folder = run_folder(true);
+    if (!folder) return folder.error();
+    const std::string path = fmt::format("{}/{}.sock", *folder, getpid());
+    if (!connect_to(path, 1s) && errno == ECONNREFUSED) unlink(path.c_str());
+    base::Fd listener = listen_at(path);
+    if (!listener) {
+        return Error{Errc::failed, fmt::format("cannot listen at {}: {}; choose a folder with MPATH_RUN_DIR",
+                                               base::printable(path), base::describe_errno(errno))};
+    }
+    return std::make_unique<ControlServer>(client, path, std::move(listener));
+}
+
+ControlServer::ControlServer(Client& client, std::string path, base::Fd listener)
+    : client_(client), path_(std::move(path)), listener_(std::move(listener)), thread_([this] { serve(); }) {}
+
+ControlServer::~ControlServer() {
+    unlink(path_.c_str());
+    shutdown(listener_.get(), SHUT_RDWR);
+    thread_.join();
+}
+
+void ControlServer::serve() {
+    for (;;) {
+        const base::Fd caller(accept4(listener_.get(), nullptr, nullptr, SOCK_CLOEXEC));
+        if (!caller) {
+            if (errno == EINVAL) return;
+            std::this_thread::sleep_for(100ms);  // Out of descriptors.
+            continue;
+        }
+        set_patience(caller, 5s);
+        const auto message = receive_message(caller);
+        if (!message) continue;
+        const auto request = decode_request(*message);
+        send_message(caller, encode(request ? ask(client_, *request) : request.error()));
+    }
+}
+
+}  // namespace mpath

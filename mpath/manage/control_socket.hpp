@@ -1,0 +1,26 @@
+#pragma once
+
+#include <chrono>
+
+#include "base/fd.hpp"
+#include "base/result.hpp"
+
+// Each running client listens at PID.sock, in a folder that only its user can enter. A connection carries one
+// message each way, ended by a shutdown.
+namespace mpath {
+
+constexpr std::size_t max_command_bytes = 1U << 20;
+
+// $MPATH_RUN_DIR, or else /run/twinstar-mpath for root and /tmp/twinstar-mpath-UID for others. It is made if asked;
+// if not, Errc::not_found says that it is missing.
+base::Result<std::string> run_folder(bool make);
+
+// Both leave errno set if they fail.
+base::Fd listen_at(const std::string& path);
+base::Fd connect_to(const std::string& path, std::chrono::seconds patience);
+void set_patience(const base::Fd& socket, std::chrono::seconds patience);
+
+bool send_message(const base::Fd& socket, std::string_view message);
+std::optional<std::string> receive_message(const base::Fd& socket);
+
+}  // namespace mpath

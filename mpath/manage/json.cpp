@@ -1,0 +1,83 @@
+#include "mpath/manage/json.hpp"
+
+#include <nlohmann/json.hpp>
+
+#include "base/json_depth.hpp"
+
+using nlohmann::json;
+
+template <class T>
+struct nlohmann::adl_serializer<std::optional<T>> {
+    static void to_json(json& out, const std::optional<T>& value) { out = value ? json(*value) : json(); }
+    static void from_json(const json& in, std::optional<T>& value) {
+        value = in.is_null() ? std::nullopt : std::optional(in.get<T>());
+    }
+};
+
+template <>
+struct nlohmann::adl_serializer<mpath::SettingList> {
+    static void to_json(json& out, const mpath::SettingList& list) {
+        out = json::object();
+        for (const auto& [name, value] : list) out[name] = value;
+    }
+    static void from_json(const json& in, mpath::SettingList& list) {
+        for (const auto& item : in.items()) list.emplace_back(item.key(), item.value());
+    }
+};
+
+namespace mpath {
+
+NLOHMANN_JSON_SERIALIZE_ENUM(Access, {{Access::unavailable, "unavailable"},
+                                      {Access::optimized, "optimized"},
+                                      {Access::non_optimized, "non-optimized"},
+                                      {Access::standby, "standby"},
+                                      {Access::offline, "offline"},
+                                      {Access::transitioning, "transitioning"}})
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(PortGroup, id, access, preferred, ports)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(GroupAccess, group, access)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Traffic, commands, bytes, microseconds, times)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(PathStatistics, microseconds_counted, reads, writes, errors, failures)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(PathReport, name, device, address, initiator_port, target_port, lun, relative_port,
+                                   group, access, working, disabled, overriding, throttled, damped, priority, weight,
+                                   outstanding, problem, statistics)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(DiskReport, name, device, id, vendor, product, revision, port, bytes, implicit_alua,
+                                   explicit_alua, lu_group, policy, settings, writes_in_doubt, groups, paths)
+namespace wire {
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Command, cdb, answer_bytes, parameters)
+}
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Request, verb, disk, path, setting, value, number, groups, command)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(CommandResult, status, sense, data, residual)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Response, disks, value, result)
+
+namespace {
+
+std::string text_of(const json& value, int indent = -1) {
+    return value.dump(indent, ' ', false, json::error_handler_t::replace);
+}
+
+template <class T>
+base::Result<T> decode(std::string_view text) {
+    try {
+        const json message = json::parse(base::is_too_deep(text) ? "" : text);
+        if (!message.contains("error")) return message.get<T>();
+        return base::Error{message.at("code").get<base::Errc>(), message.at("error")};
+    } catch (const json::exception&) {
+        return base::Error{base::Errc::damaged, "a control message cannot be read; use one version of all programs"};
+    }
+}
+
+}  // namespace
+
+std::string encode(const Request& request) { return text_of(request); }
+
+std::string encode(const base::Result<Response>& response) {
+    if (response) return text_of(*response);
+    return text_of({{"error", response.error().message}, {"code", response.error().code}});
+}
+
+base::Result<Request> decode_request(std::string_view text) { return decode<Request>(text); }
+base::Result<Response> decode_response(std::string_view text) { return decode<Response>(text); }
+
+std::string pretty_json(const std::vector<DiskReport>& disks) { return text_of({{"disks", disks}}, 2); }
+
+}  // namespace mpath

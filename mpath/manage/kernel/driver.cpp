@@ -1,0 +1,153 @@
+#include <fmt/core.h>
+
+#include <thread>
+
+#include "base/text.hpp"
+#include "mpath/manage/kernel/maps.hpp"
+#include "mpath/manage/kernel/multipathd.hpp"
+#include "mpath/manage/kernel/scsi_device.hpp"
+#include "mpath/rules/moves.hpp"
+
+namespace mpath {
+namespace {
+
+using base::Errc;
+using base::Error;
+using base::Result;
+using kernel::Map;
+
+Result<std::string> default_policy() {
+    const auto config = kernel::tell_multipathd("show config");
+    if (!config) return config.error();
+    return kernel::policy_in(*config, "path_selector \"");
+}
+
+// Whether the map, or with an empty `wwid` the default, has that policy or failback.
+bool has_setting(const std::string& wwid, const std::string& value) {
+    if (wwid.empty()) {
+        const auto policy = default_policy();
+        return policy && *policy == value;
+    }
+    const auto maps = kernel::read_maps();
+    return maps && std::any_of(maps->begin(), maps->end(), [&](const Map& map) {
+               return map.wwid == wwid &&
+                      (map.report.policy == value || map.report.settings == SettingList{{"failback", value}});
+           });
+}
+
+// Returns when it is in force. A reconfiguration reinstates every path, so those that were disabled are failed again.
+Result<void> configure(const std::string& wwid, const std::string& keyword, const std::string& theirs,
+                       const std::string& ours) {
+    const auto before = kernel::read_maps();
+    if (!before) return before.error();
+    if (auto begun = kernel::configure(wwid, keyword, theirs); !begun) return begun;
+    const auto deadline = std::chrono::steady_clock::now() + std::chrono::seconds(30);
+    bool in_force = false;
+    while (!(in_force = has_setting(wwid, ours)) && std::chrono::steady_clock::now() < deadline) {
+        std::this_thread::sleep_for(std::chrono::milliseconds(200));
+    }
+    for (const Map& map : *before) {
+        for (const PathReport& path : map.report.paths) {
+            if (!path.disabled) continue;
+            if (const auto failed = kernel::tell_multipathd("fail path " + path.name); !failed) return failed.error();
+        }
+    }
+    if (in_force) return {};
+    return Error{Errc::failed,
+                 "the setting is saved in /etc/multipath/conf.d, but multipathd has not taken it; see what 'multipathd "
+                 "show config' has instead"};
+}
+
+Result<void> set_policy(const std::string& wwid, const std::string& policy) {
+    for (const auto& names : kernel::selectors) {
+        if (names.first == policy) return configure(wwid, "path_selector", std::string(names.second) + " 0", policy);
+    }
+    return Error{Errc::invalid_argument,
+                 fmt::format("dm-multipath has no policy '{}'; give round-robin, minimum-queue or service-time",
+                             base::printable(policy))};
+}
+
+Result<void> set(const Map& map, const Request& request) {
+    if (request.setting == "policy") return set_policy(map.wwid, request.value);
+    if (request.setting == "failback" && (request.value == "automatic" || request.value == "manual")) {
+        return configure(map.wwid, "failback", request.value == "manual" ? "manual" : "immediate", request.value);
+    }
+    return Error{Errc::invalid_argument,
+                 "a kernel map takes only policy, and failback=automatic or manual; set the rest in multipath.conf"};
+}
+
+Result<void> enable(const Map& map, const PathReport& path, bool enabled) {
+    const auto& paths = map.report.paths;
+    const auto is_another = [&](const PathReport& other) {
+        return &other != &path && other.working && !other.disabled;
+    };
+    if (!enabled && std::none_of(paths.begin(), paths.end(), is_another)) {
+        return Error{Errc::permission, path.name + " is the last path that is in use; enable another first"};
+    }
+    const auto done = kernel::tell_multipathd((enabled ? "reinstate path " : "fail path ") + path.name);
+    if (!done) return done.error();
+    kernel::note_disabled(path.name, !enabled);
+    return {};
+}
+
+Result<void> set_access(const DiskReport& disk, const std::vector<GroupAccess>& wanted) {
+    const auto group = group_to_ask(wanted, disk.explicit_alua);
+    if (!group) return group.error();
+    const auto through = std::find_if(disk.paths.begin(), disk.paths.end(), [&](const PathReport& path) {
+        return path.group == *group && !path.disabled && kernel::is_running(path.name);
+    });
+    if (through == disk.paths.end()) return no_path_into(*group);
+    const auto answer = kernel::ask(through->name, wire::set_port_groups(wanted), 60);
+    if (!answer) return answer.error();
+    // The sender of the command gets no unit attention.
+    for (const PathReport& path : disk.paths) kernel::rescan(path.name);
+    if (answer->status == 0) return {};
+    return not_moved(wire::reply_of(answer->status, answer->sense));
+}
+
+Result<Response> ask_of_path(const Map& map, const Request& request) {
+    const auto& paths = map.report.paths;
+    const auto path = std::find_if(paths.begin(), paths.end(), [&](const PathReport& one) {
+        return request.path == one.name || request.path == one.device || request.path == one.address;
+    });
+    if (path == paths.end()) {
+        return Error{Errc::not_found, fmt::format("'{}' names no path of the disk; mpathadm show lists them",
+                                                  base::printable(request.path))};
+    }
+    if (request.verb != Verb::send) return respond(enable(map, *path, request.verb == Verb::enable_path));
+    const auto result = kernel::send(path->name, request.command, request.number);
+    if (!result) return result.error();
+    return Response{.result = *result};
+}
+
+}  // namespace
+
+Result<Response> ask_kernel(const Request& request) {
+    if (request.verb == Verb::set_default_policy) return respond(set_policy("", request.value));
+    if (request.verb == Verb::get_default_policy) {
+        const auto policy = default_policy();
+        if (!policy) return policy.error();
+        return Response{.value = *policy};
+    }
+    const auto maps = kernel::read_maps(request.disk);
+    if (!maps) return maps.error();
+    if (request.verb == Verb::list) {
+        Response all;
+        for (const Map& map : *maps) all.disks.push_back(map.report);
+        return all;
+    }
+    if (maps->size() != 1) return Error{Errc::not_found, "that map has gone; see mpathadm list"};
+    switch (request.verb) {
+        case Verb::set: return respond(set(maps->front(), request));
+        case Verb::set_access: return respond(set_access(maps->front().report, request.groups));
+        case Verb::enable_path:
+        case Verb::disable_path:
+        case Verb::send: return ask_of_path(maps->front(), request);
+        default:
+            return Error{
+                Errc::invalid_property,
+                "dm-multipath has no overrides, priorities or weights by hand; disable the other paths instead"};
+    }
+}
+
+}  // namespace mpath

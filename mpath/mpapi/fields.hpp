@@ -1,0 +1,70 @@
+#pragma once
+
+#include <new>
+#include <optional>
+#include <span>
+#include <string>
+
+#include "mpath/mpapi/mpapi-plugin.h"
+
+// Between C++ and the standard's structures, for the library and its plugins alike.
+namespace mpapi {
+
+constexpr MP_OBJECT_TYPE last_type = MP_OBJECT_TYPE_PROPRIETARY_LOAD_BALANCE;
+
+inline bool is_same(MP_OID one, MP_OID other) {
+    return one.objectType == other.objectType && one.ownerId == other.ownerId &&
+           one.objectSequenceNumber == other.objectSequenceNumber;
+}
+
+// Into a field of zeros, cut so that one is left. What goes into a wide field is ASCII.
+void put(std::span<MP_CHAR> field, std::string_view text);
+void put(std::span<MP_WCHAR> field, std::string_view text);
+// Nothing unless it is printable ASCII that ends within `room`.
+std::optional<std::string> ascii_of(const MP_WCHAR* text, std::size_t room);
+
+MP_OID_LIST* new_list(std::span<const MP_OID> oids);
+
+// Of the shared object that this is linked into.
+std::string own_file();
+std::string own_build_time();
+
+template <class Properties>
+Properties own_properties() {
+    Properties properties{.supportedMpVersion = 1};
+    put(properties.vendor, "Twinstar");
+    put(properties.implementationVersion, TWINSTAR_VERSION);
+    put(properties.fileName, own_file());
+    put(properties.buildTime, own_build_time());
+    return properties;
+}
+
+// Thrown to end a call with that status.
+struct Refusal {
+    MP_STATUS status;
+};
+
+inline void require(bool condition, MP_STATUS otherwise = MP_STATUS_INVALID_PARAMETER) {
+    if (!condition) throw Refusal{otherwise};
+}
+
+// The callers are written in C, and must see no exception.
+template <class Work>
+MP_STATUS guarded(const Work& work) noexcept {
+    try {
+        if constexpr (std::is_void_v<decltype(work())>) {
+            work();
+            return MP_STATUS_SUCCESS;
+        } else {
+            return work();
+        }
+    } catch (const Refusal& refusal) {
+        return refusal.status;
+    } catch (const std::bad_alloc&) {
+        return MP_STATUS_INSUFFICIENT_MEMORY;
+    } catch (...) {
+        return MP_STATUS_FAILED;
+    }
+}
+
+}  // namespace mpapi

@@ -1,0 +1,142 @@
+#include "mpath/mpapi/plugin/model.hpp"
+
+#include "mpath/mpapi/plugin/properties.hpp"
+
+namespace mpapi {
+namespace {
+
+using base::Errc;
+
+template <class Properties>
+void describe(Object& object, const Properties& properties) {
+    static_assert(std::has_unique_object_representations_v<Properties>);
+    object.properties.assign(reinterpret_cast<const char*>(&properties), sizeof properties);
+}
+
+void relate(Object& one, Object& other) {
+    if (std::any_of(other.related.begin(), other.related.end(), [&](MP_OID oid) { return is_same(oid, one.oid); }))
+        return;
+    one.related.push_back(other.oid);
+    other.related.push_back(one.oid);
+}
+
+MP_STATUS status_of(Errc code, MP_STATUS invalid) {
+    switch (code) {
+        case Errc::invalid_argument: return invalid;
+        case Errc::invalid_property: return MP_STATUS_UNSUPPORTED;
+        case Errc::not_found: return MP_STATUS_OBJECT_NOT_FOUND;
+        case Errc::permission: return MP_STATUS_NOT_PERMITTED;
+        case Errc::standby: return MP_STATUS_PATH_NONOPERATIONAL;
+        case Errc::busy:
+        case Errc::service_not_found: return MP_STATUS_TRY_AGAIN;
+        default: return MP_STATUS_FAILED;
+    }
+}
+
+}  // namespace
+
+mpath::Response ask(const mpath::Request& request, MP_STATUS invalid) {
+    auto response = driver.ask(request);
+    if (!response) throw Refusal{status_of(response.error().code, invalid)};
+    return std::move(*response);
+}
+
+std::shared_ptr<const Objects> Model::all() {
+    const std::lock_guard lock(mutex_);
+    refresh("");
+    return objects_;
+}
+
+Object Model::find(MP_OID oid) {
+    const std::lock_guard lock(mutex_);
+    const auto look_up = [&] {
+        const auto found = objects_->find(MP_UINT64{oid.objectSequenceNumber});
+        require(found != objects_->end() && is_same(found->second.oid, oid), MP_STATUS_OBJECT_NOT_FOUND);
+        return found->second;
+    };
+    refresh(look_up().disk);
+    return look_up();
+}
+
+// It has properties even while its driver is not running.
+Object Model::plugin() {
+    const std::lock_guard lock(mutex_);
+    const auto policy = driver.ask({mpath::Verb::get_default_policy});
+    plugin_ = plugin_properties(policy ? policy->value : "");
+    rebuild();
+    return objects_->at(0);
+}
+
+void Model::refresh(const std::string& only_disk) {
+    const mpath::Response listed = ask({mpath::Verb::list, only_disk});
+    require(only_disk.empty() || listed.unreachable.empty(), MP_STATUS_TRY_AGAIN);
+    if (only_disk.empty()) disks_.clear();
+    disks_.erase(only_disk);
+    for (const mpath::DiskReport& disk : listed.disks) disks_[disk.name] = disk;
+    rebuild();
+}
+
+void Model::rebuild() {
+    Objects objects;
+    objects[0].oid = {MP_OBJECT_TYPE_PLUGIN, owner_, 0};
+    describe(objects[0], plugin_);
+    for (const Driver::Policy& policy : driver.policies) {
+        if (policy.type < MP_LOAD_BALANCE_TYPE_PROPRIETARY1) continue;
+        describe(place(objects, MP_OBJECT_TYPE_PROPRIETARY_LOAD_BALANCE, std::string(policy.name)),
+                 properties_of(policy));
+    }
+    for (const auto& entry : disks_) add(objects, entry.second);
+    std::erase_if(numbers_, [&](const auto& entry) { return !objects.contains(entry.second); });
+    objects_ = std::make_shared<Objects>(std::move(objects));
+}
+
+Object& Model::place(Objects& objects, MP_OBJECT_TYPE type, const std::string& key) {
+    MP_UINT64& number = numbers_[{type, key}];
+    if (number == 0) number = ++last_number_;
+    Object& object = objects[number];
+    object.oid = {type, owner_, number};
+    relate(objects[0], object);
+    return object;
+}
+
+// Port groups are each disk's own, because each disk can move by itself. One without ALUA gets the group of Annex B.
+void Model::add(Objects& objects, const mpath::DiskReport& disk) {
+    const std::string prefix = disk.name + "\n" + disk.id + "\n";
+    Object& unit = place(objects, MP_OBJECT_TYPE_MULTIPATH_LU, prefix);
+    unit.disk = disk.name;
+    auto unit_properties = properties_of(disk);
+
+    std::map<std::uint16_t, Object*> groups;
+    const std::vector<mpath::PortGroup> symmetric{{1, mpath::Access::optimized}};
+    for (const mpath::PortGroup& reported : disk.groups.empty() ? symmetric : disk.groups) {
+        Object& group = place(objects, MP_OBJECT_TYPE_TARGET_PORT_GROUP, prefix + std::to_string(reported.id));
+        group.disk = disk.name;
+        describe(group, properties_of(reported, disk));
+        relate(unit, group);
+        groups[reported.id] = &group;
+    }
+    for (const mpath::PathReport& reported : disk.paths) {
+        Object& initiator = place(objects, MP_OBJECT_TYPE_INITIATOR_PORT, reported.initiator_port);
+        describe(initiator, initiator_of(reported, disk));
+        Object& target = place(objects, MP_OBJECT_TYPE_TARGET_PORT,
+                               reported.target_port + "\n" + std::to_string(reported.relative_port.value_or(0)));
+        describe(target, target_of(reported, disk));
+        const auto group = disk.groups.empty() ? symmetric[0].id : reported.group;
+        if (group && groups.contains(*group)) relate(target, *groups[*group]);
+
+        Object& path = place(objects, MP_OBJECT_TYPE_PATH_LU, prefix + reported.name + "\n" + reported.address);
+        path.disk = disk.name;
+        path.path = reported.name;
+        path.statistics = reported.statistics;
+        auto properties = properties_of(reported);
+        properties.initiatorPortOid = initiator.oid;
+        properties.targetPortOid = target.oid;
+        properties.logicalUnitOid = unit.oid;
+        describe(path, properties);
+        for (Object* end : {&unit, &initiator, &target}) relate(*end, path);
+        if (reported.overriding) unit_properties.overridePath = path.oid;
+    }
+    describe(unit, unit_properties);
+}
+
+}  // namespace mpapi

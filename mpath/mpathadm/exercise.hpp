@@ -1,0 +1,41 @@
+#pragma once
+
+#include <atomic>
+#include <memory>
+
+#include "mpath/config/settings.hpp"
+#include "mpath/report.hpp"
+
+namespace mpath {
+class Client;
+class Disk;
+}  // namespace mpath
+
+namespace mpathadm {
+
+struct Plan {
+    mpath::Duration duration{};
+    bool writes = false;
+    unsigned depth = 8;
+    std::uint64_t io_bytes = 4096;
+};
+
+struct Findings {
+    std::uint64_t writes = 0;
+    std::uint64_t reads = 0;
+    std::uint64_t verified = 0;
+    std::uint64_t failovers = 0;
+    std::uint64_t errors = 0;
+    std::uint64_t wrong_blocks = 0;
+    mpath::Duration longest_pause{};  // Of any one command.
+    std::string first_fault;
+
+    double longest_pause_ms() const { return std::chrono::duration<double, std::milli>(longest_pause).count(); }
+};
+
+// Works on places all over the disk until the time is up, something goes wrong or `interrupted` is set. Each place is
+// read back before it is written again, and once more at the end, so no write can hide the loss of another.
+mpath::Result<Findings> exercise(mpath::Client& client, mpath::Disk& disk, const Plan& plan,
+                                 const std::atomic<bool>& interrupted);
+
+}  // namespace mpathadm

@@ -1,0 +1,247 @@
+#include <CLI/App.hpp>
+#include <CLI/Config.hpp>
+#include <CLI/Formatter.hpp>
+
+#include "base/input.hpp"
+#include "base/text.hpp"
+#include "mpath/mpathadm/commands.hpp"
+
+namespace mpathadm {
+namespace {
+
+using mpath::Verb;
+
+constexpr int usage_status = 2;
+
+// CLI::Range lets "nan" pass.
+std::function<std::string(const std::string&)> seconds_up_to(unsigned most) {
+    return [most](const std::string& text) {
+        const double seconds = std::strtod(text.c_str(), nullptr);
+        return seconds >= 0.01 && seconds <= most ? "" : "give seconds from 0.01 to " + std::to_string(most);
+    };
+}
+
+// The layout of the other tools' help, which the manual page and the completion are made from.
+class Help final : public CLI::Formatter {
+public:
+    std::string make_help(const CLI::App* app, std::string, CLI::AppFormatMode) const override {
+        if (app->get_parent() == nullptr) return overview(*app);
+        std::string usage = "Usage: mpathadm " + app->get_name();
+        std::string operands;
+        std::string details;
+        for (const CLI::Option* option : app->get_options()) {
+            if (option == app->get_help_ptr()) continue;
+            const bool takes_value = !option->get_positional() && option->get_items_expected_max() > 0;
+            const std::string name = option->get_name() + (takes_value ? " " + option->get_option_text() : "");
+            const std::string word = name + (option->get_positional() && option->get_expected_max() > 1 ? "..." : "");
+            (option->get_positional() ? operands : usage) += option->get_required() ? " " + word : " [" + word + "]";
+            if (!option->get_description().empty()) details += line(name, 28, option->get_description());
+        }
+        return usage + operands + "\n" + app->get_description() + "\n" + details;
+    }
+
+private:
+    static std::string line(std::string name, std::size_t width, const std::string& meaning) {
+        name.resize(std::max(width, name.size() + 1), ' ');
+        return "  " + name + meaning + "\n";
+    }
+
+    static std::string overview(const CLI::App& app) {
+        std::string text = "Usage: mpathadm SUBCOMMAND [OPTION...] [OPERAND...]\n\n";
+        for (const CLI::App* command : app.get_subcommands({}))
+            text += line(command->get_name(), 18, command->get_description());
+        return text + "\n'mpathadm SUBCOMMAND --help' shows its options. A URL is iscsi://HOST[:PORT]/TARGET/LUN.\n";
+    }
+};
+
+class CommandLine {
+public:
+    CommandLine() {
+        app_.formatter(std::make_shared<Help>());
+        app_.set_version_flag("-V,--version", "mpathadm " TWINSTAR_VERSION);
+        app_.add_flag("--json", given_.json);
+        app_.require_subcommand(0, 1);
+        add_listings();
+        add_changes();
+        add_ports();
+        add_exercise();
+    }
+
+    int run(int count, char** words) {
+        try {
+            app_.parse(count, words);
+        } catch (const CLI::Success& request) {
+            return app_.exit(request);
+        } catch (const CLI::ExtrasError&) {
+            return complain_of_extras();
+        } catch (const CLI::ParseError& error) {
+            return complain(error.what());
+        }
+        if (!action_) return complain("give a subcommand");
+        const Outcome outcome = action_(given_);
+        if (!outcome) warn(outcome.error().message);
+        if (std::fflush(stdout) == 0 && std::ferror(stdout) == 0) return outcome ? 0 : 1;
+        warn("cannot write to standard output");
+        return 1;
+    }
+
+private:
+    using Action = std::function<Outcome(const Arguments&)>;
+
+    int complain(const std::string& text) const {
+        const auto chosen = app_.get_subcommands();
+        warn(text + "; see mpathadm " + (chosen.empty() ? "" : chosen[0]->get_name() + " ") + "--help");
+        return usage_status;
+    }
+
+    int complain_of_extras() const {
+        const Words extras = app_.remaining(true);
+        const std::string word = extras.empty() ? "" : extras[0].substr(0, extras[0].find_first_of("=:"));
+        std::vector<std::string_view> names;
+        for (const CLI::App* command : app_.get_subcommands({})) names.emplace_back(command->get_name());
+        const std::string hint = app_.get_subcommands().empty() ? base::suggestion(word, names) : "";
+        if (hint.empty()) return complain("'" + word + "' is not expected here");
+        warn("'" + word + "' is not a subcommand" + hint);
+        return usage_status;
+    }
+
+    CLI::App& add(const char* name, const char* purpose, const Action& action) {
+        return *app_.add_subcommand(name, purpose)->callback([this, action] { action_ = action; });
+    }
+
+    CLI::App& add_printing(const char* name, const char* purpose, const Action& action) {
+        CLI::App& command = add(name, purpose, action);
+        command.add_flag("--json", given_.json, "Print JSON.");
+        return command;
+    }
+
+    CLI::App& add_change(const char* name, const char* purpose, Verb verb, bool of_path = true) {
+        CLI::App& command = add(name, purpose, [verb](const Arguments& given) { return change(given, verb); });
+        command.add_option("DISK", given_.disk)->required();
+        if (of_path) command.add_option("PATH", given_.path)->required();
+        return command;
+    }
+
+    // For a subcommand that logs in by itself.
+    CLI::App& with_sessions(CLI::App& command, const char* operands) {
+        command.add_option("--port", given_.port, "Log in as this virtual port, or the one in this file.")
+            ->option_text("PORT");
+        command.add_option("-o,--set", given_.settings, "Change a setting. May be repeated.")
+            ->option_text("NAME=VALUE")
+            ->allow_extra_args(false);
+        command.add_option(operands, given_.operands)->required();
+        return command;
+    }
+
+    void add_listings() {
+        with_sessions(
+            add_printing("discover", "List the disks behind these portals, with the URL of each path", discover),
+            "PORTAL");
+        add_printing("list", "List the disks that are in use, or their paths or port groups", list)
+            .add_option("WHAT", given_.word, "lus, paths or groups.")
+            ->check(CLI::IsMember({"lus", "paths", "groups"}));
+        with_sessions(add_printing("show", "Show all about a disk that is in use, or the one at these URLs", show),
+                      "DISK-OR-URL");
+        CLI::App& statistics = add_printing("iostat", "Show what each path has carried", iostat);
+        statistics.add_option("--interval", given_.interval, "Show each period this long, not the totals.")
+            ->option_text("SECONDS")
+            ->check(seconds_up_to(1000000));
+        statistics.add_option("--count", given_.number, "Stop after so many periods.")->option_text("N");
+        statistics.add_option("DISK", given_.disk);
+    }
+
+    void add_changes() {
+        add_change("enable-path", "Put a path back into use", Verb::enable_path);
+        add_change("disable-path", "Take a path out of use", Verb::disable_path);
+        add_change("override-path", "Send all I/O down one path, while it works", Verb::override_path);
+        add_change("cancel-override", "Go back to the policy", Verb::override_path, false);
+        add_change("set-priority", "Give a path a priority from 1 to 100", Verb::set_priority)
+            .add_option("PRIORITY", given_.number)
+            ->required();
+        add_change("set-weight", "Give a path a lasting weight from 0 to 255; only the heaviest are used",
+                   Verb::set_weight)
+            .add_option("WEIGHT", given_.number)
+            ->required();
+        add_change("set-policy", "Choose how I/O is spread over the paths", Verb::set, false)
+            .add_option("POLICY", given_.word,
+                        "balanced, round-robin, minimum-queue, adaptive, priority or single-active.")
+            ->required();
+        CLI::App& settings = add("set", "Change settings of a disk that is in use", set);
+        settings.add_option("DISK", given_.disk)->required();
+        settings.add_option("SETTING", given_.settings, "NAME=VALUE.")->required();
+        with_sessions(add("failover", "Move a disk to another port group, with SET TARGET PORT GROUPS", failover),
+                      "DISK-OR-URL")
+            .add_option_function<std::uint16_t>(
+                "--group", [this](std::uint16_t group) { given_.group = group; },
+                "Needed if there is more than one other.")
+            ->option_text("N");
+    }
+
+    void add_ports() {
+        CLI::App& create = add_printing("create-port", "Make a virtual initiator port", create_port);
+        const auto field = [&](const std::string& name, const std::string& value, const char* meaning) {
+            const auto store = [this, name](const std::string& text) { given_.fields[name] = text; };
+            create.add_option_function<std::string>("--" + name + (value == "FILE" ? "-file" : ""), store, meaning)
+                ->option_text(value);
+        };
+        field("initiator", "IQN", "By default a new name.");
+        field("isid", "HEX", "4 digits, which begin each ISID. By default random.");
+        field("chap-user", "NAME", "By default the initiator name.");
+        field("chap-secret", "FILE", "One line; - is standard input.");
+        field("target-user", "NAME", "For mutual CHAP. By default the target's name.");
+        field("target-secret", "FILE", "For mutual CHAP.");
+        field("reservation-key", "HEX", "Registered on every path of each disk that the port opens.");
+        create.add_option("PORT", given_.port)->required();
+        add("delete-port", "Delete a virtual initiator port", delete_port).add_option("PORT", given_.port)->required();
+        add_printing("list-ports", "List the virtual initiator ports", list_ports);
+        with_sessions(add("reserve", "Reserve a disk for the ports that have registered a key", reserve), "URL")
+            .add_option("--type", given_.word, "write-exclusive, which is the default, or exclusive-access.")
+            ->option_text("TYPE")
+            ->check(CLI::IsMember({"write-exclusive", "exclusive-access"}));
+        with_sessions(
+            add("unregister", "Take a port's key, and a reservation that only it holds, off a disk", unregister),
+            "URL");
+    }
+
+    void add_exercise() {
+        CLI::App& command =
+            add_printing("exercise", "Read, or write and verify, through all the paths of a disk", exercise);
+        command.add_flag("--destroy-data", given_.destroy_data, "Write all over the disk. Without this it only reads.");
+        command.add_option("--seconds", given_.seconds, "How long; 10 by default.")
+            ->option_text("N")
+            ->check(seconds_up_to(1000000000));
+        command.add_option("--depth", given_.depth, "Commands at once; 8 by default.")
+            ->option_text("N")
+            ->check(CLI::Range(1, 1024));
+        command.add_option("--io-size", given_.io_size, "Of each command; 4K by default.")->option_text("SIZE");
+        command.add_flag("--allow-missing-paths", given_.allow_missing_paths, "Start even if some paths are down.");
+        with_sessions(command, "URL");
+    }
+
+    CLI::App app_;
+    Arguments given_;
+    Action action_;
+};
+
+}  // namespace
+
+// A URL that was given in the wrong place is repeated with the complaint, and may hold a secret.
+void warn(const std::string& text) {
+    std::string line = base::printable(text);
+    const std::size_t url = line.find("://");
+    if (url != std::string::npos && line.find_first_of("@?%", url) != std::string::npos) {
+        line.replace(url, line.npos, "://...: a URL cannot stand here, and may hold no credentials");
+    }
+    std::fprintf(stderr, "mpathadm: %s\n", line.c_str());
+}
+
+}  // namespace mpathadm
+
+int main(int count, char** words) {
+    try {
+        return mpathadm::CommandLine().run(count, words);
+    } catch (const std::exception& error) {
+        mpathadm::warn(error.what());
+        return 1;
+    }
+}

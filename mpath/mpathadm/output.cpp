@@ -1,0 +1,160 @@
+#include "mpath/mpathadm/output.hpp"
+
+#include <fmt/core.h>
+
+#include "base/input.hpp"
+#include "base/text.hpp"
+
+namespace mpathadm {
+namespace {
+
+using mpath::PathReport;
+using std::to_string;
+using Row = std::vector<std::string>;
+
+void print_table(std::vector<Row> rows) {
+    std::vector<std::size_t> widths(rows[0].size());
+    for (Row& row : rows) {
+        for (std::size_t i = 0; i < row.size(); ++i) {
+            row[i] = row[i].empty() ? "-" : base::printable(row[i]);
+            widths[i] = std::max(widths[i], row[i].size());
+        }
+    }
+    for (const Row& row : rows) {
+        for (std::size_t i = 0; i + 1 < row.size(); ++i) fmt::print("{:{}}  ", row[i], widths[i]);
+        fmt::print("{}\n", row.back());
+    }
+}
+
+void print_each_path(const Disks& disks, Row titles, const std::function<Row(const PathReport&)>& row_of) {
+    titles.insert(titles.begin(), {"DISK", "PATH"});
+    std::vector<Row> rows{titles};
+    for (const DiskReport& disk : disks) {
+        for (const PathReport& path : disk.paths) {
+            Row& row = rows.emplace_back(row_of(path));
+            row.insert(row.begin(), {disk.name, path.name});
+        }
+    }
+    print_table(rows);
+}
+
+std::string text(const std::optional<std::uint16_t>& number) { return number ? to_string(*number) : ""; }
+std::string text(const std::optional<mpath::Access>& access) { return access ? std::string(name_of(*access)) : ""; }
+
+std::string state_of(const PathReport& path) {
+    return fmt::format("{}{}{}{}{}", path.working ? "ok" : "failed", path.disabled ? ",disabled" : "",
+                       path.overriding ? ",override" : "", path.throttled ? ",throttled" : "",
+                       path.damped ? ",damped" : "");
+}
+
+const char* alua_of(const DiskReport& disk) {
+    if (disk.explicit_alua) return disk.implicit_alua ? "both" : "explicit";
+    return disk.implicit_alua ? "implicit" : "none";
+}
+
+std::string mean_milliseconds(const mpath::Traffic& traffic) {
+    if (traffic.commands == 0) return "";
+    return fmt::format("{:.3f}",
+                       static_cast<double>(traffic.microseconds) / static_cast<double>(traffic.commands) / 1e3);
+}
+
+}  // namespace
+
+void print_disks(const Disks& disks) {
+    std::vector<Row> rows{{"DISK", "ID", "SIZE", "ALUA", "POLICY", "PATHS", "PORT"}};
+    for (const DiskReport& disk : disks) {
+        const auto usable = std::count_if(disk.paths.begin(), disk.paths.end(),
+                                          [](const PathReport& path) { return path.working && !path.disabled; });
+        rows.push_back({disk.name, disk.id, base::size_text(disk.bytes), alua_of(disk), disk.policy,
+                        fmt::format("{}/{}", usable, disk.paths.size()), disk.port});
+    }
+    print_table(rows);
+}
+
+void print_paths(const Disks& disks) {
+    print_each_path(disks, {"STATE", "GROUP", "ACCESS", "WEIGHT", "PRIORITY", "ADDRESS"}, [](const PathReport& path) {
+        // The kernel's paths have neither.
+        const auto steering = [&](unsigned number) { return path.device.empty() ? to_string(number) : ""; };
+        return Row{state_of(path),        text(path.group),        text(path.access),
+                   steering(path.weight), steering(path.priority), path.address};
+    });
+}
+
+void print_groups(const Disks& disks) {
+    std::vector<Row> rows{{"DISK", "GROUP", "ACCESS", "PREFERRED", "PORTS"}};
+    for (const DiskReport& disk : disks) {
+        for (const mpath::PortGroup& group : disk.groups) {
+            std::string ports;
+            for (const std::uint16_t port : group.ports) ports += (ports.empty() ? "" : ",") + to_string(port);
+            rows.push_back({disk.name, to_string(group.id), text(group.access), group.preferred ? "yes" : "no", ports});
+        }
+    }
+    print_table(rows);
+}
+
+void print_details(const DiskReport& disk) {
+    std::vector<Row> rows{{"Disk:", disk.name},
+                          {"Identifier:", disk.id},
+                          {"Product:", fmt::format("{} {} {}", disk.vendor, disk.product, disk.revision)},
+                          {"Size:", base::size_text(disk.bytes)},
+                          {"Device:", disk.device},
+                          {"Port:", disk.port},
+                          {"ALUA:", alua_of(disk)},
+                          {"LU group:", text(disk.lu_group)},
+                          {"Policy:", disk.policy},
+                          {"Writes in doubt:", to_string(disk.writes_in_doubt)}};
+    for (const auto& setting : disk.settings) {
+        if (setting.first != "policy") rows.push_back({setting.first + ":", setting.second});
+    }
+    print_table(rows);
+    fmt::print("\n");
+    print_paths({disk});
+    for (const PathReport& path : disk.paths) {
+        if (!path.problem.empty()) fmt::print("{}: {}\n", path.name, base::printable(path.problem));
+    }
+    if (disk.groups.empty()) return;
+    fmt::print("\n");
+    print_groups({disk});
+}
+
+void print_statistics(const Disks& disks) {
+    const Row titles{"READS", "WRITES", "READ", "WRITTEN", "READ-MS", "WRITE-MS", "QUEUED", "ERRORS", "FAILURES"};
+    print_each_path(disks, titles, [](const PathReport& path) {
+        const mpath::PathStatistics& counts = path.statistics;
+        return Row{to_string(counts.reads.commands),    to_string(counts.writes.commands),
+                   base::size_text(counts.reads.bytes), base::size_text(counts.writes.bytes),
+                   mean_milliseconds(counts.reads),     mean_milliseconds(counts.writes),
+                   to_string(path.outstanding),         to_string(counts.errors),
+                   to_string(counts.failures)};
+    });
+}
+
+void print_discovered(const Disks& disks) {
+    for (const DiskReport& disk : disks) {
+        fmt::print("{}  {} {}  {}\n", disk.id, disk.vendor, disk.product, base::size_text(disk.bytes));
+        for (const PathReport& path : disk.paths) {
+            fmt::print("  {}{}\n", base::printable(path.address),
+                       path.group ? fmt::format("  group {}, {}", *path.group, text(path.access)) : "");
+        }
+    }
+}
+
+void print_ports(const std::vector<mpath::Identity>& ports) {
+    std::vector<Row> rows{{"PORT", "INITIATOR", "ISID", "CHAP", "KEY"}};
+    for (const mpath::Identity& port : ports) {
+        rows.push_back({port.name, port.initiator, port.isid ? fmt::format("{:04x}", *port.isid) : "",
+                        std::string(port.chap_kind()),
+                        port.reservation_key == 0 ? "" : fmt::format("{:#x}", port.reservation_key)});
+    }
+    print_table(rows);
+}
+
+void print_exercise(const Findings& findings, const DiskReport& disk) {
+    print_statistics({disk});
+    fmt::print("{} writes and {} reads, of which {} were verified\n", findings.writes, findings.reads,
+               findings.verified);
+    fmt::print("failovers: {}\nlongest pause: {:.1f} ms\n", findings.failovers, findings.longest_pause_ms());
+    fmt::print("errors: {}\nwrong blocks: {}\n", findings.errors, findings.wrong_blocks);
+}
+
+}  // namespace mpathadm

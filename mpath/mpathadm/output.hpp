@@ -1,0 +1,22 @@
+#pragma once
+
+#include "mpath/config/identity.hpp"
+#include "mpath/mpathadm/exercise.hpp"
+#include "mpath/report.hpp"
+
+// Everything that mpathadm prints on standard output, but for JSON.
+namespace mpathadm {
+
+using mpath::DiskReport;
+using Disks = std::vector<DiskReport>;
+
+void print_disks(const Disks& disks);
+void print_paths(const Disks& disks);
+void print_groups(const Disks& disks);
+void print_details(const DiskReport& disk);
+void print_statistics(const Disks& disks);
+void print_discovered(const Disks& disks);
+void print_ports(const std::vector<mpath::Identity>& ports);
+void print_exercise(const Findings& findings, const DiskReport& disk);
+
+}  // namespace mpathadm

@@ -1,0 +1,81 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "mpath/wire/access.hpp"
+
+// What is shown of a multipath disk, whether this client or the kernel drives it.
+namespace mpath {
+
+// A path's priority is from 1 to this, which it has at first.
+constexpr unsigned max_priority = 100;
+// Likewise its weight, from 0. A policy spreads I/O over only the heaviest of the paths that serve.
+constexpr unsigned max_weight = 255;
+
+// Bucket N counts the commands that took more than 2^(N-1) microseconds and at most 2^N; the last, all longer ones too.
+using Histogram = std::array<std::uint64_t, 26>;
+
+struct Traffic {
+    std::uint64_t commands = 0;
+    std::uint64_t bytes = 0;
+    std::uint64_t microseconds = 0;
+    Histogram times{};  // The kernel keeps none.
+};
+
+struct PathStatistics {
+    std::uint64_t microseconds_counted = 0;
+    Traffic reads;
+    Traffic writes;
+    std::uint64_t errors = 0;    // Commands that had to be tried again, or failed.
+    std::uint64_t failures = 0;  // Times that the path went out of use.
+};
+
+struct PathReport {
+    std::string name;
+    std::string device;
+    std::string address;
+    std::string initiator_port;
+    std::string target_port;
+    std::uint16_t lun = 0;
+    std::optional<std::uint16_t> relative_port;
+    std::optional<std::uint16_t> group;
+    std::optional<Access> access;
+    bool working = false;
+    bool disabled = false;
+    bool overriding = false;
+    bool throttled = false;
+    bool damped = false;
+    unsigned priority = max_priority;
+    unsigned weight = max_weight;
+    unsigned outstanding = 0;
+    std::string problem;
+    PathStatistics statistics;
+};
+
+using SettingList = std::vector<std::pair<std::string, std::string>>;
+
+struct DiskReport {
+    std::string name;    // Unique on the machine.
+    std::string device;  // Its file in /dev, if it has one.
+    std::string id;
+    std::string vendor;
+    std::string product;
+    std::string revision;
+    std::string port;  // The virtual port, if it has a name.
+    std::uint64_t bytes = 0;
+    bool implicit_alua = false;
+    bool explicit_alua = false;
+    std::optional<std::uint16_t> lu_group;
+    std::string policy;
+    SettingList settings;
+    std::uint64_t writes_in_doubt = 0;
+    std::vector<PortGroup> groups;
+    std::vector<PathReport> paths;
+};
+
+}  // namespace mpath

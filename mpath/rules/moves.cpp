@@ -1,0 +1,28 @@
+#include "mpath/rules/moves.hpp"
+
+namespace mpath {
+
+using base::Errc;
+using base::Error;
+
+base::Result<std::uint16_t> group_to_ask(const std::vector<GroupAccess>& wanted, bool explicit_alua) {
+    if (!explicit_alua) {
+        return Error{Errc::invalid_property,
+                     "the disk does not let hosts move it; move it on the target, or allow explicit ALUA there"};
+    }
+    if (wanted.empty()) return Error{Errc::invalid_argument, "name a port group"};
+    const auto promoted =
+        std::find_if(wanted.begin(), wanted.end(), [](auto entry) { return is_active(entry.access); });
+    return promoted == wanted.end() ? wanted[0].group : promoted->group;
+}
+
+Error no_path_into(std::uint16_t group) {
+    return {Errc::standby, "no working path leads to port group " + std::to_string(group) + "; restore or enable one"};
+}
+
+Error not_moved(const wire::Reply& reply) {
+    return {reply.is_illegal_request() ? Errc::invalid_argument : Errc::failed,
+            "the target did not move the disk: " + reply.text() + "; see its log"};
+}
+
+}  // namespace mpath

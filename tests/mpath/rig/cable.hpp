@@ -1,0 +1,34 @@
+#pragma once
+
+#include "tests/e2e/harness/relay.hpp"
+
+namespace rig {
+
+std::string portal_of(const std::string& url);
+std::string with_portal(const std::string& url, const std::string& portal);
+
+// The network between a host and one portal.
+class Cable {
+public:
+    enum Way : unsigned { to_target, to_host };
+
+    explicit Cable(const std::string& url);
+    // The same disk, through this cable.
+    const std::string& url() const { return url_; }
+
+    // What is held back arrives at `mend`, even from a connection that its sender has long closed.
+    void hold(Way way = to_target) { relay_.hold(way); }
+    void release(Way way) { relay_.release(way); }
+    std::size_t held_bytes(Way way = to_target) const { return relay_.held_bytes(way); }
+    void cut() { relay_.reset(); }
+    void mend() { relay_.mend(); }
+    // From now on, commands take some tens of milliseconds.
+    void slow_down();
+
+private:
+    e2e::Relay relay_;
+    std::string url_;
+    std::jthread brake_;
+};
+
+}  // namespace rig

@@ -1,0 +1,1 @@
+twinstar_tests(mpath_rules LINK twinstar_mpath)

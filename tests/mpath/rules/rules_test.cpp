@@ -1,0 +1,354 @@
+#include <gtest/gtest.h>
+
+#include "base/text.hpp"
+#include "mpath/config/address.hpp"
+#include "mpath/config/identity.hpp"
+#include "mpath/rules/analysis.hpp"
+#include "mpath/rules/doubts.hpp"
+#include "mpath/rules/failover.hpp"
+#include "mpath/rules/restore.hpp"
+#include "mpath/rules/selector.hpp"
+#include "mpath/wire/commands.hpp"
+
+namespace mpath {
+namespace {
+
+using namespace std::chrono_literals;
+using Indexes = std::vector<std::size_t>;
+
+const TimePoint start = TimePoint() + 1h;
+
+base::ByteVector hex(std::string text) {
+    std::erase(text, ' ');
+    return base::from_hex(text).value();
+}
+
+base::ByteVector first(const wire::Cdb& cdb, std::ptrdiff_t count) { return {cdb.begin(), cdb.begin() + count}; }
+
+TEST(Wire, CommandsHaveTheStandardsLayouts) {
+    EXPECT_EQ(first(wire::write(0x0102030405060708, 9, true), 16), hex("8A 08 0102030405060708 00000009 00 00"));
+    EXPECT_EQ(first(wire::write_same(1, 2, true), 16), hex("93 08 0000000000000001 00000002 00 00"));
+    EXPECT_EQ(first(wire::unmap(1, 2).cdb, 10), hex("42 00 00000000 00 0018 00"));
+    EXPECT_EQ(wire::unmap(1, 2).parameters, hex("0016 0010 00000000 0000000000000001 00000002 00000000"));
+    const wire::Command move = wire::set_port_groups({{0x0102, Access::optimized}, {3, Access::standby}});
+    EXPECT_EQ(first(move.cdb, 12), hex("A4 0A 00000000 0000000C 00 00"));
+    EXPECT_EQ(move.parameters, hex("00000000 00 00 0102 02 00 0003"));
+    const wire::Command key = wire::register_key(0xAB, true);
+    EXPECT_EQ(first(key.cdb, 10), hex("5F 06 00 0000 00000018 00"));
+    EXPECT_EQ(key.parameters, hex("0000000000000000 00000000000000AB 00000000 01 000000"));
+}
+
+const base::ByteVector identification =
+    hex("00 83 0034  02010004 41424344  01030010 6001405000000000000000000000000A"
+        "51940004 00000007  51950004 00000002  01060004 00000009");
+
+TEST(Wire, TakesTheBestNameOfTheUnitAndThePortsDesignators) {
+    const auto found = wire::parse_identification(identification).value();
+    EXPECT_EQ(found.unit, "naa.6001405000000000000000000000000a");
+    EXPECT_EQ(found.relative_port, 7);
+    EXPECT_EQ(found.port_group, 2);
+    EXPECT_EQ(found.lu_group, 9);
+    EXPECT_FALSE(wire::parse_identification(hex("00 83 000C 51930008 5001405000000001"))) << "that NAA names a port";
+}
+
+TEST(Wire, ReadsPortGroups) {
+    const auto groups =
+        wire::parse_port_groups(hex("0000001C 808D 0001 00020002 00000001 00000003"
+                                    "028D 0002 00020001 00000002"));
+    EXPECT_EQ(groups, (std::vector<PortGroup>{{1, Access::optimized, true, {1, 3}}, {2, Access::standby, false, {2}}}));
+}
+
+TEST(Wire, TrustsNoLength) {
+    for (std::size_t size = 0; size < identification.size(); ++size) {
+        base::ByteVector cut(identification.begin(), identification.begin() + static_cast<std::ptrdiff_t>(size));
+        EXPECT_FALSE(wire::parse_identification(cut)) << size;
+    }
+    EXPECT_FALSE(wire::parse_identification(hex("00 83 0008 010300FF 60014050")));
+    EXPECT_FALSE(wire::parse_port_groups(hex("0000000C 008D 0001 000200FF 00000001")));
+    EXPECT_FALSE(wire::parse_port_groups(hex("FFFFFFFF 008D 0001 00020000")));
+    EXPECT_FALSE(wire::parse_keys(hex("00000001 00000010 0000000000000001")));
+    EXPECT_EQ(wire::parse_luns(hex("FFFFFFFF 00000000 4100000000000000 0001")), std::vector<std::uint16_t>{256});
+    EXPECT_FALSE(wire::parse_medium(hex("000000FF 00000000"), {}, {}, {}));
+    EXPECT_FALSE(wire::parse_medium(hex("FFFFFFFFFFFFFFFE 00000200 00000000"), {}, {}, {}));
+    EXPECT_EQ(wire::parse_medium(hex("000000FF 00001000"), {}, {}, {}).value().bytes(), 1U << 20);
+}
+
+TEST(Wire, FindsTheWriteCacheAmongTheModePages) {
+    const auto caches = [](const char* mode) {
+        return wire::parse_medium(hex("000000FF 00000200"), hex(mode), {}, {}).value().caches_writes;
+    };
+    EXPECT_FALSE(caches("1B000008 0000000000000200  01020808  4A010002 0804  88020000"));
+    EXPECT_TRUE(caches("0B000000 01020000  08020400"));
+    EXPECT_TRUE(caches("0B000000 01FF0000  08020000"));
+}
+
+TEST(Wire, KeepsATargetsTextPrintable) {
+    base::ByteVector data = hex("00 00 06 12 1F 30 10 02  41 1B 5B FF 20202020");
+    data.resize(36, ' ');
+    const auto inquiry = wire::parse_inquiry(data).value();
+    EXPECT_EQ(inquiry.vendor, "A\\x1b[\\xff");
+    EXPECT_TRUE(inquiry.implicit_alua && inquiry.explicit_alua);
+}
+
+struct Policies : testing::Test {
+    Indexes shares(unsigned commands) {
+        Indexes counts(paths.size());
+        for (unsigned i = 0; i < commands; ++i) ++counts.at(selector.choose(paths, 0, settings).value());
+        return counts;
+    }
+
+    Selector selector;
+    Settings settings;
+    std::vector<Candidate> paths{{0}, {1}, {2}};
+};
+
+TEST_F(Policies, BalancedFollowsTheAddress) {
+    settings.policy = Policy::balanced;
+    settings.stripe_bytes = 4 * 512;
+    paths.pop_back();
+    Indexes chosen;
+    for (const unsigned block : {0U, 3U, 4U, 7U, 8U, 13U})
+        chosen.push_back(*selector.choose(paths, block * 512, settings));
+    EXPECT_EQ(chosen, (Indexes{0, 0, 1, 1, 0, 1}));
+}
+
+TEST_F(Policies, RoundRobinIgnoresTheQueuesAndMinimumQueueDoesNot) {
+    paths[1].outstanding = 5;
+    settings.policy = Policy::round_robin;
+    EXPECT_EQ(shares(30), (Indexes{10, 10, 10}));
+    settings.policy = Policy::minimum_queue;
+    const Indexes counts = shares(30);
+    EXPECT_TRUE(counts[0] > 0 && counts[1] == 0 && counts[2] > 0);
+}
+
+TEST_F(Policies, PriorityGivesExactShares) {
+    settings.policy = Policy::priority;
+    paths[0].priority = 3;
+    paths[1].priority = 2;
+    EXPECT_EQ(shares(600), (Indexes{300, 200, 100}));
+}
+
+TEST_F(Policies, AdaptiveFollowsThroughputAndKeepsTryingASlowPath) {
+    settings.policy = Policy::adaptive;
+    for (std::size_t path = 0; path < 3; ++path) selector.record(path, 3000 - 1000 * path, 1s);
+    selector.reweigh();
+    EXPECT_EQ(shares(600), (Indexes{300, 200, 100}));
+
+    for (int round = 0; round < 20; ++round) {
+        selector.record(0, 1, 1s);
+        selector.reweigh();
+    }
+    const std::size_t trickle = shares(600)[0];
+    EXPECT_TRUE(trickle > 0 && trickle < 10) << trickle;
+}
+
+TEST_F(Policies, SingleActiveWaitsForItsPath) {
+    settings.policy = Policy::single_active;
+    paths[1].priority = 2;
+    EXPECT_EQ(shares(9), (Indexes{0, 9, 0}));
+    paths[1].outstanding = settings.queue_depth;
+    EXPECT_FALSE(selector.choose(paths, 0, settings));
+}
+
+TEST_F(Policies, AWorsePathIsUsedOnlyWhenNoBetterIsLeft) {
+    paths = {{.path = 0, .failed_this_command = true},
+             {.path = 1, .passed_over = true},
+             {.path = 2, .distrusted = true},
+             {.path = 3, .lightness = 2},
+             {.path = 4, .lightness = 1},
+             {.path = 5, .throttled = true},
+             {.path = 6, .non_optimized = true},
+             {.path = 7}};
+    paths.back().outstanding = settings.queue_depth;
+    EXPECT_FALSE(selector.choose(paths, 0, settings)) << "a full queue is no reason";
+    for (paths.pop_back(); !paths.empty(); paths.pop_back()) {
+        EXPECT_EQ(selector.choose(paths, 0, settings), paths.back().path);
+    }
+    EXPECT_FALSE(selector.choose(paths, 0, settings));
+}
+
+wire::Reply sense(std::uint8_t key, std::uint8_t asc, std::uint8_t ascq) {
+    return {false, scsi::Status::check_condition, {key, asc, ascq}};
+}
+
+TEST(Analysis, TellsThePathFromTheDisk) {
+    const std::vector<std::pair<wire::Reply, Verdict>> cases{
+        {{}, Verdict::done},
+        {sense(1, 0x18, 0), Verdict::done},
+        {{.missing_bytes = 512}, Verdict::fault},
+        {{.lost = true}, Verdict::path_lost},
+        {{.status = scsi::Status::task_set_full}, Verdict::busy},
+        {sense(2, 4, 1), Verdict::busy},
+        {sense(2, 4, 0x0A), Verdict::inactive_port},
+        {sense(2, 4, 0x0B), Verdict::inactive_port},
+        {sense(6, 0x2A, 6), Verdict::attention},
+        {sense(5, 0x25, 0), Verdict::unit_changed},
+        {sense(0xB, 8, 0), Verdict::fault},
+        {sense(3, 0x0C, 0), Verdict::fault},
+        {sense(3, 0x11, 0), Verdict::refused},
+        {sense(7, 0x27, 7), Verdict::refused},
+        {{.status = scsi::Status::reservation_conflict}, Verdict::refused},
+    };
+    for (const auto& one : cases) EXPECT_EQ(judge(one.first), one.second) << one.first.text();
+    EXPECT_EQ(errno_of(sense(7, 0x27, 7)), ENOSPC);
+    EXPECT_EQ(errno_of(sense(7, 0x27, 0)), EROFS);
+    EXPECT_EQ(errno_of(sense(3, 0x11, 0)), EIO);
+}
+
+TEST(Analysis, CountsFaultsAndLossesButNotAFailover) {
+    const Settings settings{.retries = 2};
+    Retries retries;
+    EXPECT_EQ(retries.after(Verdict::inactive_port, 0, settings), 0s);
+    for (int i = 0; i < 100; ++i) EXPECT_LE(retries.after(Verdict::attention, 0, settings).value(), 250ms);
+    EXPECT_GT(retries.after(Verdict::fault, 1, settings), 0s);
+    EXPECT_FALSE(retries.has_failed_on(1));
+    EXPECT_TRUE(retries.after(Verdict::fault, 1, settings));
+    EXPECT_TRUE(retries.has_failed_on(1) && !retries.has_failed_on(0));
+    EXPECT_FALSE(retries.after(Verdict::path_lost, 0, settings));
+    EXPECT_TRUE(retries.after(Verdict::fault, 0, {.retries = std::nullopt}));
+}
+
+TEST(Analysis, ASilentTargetIsPingedBeforeItIsGivenUp) {
+    const Settings settings{.path_timeout = 4s, .io_timeout = 30s};
+    EXPECT_EQ(judge({0s, 1h}, settings), Watch::carry_on) << "idle";
+    EXPECT_EQ(judge({2s, 2s}, settings), Watch::ping);
+    EXPECT_EQ(judge({3s, 3s, 2s}, settings), Watch::carry_on);
+    EXPECT_EQ(judge({5s, 5s, 4s}, settings), Watch::path_dead);
+    EXPECT_EQ(judge({20s, 10ms, 4s}, settings), Watch::carry_on) << "busy, but talking";
+    EXPECT_EQ(judge({31s, 10ms}, settings), Watch::command_stuck);
+}
+
+TEST(Restore, EachPolicyChecksItsPaths) {
+    using enum Health;
+    const std::vector paths{working, disabled, working, working, failed};
+    const auto checked = [&](RestorePolicy policy, unsigned round) {
+        return paths_to_check(paths, round, {.restore = policy, .restore_cycles = 3});
+    };
+    EXPECT_EQ(checked(RestorePolicy::check_disabled, 3), Indexes{4});
+    EXPECT_EQ(checked(RestorePolicy::check_all, 1), (Indexes{0, 2, 3, 4}));
+    EXPECT_EQ(checked(RestorePolicy::check_periodic, 5), Indexes{4});
+    EXPECT_EQ(checked(RestorePolicy::check_periodic, 6), (Indexes{0, 2, 3, 4}));
+    EXPECT_EQ(checked(RestorePolicy::check_alternate, 1), (Indexes{0, 2, 4}));
+    EXPECT_EQ(paths_to_check(paths, 1, {.failback = Failback::manual}), (Indexes{0, 2, 3}));
+}
+
+TEST(Restore, AFlappingPathMustLastBeforeItIsTrusted) {
+    const Settings settings{.health_time = 60s, .path_age = 300s};
+    Damper path;
+    const auto fail_and_return = [&](Duration at) {
+        path.on_failed(start + at, settings);
+        path.on_restored(start + at);
+    };
+    fail_and_return(0s);
+    fail_and_return(61s);
+    EXPECT_FALSE(path.damped(start + 62s, settings));
+    fail_and_return(70s);
+    EXPECT_TRUE(path.damped(start + 71s, settings));
+    fail_and_return(300s);
+    EXPECT_TRUE(path.damped(start + 599s, settings));
+    EXPECT_FALSE(path.damped(start + 600s, settings));
+}
+
+struct LostWrite : testing::Test {
+    LostWrite() { doubts.add({{8, 8}, 0, port}); }
+    bool in_doubt() const { return doubts.holds_back({15, 1}); }
+
+    const TargetPort port{"iqn.a", 1, 1, 0};
+    Doubts doubts;
+};
+
+TEST_F(LostWrite, HoldsBackOnlyWhatOverlapsIt) {
+    EXPECT_TRUE(doubts.holds_back({0, 9}));
+    EXPECT_FALSE(doubts.holds_back({0, 8}));
+    EXPECT_FALSE(doubts.holds_back({16, 8}));
+}
+
+TEST_F(LostWrite, EndsWithALaterLoginToTheSamePort) {
+    doubts.on_reinstated(0, 0, port);
+    doubts.on_reinstated(doubts.mark(), 1, port);
+    doubts.on_reinstated(doubts.mark(), 0, {"iqn.a", 1, 2, 1});
+    EXPECT_TRUE(in_doubt());
+    doubts.on_reinstated(doubts.mark(), 0, port);
+    EXPECT_FALSE(in_doubt());
+}
+
+TEST_F(LostWrite, EndsWhenAServingPortSaysThatItsGroupHasStopped) {
+    using enum Access;
+    doubts.on_port_groups(0, 1, {{0, standby}, {1, optimized}});
+    doubts.on_port_groups(doubts.mark(), 1, {{0, unavailable}, {1, standby}});
+    doubts.on_port_groups(doubts.mark(), 1, {{0, non_optimized}, {1, optimized}});
+    doubts.on_port_groups(doubts.mark(), 1, {{0, transitioning}, {1, optimized}});
+    doubts.on_port_groups(doubts.mark(), 1, {{1, optimized}});
+    EXPECT_TRUE(in_doubt());
+    doubts.on_port_groups(doubts.mark(), 1, {{0, standby}, {1, optimized}});
+    EXPECT_FALSE(in_doubt());
+}
+
+TEST_F(LostWrite, EndsWithAResetOnlyIfItsDataWasSolicited) {
+    doubts.add({{100, 1}, 0, port, true});
+    doubts.on_unit_reset(doubts.mark());
+    EXPECT_TRUE(in_doubt());
+    EXPECT_FALSE(doubts.holds_back({100, 1}));
+}
+
+TEST(Failovers, ComeOnlyWhenNoActivePathIsLeft) {
+    using enum Access;
+    const auto chosen = [](const std::vector<Standing>& paths) { return Failover().choose(paths, start); };
+    EXPECT_FALSE(chosen({{0, standby}, {1, non_optimized}}));
+    EXPECT_FALSE(chosen({{0, standby}, {1, transitioning}}));
+    EXPECT_FALSE(chosen({{0, standby}, {1, std::nullopt, true}}));
+    EXPECT_FALSE(chosen({{0, offline}}));
+    EXPECT_EQ(chosen({{0}, {1, unavailable}, {2, standby}, {3, standby}}), 2);
+}
+
+TEST(Failovers, ComeEverMoreSlowlyWhileAnotherHostTakesTheDiskBack) {
+    const std::vector<Standing> paths{{0, Access::standby}};
+    Failover failover;
+    std::vector<int> moves;
+    for (int second = 0; second < 100; ++second) {
+        if (!failover.choose(paths, start + second * 1s)) continue;
+        failover.on_moved(start + second * 1s);
+        moves.push_back(second);
+    }
+    EXPECT_EQ(moves, (std::vector{0, 5, 15, 35, 75}));
+    failover.on_moved(start + 1h);
+    EXPECT_TRUE(failover.choose(paths, start + 1h + 5s));
+}
+
+TEST(Config, SettingsReadBackAndNameTheirCure) {
+    Settings settings;
+    for (const char* line : {"policy=adaptive", "stripe=64K", "retries=unlimited", "retry-time=0.25"}) {
+        EXPECT_TRUE(settings.set(line)) << line;
+    }
+    Settings copy;
+    for (const auto& entry : settings.list()) EXPECT_TRUE(copy.set(entry.first, entry.second)) << entry.first;
+    EXPECT_TRUE(copy.policy == Policy::adaptive && copy.stripe_bytes == 65536 && !copy.retries);
+    EXPECT_EQ(copy.retry_time, 250ms);
+    for (const char* line :
+         {"retry-time=nan", "retry-time=-1", "retry-time=1x", "queue-depth=0", "stripe=0", "policy"}) {
+        EXPECT_FALSE(settings.set(line)) << line;
+    }
+    EXPECT_EQ(settings.set("polcy=x").error().message, "'polcy' is not a setting; did you mean policy?");
+    EXPECT_EQ(settings.set("lost-writes=\n").error().message, "lost-writes cannot be '\\x0a'; give one of reset, wait");
+}
+
+TEST(Config, UrlsAreCheckedAndNeverEchoASecret) {
+    EXPECT_EQ(Address::resolve("iscsi://[::1]/iqn.a:b/300")->url(), "iscsi://[::1]:3260/iqn.a:b/300");
+    EXPECT_TRUE(Address::resolve("iscsi://localhost:99/iqn.a/0")->portal.is_loopback());
+    for (const char* url :
+         {"", "/dev/sda", "iscsi://127.0.0.1/0", "iscsi://127.0.0.1//0", "iscsi:///iqn.a/0",
+          "iscsi://127.0.0.1:0/iqn.a/0", "iscsi://127.0.0.1/iqn.a/16384", "iscsi://127.0.0.1/iqn.a/"}) {
+        EXPECT_FALSE(Address::resolve(url)) << url;
+    }
+    const auto refused = Address::resolve("iscsi://user%hunter2@127.0.0.1/iqn.a/0");
+    EXPECT_EQ(refused.error().message.find("hunter2"), std::string::npos);
+}
+
+TEST(Config, APortsIsidsAreFixedAndDistinct) {
+    const Identity port{.isid = 0xBEEF};
+    EXPECT_EQ(port.isid_of(1, 0x0203), (Isid{0x80, 0xBE, 0xEF, 1, 2, 3}));
+    EXPECT_NE(Identity().isid_of(0, 0), Identity().isid_of(0, 0));
+}
+
+}  // namespace
+}  // namespace mpath

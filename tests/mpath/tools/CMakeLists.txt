@@ -1,0 +1,9 @@
+set(names mpathadm)
+if(TARGET nbdkit-mpath-plugin)
+  list(APPEND names nbdkit)
+endif()
+foreach(name ${names})
+  add_test(NAME mpath_tools.${name} COMMAND python3 -B ${CMAKE_CURRENT_SOURCE_DIR}/${name}_test.py -v)
+  set_tests_properties(mpath_tools.${name} PROPERTIES LABELS e2e TIMEOUT 300 COST 20
+                       ENVIRONMENT "TWINSTAR_BIN=${CMAKE_RUNTIME_OUTPUT_DIRECTORY};PYTHONPATH=${PROJECT_SOURCE_DIR}/tests/rig")
+endforeach()

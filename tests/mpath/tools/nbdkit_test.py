@@ -1,0 +1,82 @@
+"""The nbdkit plugin, through qemu-img, qemu-io and libnbd's tools."""
+
+import json
+import os
+import signal
+import unittest
+
+from mpath_rig import HostTest
+from twinstar_rig import BIN, PATIENCE_SECONDS, wait_for
+
+PLUGIN = BIN.parent / "lib/nbdkit-mpath-plugin.so"
+MIB = 1 << 20
+
+
+class Plugin(HostTest):
+    def serve(self, *words: str) -> str:
+        """Returns the NBD URL."""
+        self.server = self.start("nbdkit", "--foreground", "--unix", self.folder / "nbd", "--pidfile",
+                                 self.folder / "pid", PLUGIN, *words)
+        self.await_disk()
+        wait_for("nbdkit", (self.folder / "pid").exists)
+        return f"nbd+unix:///?socket={self.folder}/nbd"
+
+    def test_qemu_img_rides_out_a_takeover_and_a_crash(self) -> None:
+        self.start_nodes(2)
+        content = os.urandom(48 * MIB)
+        (self.folder / "source").write_bytes(content)
+        nbd = self.serve(*self.share(size="48M"))
+        convert = self.start("qemu-img", "convert", "-n", "-r", "8M", "-f", "raw", "-O", "raw",
+                             self.folder / "source", nbd)
+        self.await_traffic(0)
+        self.nodes[1].must("stmfadm", "takeover")
+        self.await_traffic(1)
+        convert.send_signal(signal.SIGSTOP)  # Or it might finish meanwhile.
+        self.await_protection()
+        before = self.path(0)["statistics"]["writes"]["bytes"]
+        convert.send_signal(signal.SIGCONT)
+        self.kill_with_commands_outstanding(1)
+        self.assertEqual((convert.communicate(timeout=PATIENCE_SECONDS), convert.returncode), (("", ""), 0))
+        self.assertGreater(self.path(0)["statistics"]["writes"]["bytes"], before)
+
+        self.assertTrue((self.folder / "disk.img").read_bytes() == content)
+        self.must("nbdcopy", nbd, self.folder / "copy")
+        self.assertTrue((self.folder / "copy").read_bytes() == content)
+        self.server.terminate()
+        _, log = self.server.communicate(timeout=PATIENCE_SECONDS)
+        self.assertRegex(log, r"(?s)failover from p0.*failover from p1")
+        self.assertEqual((self.server.returncode, os.listdir(self.folder / "run")), (0, []))
+
+    def test_flush_fua_trim_and_zero_reach_the_disk(self) -> None:
+        self.start_nodes(1)
+        nbd = self.serve(*self.share(), "policy=round-robin")
+        export = json.loads(self.must("nbdinfo", "--json", nbd))["exports"][0]
+        for ability in ("flush", "fua", "trim", "zero", "multi_conn"):
+            self.assertTrue(export[f"can_{ability}"], ability)
+        disk = self.folder / "disk.img"
+
+        def qemu_io(*commands: str) -> None:
+            self.must("qemu-io", "-f", "raw", "--discard=unmap", "--cache=writeback", nbd,
+                      *(word for command in commands for word in ("-c", command)))
+        qemu_io("write -P 1 0 8M", "write -f -P 2 1000 3000", "flush")
+        written, allocated = self.path(0)["statistics"]["writes"]["bytes"], disk.stat().st_blocks * 512
+        qemu_io("write -z 1M 1M", "write -z -u 2M 2M", "discard 6M 2M")
+        self.assertEqual(self.path(0)["statistics"]["writes"]["bytes"], written, "zeros were sent as data")
+        self.assertAlmostEqual(allocated - disk.stat().st_blocks * 512, 4 * MIB, delta=MIB // 4)
+        expected = bytearray(16 * MIB)
+        expected[:MIB], expected[4 * MIB:6 * MIB], expected[1000:4000] = b"\1" * MIB, b"\1" * 2 * MIB, b"\2" * 3000
+        self.assertTrue(disk.read_bytes() == expected)
+
+    def test_what_cannot_be_served_stops_nbdkit_before_it_forks(self) -> None:
+        self.start_nodes(1)
+        one, other = self.share()[0], self.share("-p", "wp=true", name="other.img")[0]
+        for words, message in ((["retries=1"], "give the URL of each path"), ([one, other], "is a different disk"),
+                               ([one, "policy=best"], "policy cannot be 'best'"), ([one, "port=x"], "no port file")):
+            done = self.run_program("nbdkit", "--unix", "-", "--run", "echo served", PLUGIN, *words)
+            self.assertEqual((done.returncode, done.stdout), (1, ""))
+            self.assertIn(message, done.stderr)
+        self.must("nbdkit", "--unix", "-", "--run", 'nbdinfo --is read-only "$uri"', PLUGIN, other)
+
+
+if __name__ == "__main__":
+    unittest.main()
