@@ -9,3 +9,7 @@ target_link_libraries(read-load PRIVATE twinstar_raw_initiator)
 add_executable(send-methods send_methods.cpp)
 twinstar_may_include(send-methods base)
 target_link_libraries(send-methods PRIVATE twinstar_base)
+
+add_executable(multipath multipath.cpp)
+target_link_libraries(multipath PRIVATE twinstar_mpath e2e_harness)
+add_dependencies(multipath mpathadm)
