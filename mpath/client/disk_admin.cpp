@@ -164,7 +164,12 @@ void Disk::unregister(base::Done<> done) {
         const auto on_reply = [one = all.one(), label = path.label()](const wire::Reply& reply, base::Bytes) {
             one(reply.good() ? Result<void>() : Error{Errc::failed, label + " kept the key: " + reply.text()});
         };
-        path.session->ask(path.login.address.lun, wire::register_key(0, false), on_reply);
+        // The last APTPL bit counts for every host's key.
+        path.session->ask(path.login.address.lun, wire::register_key(0, true),
+                          [&path, on_reply](const wire::Reply& reply, base::Bytes data) {
+                              if (!reply.is_illegal_request() || !path.session) return on_reply(reply, data);
+                              path.session->ask(path.login.address.lun, wire::register_key(0, false), on_reply);
+                          });
     }
 }
 

@@ -131,8 +131,15 @@ void Disk::on_reply(Io& io, wire::Reply reply) {
     // Targets differ over the residual of a parameter list.
     if (io.kind != Kind::read && io.kind != Kind::write) reply.missing_bytes = 0;
     const Verdict verdict = io.kind == Kind::flush && medium_->caches_writes ? judge_flush(reply) : judge(reply);
-    if (verdict == Verdict::done) return on_success(io, path);
+    // Behind a hint that the LUN has changed, it may have been another disk that answered.
+    const bool by_this_disk = path.is_admitted() || !path.session;
+    if (verdict == Verdict::done && by_this_disk) return on_success(io, path);
     if (closed_) return io.finish(IoError{ESHUTDOWN, "the disk is closed"});
+    if (verdict == Verdict::done) {
+        retry(io, Verdict::attention, reply);
+        dispatch_waiting();
+        return review_soon();
+    }
 
     if (verdict != Verdict::attention) ++path.statistics.errors;
     if (verdict == Verdict::path_lost && io.changes_data()) {

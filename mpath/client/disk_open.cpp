@@ -51,8 +51,10 @@ Result<void> Disk::lay_out_paths() {
         return Error{Errc::invalid_argument, fmt::format("a disk has 1 to {} paths; give a URL for each", max_paths)};
     }
     for (const Address& address : addresses) {
-        const auto earlier = std::count_if(paths_.begin(), paths_.end(), [&](const Path& path) {
-            return base::lower_case(path.login.address.target) == base::lower_case(address.target);
+        // By portal, so that a path keeps its ISID whatever the order of the URLs.
+        const auto earlier = std::count_if(addresses.begin(), addresses.end(), [&](const Address& other) {
+            return base::lower_case(other.target) == base::lower_case(address.target) &&
+                   std::pair(other.portal.text(), &other) < std::pair(address.portal.text(), &address);
         });
         const Login login{identity_, address, identity_.isid_of(static_cast<std::uint8_t>(earlier), address.lun)};
         Path& path = paths_.emplace_back(Path{paths_.size(), login, claim(login)});
@@ -93,7 +95,7 @@ Result<void> Disk::check_same_disk(const Path& path) const {
         return different(facts.identification.unit, unit_->identification.unit);
     }
     if (!facts.medium || !medium_) return {};
-    // Some targets give every disk the same identifier. Only a path that has matched may bring news of a resize.
+    // Some targets give every disk the same identifier. Only a session that has matched may bring news of a resize.
     if (facts.medium->block_bytes != medium_->block_bytes ||
         (facts.medium->blocks != medium_->blocks && !path.was_admitted)) {
         const auto size = [](const wire::Medium& of) {

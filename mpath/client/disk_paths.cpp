@@ -24,6 +24,7 @@ void Disk::on_ended(Path& path, const Error& reason) {
     path.session.reset();
     path.stage = Stage::down;
     path.access.reset();
+    path.was_admitted = false;
     if (closed_) return;
     // A session that was working is tried again at once: often only the connection has gone.
     path.next_attempt = loop_.now() + (was_working ? 0ms : 250ms);

@@ -59,7 +59,8 @@ private:
     void on_keys_after_joining(const Reply& reply, base::Bytes data) {
         const auto listed = wire::parse_keys(data);
         if (listed && copies_in(*listed) > 1) return done_(Registration::registered, reply);
-        ask(wire::register_key(0, false), listed ? &Registrar::on_withdrawn : &Registrar::on_undone);
+        key_ = 0;
+        change(wire::register_key, listed ? &Registrar::on_withdrawn : &Registrar::on_undone);
     }
 
     void on_withdrawn(const Reply& reply, base::Bytes) { done_(Registration::preempted, reply); }

@@ -63,6 +63,8 @@ private:
     void submit(Lane& lane, Io::Kind kind) {
         lane.io.kind = kind;
         lane.io.extent = {lane.place * stride_, blocks_};
+        // Or a read that brought nothing could pass with what was last written from here.
+        if (kind == Io::Kind::read) std::fill_n(lane.io.data, blocks_ * disk_.medium().block_bytes, 0xEE);
         lane.submitted = Clock::now();
         disk_.submit(lane.io);
     }

@@ -1,3 +1,5 @@
+#include <filesystem>
+
 #include "tests/mpath/host.hpp"
 
 // Where I/O goes, and who it comes from.
@@ -206,6 +208,16 @@ TEST(Merging, RefusesWhatIsNotOneDisk) {
     const Tgt small(target.folder.sparse_file("small", 1U << 20));
     const Tgt large(target.folder.sparse_file("large", 2U << 20));
     EXPECT_TRUE(contains(refusal(host, {small.url(), large.url()}), "it is 4096 blocks of 512"));
+}
+
+TEST(Merging, ADiskOfAnotherSizeBehindARestartedTargetIsNoResize) {
+    const support::TempDir folder;
+    Tgt tgt(folder.sparse_file("disk", 2U << 20));
+    Multipath disk({tgt.url()});
+    tgt.kill();
+    std::filesystem::resize_file(folder / "disk", 1U << 20);
+    tgt.start();
+    EXPECT_TRUE(eventually([&] { return contains(disk.path(0).problem, "different disk"); }));
 }
 
 TEST(Merging, ALunThatBecomesAnotherDiskGetsNoWrite) {
