@@ -7,7 +7,7 @@ namespace {
 
 class Outage : public OnImage {
 protected:
-    ~Outage() override { signal_servers(SIGCONT); }
+    void TearDown() override { signal_servers(SIGCONT); }
 
     void signal_servers(int number) const {
         for (const char* server : {"mon", "osd"}) ceph.signal(server, number);
