@@ -17,9 +17,11 @@ constexpr std::size_t kib = 1024;
 // A daemon with one data loop, which dies if it passes its cap on memory or a minute of CPU time. From start to end a
 // libiscsi session writes and reads LUN 1, and the test fails if that sees any error. LUN 0 is the test's.
 class Capped : public testing::Test {
+public:
+    ~Capped() override;
+
 protected:
     explicit Capped(std::size_t cap_bytes = 256 * mib);
-    ~Capped() override;
 
     // Returns when the good session has done some more.
     void expect_good_session_goes_on();

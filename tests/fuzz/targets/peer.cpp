@@ -189,6 +189,7 @@ std::vector<std::string> seeds() {
         {door(0, 0, peer_greeting.encode()), door(1, 1, base::bytes_of("data"))},
     };
     std::vector<std::string> all;
+    all.reserve(talks.size());
     for (const auto& talk : talks) all.push_back(input_of({hello, input_of(talk)}));
     for (const auto& row : command_rows()) {
         std::vector<std::string> steps{step_of(Listed{})};
