@@ -219,7 +219,8 @@ void Node::store_failed(const base::Guid& guid) {
     want({guid}, {Goal::give, alua::Cause::store_fault}, [steward](const base::Result<void>& result) {
         if (result) return;
         steward->note_failed_flight();
-        base::log::limited(base::log::Level::error, "a unit whose store fails stays here: {}", result.error().message);
+        // Once a minute at most, and not to be crowded out by the errors that led to it.
+        base::log::error("a unit whose store fails stays here: {}", result.error().message);
     });
 }
 

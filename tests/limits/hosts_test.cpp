@@ -243,7 +243,7 @@ protected:
     static constexpr std::size_t cap_bytes = (512 + 32 + 64) * mib;
 
     ManyHosts() : Capped(cap_bytes) {}
-    ~ManyHosts() override { std::cout << "peak resident memory: " << peak_resident_bytes() / mib << " MiB\n"; }
+    void TearDown() override { std::cout << "peak resident memory: " << peak_resident_bytes() / mib << " MiB\n"; }
 
     static void flood(raw::Initiator& host, const std::function<raw::Pdu()>& next, int count) {
         const int small = 4096;

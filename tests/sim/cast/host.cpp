@@ -55,8 +55,8 @@ void Host::run(const Job& job, std::size_t node, unsigned tries, const std::func
     std::optional<Duration> abort_after;
     if (!auditing_ && world_.dice.one_in(plan_.aborts_one_in)) abort_after = world_.dice.between(10us, 2s);
     ++under_way_;
-    auto request = std::move(attempt.request);
-    path(node).send(std::move(request), abort_after, [=, this, attempt = std::move(attempt)](const Reply& reply) {
+    const Request request = std::move(attempt.request);
+    path(node).send(request, abort_after, [=, this, attempt = std::move(attempt)](const Reply& reply) {
         world_.trace(name_, "gets {} for {}", reply.text(), attempt.what);
         world_.count(reply.good() ? "commands that succeeded" : "commands that did not");
         if (attempt.check) attempt.check(reply);

@@ -85,7 +85,7 @@ Path::~Path() = default;
 
 std::string Path::target_of(std::size_t node) { return fmt::format("iqn.2026-01.test:node{}", node); }
 
-void Path::send(Request request, std::optional<Duration> abort_after, Done done) {
+void Path::send(const Request& request, std::optional<Duration> abort_after, Done done) {
     Daemon* daemon = machines_.daemon(node_);
     const bool logged_in = !sessions_.empty() && sessions_.back().open;
     if (!logged_in && (daemon == nullptr || !daemon->serves_hosts || daemon->process.is_frozen()))

@@ -41,7 +41,7 @@ public:
     static std::string target_of(std::size_t node);
 
     // With `abort_after`, the host aborts it then, and waits for it to end.
-    void send(Request request, std::optional<Duration> abort_after, Done done);
+    void send(const Request& request, std::optional<Duration> abort_after, Done done);
     // The host logs in again. The old session's commands end, without a reply, before it hears of that.
     void replace_session();
     void daemon_ended_sessions(const Daemon& daemon, bool noticed);
