@@ -1,6 +1,6 @@
 #include <fcntl.h>
 
-#include <bit>
+#include <cstring>
 #include <mutex>
 
 #include "base/text.hpp"
@@ -50,7 +50,8 @@ private:
 int stmfSetAluaState(boolean_t enabled, uint8_t node) {
     return guarded([&] {
         // C may pass any int for the enumeration.
-        const auto wanted = std::bit_cast<unsigned>(enabled);
+        unsigned wanted = 0;
+        std::memcpy(&wanted, &enabled, sizeof wanted);
         require(wanted == B_FALSE || (wanted == B_TRUE && node <= 1));
         ask(wanted == B_TRUE ? "alua.enable" : "unpair", wanted == B_TRUE ? Json{{"node", node}} : Json());
     });
