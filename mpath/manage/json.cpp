@@ -27,12 +27,28 @@ struct nlohmann::adl_serializer<mpath::SettingList> {
 
 namespace mpath {
 
-NLOHMANN_JSON_SERIALIZE_ENUM(Access, {{Access::unavailable, "unavailable"},
-                                      {Access::optimized, "optimized"},
-                                      {Access::non_optimized, "non-optimized"},
-                                      {Access::standby, "standby"},
-                                      {Access::offline, "offline"},
-                                      {Access::transitioning, "transitioning"}})
+// Not the library's macro, whose table is destroyed at exit while a plugin's thread may still be reading it.
+constexpr std::array<std::pair<Access, std::string_view>, 6> access_names{{{Access::unavailable, "unavailable"},
+                                                                           {Access::optimized, "optimized"},
+                                                                           {Access::non_optimized, "non-optimized"},
+                                                                           {Access::standby, "standby"},
+                                                                           {Access::offline, "offline"},
+                                                                           {Access::transitioning, "transitioning"}}};
+
+void to_json(json& out, Access access) {
+    out = access_names[0].second;
+    for (const auto& [value, name] : access_names) {
+        if (value == access) out = name;
+    }
+}
+
+void from_json(const json& in, Access& access) {
+    access = access_names[0].first;
+    for (const auto& [value, name] : access_names) {
+        if (in.is_string() && in.get_ref<const std::string&>() == name) access = value;
+    }
+}
+
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(PortGroup, id, access, preferred, ports)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(GroupAccess, group, access)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Traffic, commands, bytes, microseconds, times)
