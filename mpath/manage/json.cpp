@@ -28,24 +28,18 @@ struct nlohmann::adl_serializer<mpath::SettingList> {
 namespace mpath {
 
 // Not the library's macro, whose table is destroyed at exit while a plugin's thread may still be reading it.
-constexpr std::array<std::pair<Access, std::string_view>, 6> access_names{{{Access::unavailable, "unavailable"},
-                                                                           {Access::optimized, "optimized"},
-                                                                           {Access::non_optimized, "non-optimized"},
-                                                                           {Access::standby, "standby"},
-                                                                           {Access::offline, "offline"},
-                                                                           {Access::transitioning, "transitioning"}}};
+constexpr std::array known_states{Access::unavailable, Access::optimized, Access::non_optimized,
+                                  Access::standby,     Access::offline,   Access::transitioning};
 
 void to_json(json& out, Access access) {
-    out = access_names[0].second;
-    for (const auto& [value, name] : access_names) {
-        if (value == access) out = name;
-    }
+    const bool is_known = std::find(known_states.begin(), known_states.end(), access) != known_states.end();
+    out = name_of(is_known ? access : Access::unavailable);
 }
 
 void from_json(const json& in, Access& access) {
-    access = access_names[0].first;
-    for (const auto& [value, name] : access_names) {
-        if (in.is_string() && in.get_ref<const std::string&>() == name) access = value;
+    access = Access::unavailable;
+    for (const Access state : known_states) {
+        if (in.is_string() && in.get_ref<const std::string&>() == name_of(state)) access = state;
     }
 }
 

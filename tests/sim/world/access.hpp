@@ -49,6 +49,21 @@ public:
     bool set_direct(bool direct, std::uint32_t /*block_bytes*/) override { return !direct; }
 };
 
+class PlainMetaFile : public lu::MetaFile {
+public:
+    PlainMetaFile(Access access, Image& image) : access_(access), image_(image) {}
+
+    int read(std::uint64_t offset, base::MutableBytes into) override {
+        if (!access_.call()) return EIO;
+        access_.read_metadata(image_, offset, into);
+        return 0;
+    }
+
+protected:
+    Access access_;
+    Image& image_;
+};
+
 class PlainStorage : public lu::Storage {
 public:
     explicit PlainStorage(Access access) : access(access), kernel_(access.disks.boot_id(access.kernel)) {}

@@ -150,15 +150,9 @@ private:
 };
 
 // A write is whole or not at all, and only the lock's holder can make it.
-class MetaFile final : public lu::MetaFile {
+class MetaFile final : public PlainMetaFile {
 public:
-    MetaFile(Access access, Image& image) : access_(access), image_(image) {}
-
-    int read(std::uint64_t offset, base::MutableBytes into) override {
-        if (!access_.call()) return EIO;
-        access_.read_metadata(image_, offset, into);
-        return 0;
-    }
+    using PlainMetaFile::PlainMetaFile;
 
     int write_durably(std::uint64_t offset, base::Bytes bytes) override {
         if (!access_.call()) return EIO;
@@ -168,10 +162,6 @@ public:
         if (epoch) access_.disks.witness.saved(image_, *epoch);
         return access_.call() ? 0 : EIO;
     }
-
-private:
-    Access access_;
-    Image& image_;
 };
 
 class Storage final : public PlainStorage {

@@ -101,15 +101,9 @@ private:
     DescriptionPtr file_;
 };
 
-class MetaFile final : public lu::MetaFile {
+class MetaFile final : public PlainMetaFile {
 public:
-    MetaFile(Access access, Image& image) : access_(access), image_(image) {}
-
-    int read(std::uint64_t offset, base::MutableBytes into) override {
-        if (!access_.call()) return EIO;
-        access_.read_metadata(image_, offset, into);
-        return 0;
-    }
+    using PlainMetaFile::PlainMetaFile;
 
     int write_durably(std::uint64_t offset, base::Bytes bytes) override {
         if (!access_.call()) return EIO;
@@ -125,10 +119,6 @@ public:
         if (flushed && epoch) access_.disks.witness.saved(image_, *epoch);
         return flushed ? 0 : EIO;
     }
-
-private:
-    Access access_;
-    Image& image_;
 };
 
 class Storage final : public PlainStorage {
