@@ -115,6 +115,7 @@ private:
     std::uint64_t epoch_ = 0;
     Cause cause_ = Cause::no_owner;  // Of the move under way.
     Ending ending_ = Ending::hand_over;
+    bool just_deposed_ = false;  // And the peer has said nothing since.
     LastChange last_change_ = LastChange::none;
     std::optional<Wish> wish_;
     bool unattended_ = false;  // Of the last wish to take it, since a grant may come after that has ended.

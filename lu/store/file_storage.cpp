@@ -150,11 +150,6 @@ public:
         return seen;
     }
 
-    bool holder_is_silent(const std::string& path) override {
-        const auto seen = look(path);
-        return seen && seen->holder_is_silent;
-    }
-
     base::Result<std::shared_ptr<Store>> open(const std::string& path, std::uint64_t token) override {
         auto file = open_file(path, O_RDWR, Errc::data_file, Errc::data_file);
         if (!file) return file.error();

@@ -22,6 +22,10 @@ struct Sighting {
 // The identity of a block device that says nothing of itself.
 constexpr std::string_view nameless_device = "device";
 
+inline bool names_device(std::string_view identity) {
+    return identity.starts_with(nameless_device) && identity != nameless_device;
+}
+
 // What follows a comma counts only if both have it, since not every kernel reports it.
 inline bool same_identity(std::string_view one, std::string_view other) {
     if (one.size() > other.size()) std::swap(one, other);
@@ -49,8 +53,11 @@ public:
     virtual base::Result<std::shared_ptr<Store>> open(const std::string& path, std::uint64_t token) = 0;
     // Whether the storage itself keeps all but the lock's holder from writing, whichever machine they are on.
     virtual bool cuts_off(const std::string& /*path*/) const { return false; }
-    // As look() would find, at less cost.
-    virtual bool holder_is_silent(const std::string& /*path*/) { return false; }
+    // As look() finds, but perhaps at less cost.
+    virtual bool holder_is_silent(const std::string& path) {
+        const auto seen = look(path);
+        return seen && seen->holder_is_silent;
+    }
     // Fails with Errc::not_found if it is missing, and not to be created.
     virtual base::Result<std::unique_ptr<MetaFile>> open_meta(const std::string& path, Open how) = 0;
     virtual void remove_meta(const std::string& path) = 0;
