@@ -4,6 +4,7 @@
 
 #include "mpath/client/io.hpp"
 #include "mpath/client/path.hpp"
+#include "mpath/client/registration.hpp"
 #include "mpath/config/preferences.hpp"
 #include "mpath/rules/failover.hpp"
 #include "mpath/rules/selector.hpp"
@@ -77,14 +78,19 @@ private:
     void on_attention(Path& path, const scsi::Sense& attention);
     void identify(Path& path);
     void admit(Path& path);
-    void register_on(Path& path);
     void survey(Path& path);
     void survey_afresh(const Path* except = nullptr);
     void on_port_groups(Path& path, Doubts::Mark asked, std::vector<PortGroup> groups);
     void set_path_access(Path& path, Access access);
     void blame(Path& path);
     void check(Path& path);
+    void test_unit(Path& path);
     void restore(Path& path);
+
+    // disk_keys.cpp
+    void register_on(Path& path);
+    void on_registration(Path& path, Registration outcome, const wire::Reply& reply);
+    void note_preemption(const Path& path);
 
     // disk_io.cpp
     std::optional<IoError> prepare(Io& io) const;
@@ -142,7 +148,8 @@ private:
     std::optional<UnitFacts> unit_;  // As the first path told it. Every other must match.
     std::optional<wire::Medium> medium_;
     std::vector<PortGroup> groups_;
-    bool key_was_registered_ = false;
+    KeyHistory key_history_ = KeyHistory::never_held;
+    std::optional<std::string> lost_write_;  // What the disk said of it, until a flush has passed that on.
 
     Selector selector_;
     std::optional<std::size_t> override_;

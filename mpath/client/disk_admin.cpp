@@ -1,6 +1,5 @@
 #include <fmt/core.h>
 
-#include "base/gather.hpp"
 #include "base/text.hpp"
 #include "mpath/client/disk.hpp"
 #include "scsi/command.hpp"
@@ -8,10 +7,6 @@
 // What an operator sees and changes.
 namespace mpath {
 namespace {
-
-Error no_key() {
-    return {Errc::invalid_argument, "that needs a port with a reservation key; make one with mpathadm create-port"};
-}
 
 bool changes_nothing(const wire::Command& command) {
     const auto known = scsi::find_command(command.cdb);
@@ -140,37 +135,6 @@ Result<void> Disk::pass_through(std::string_view name, const wire::Command& comm
     if (reset_ != Reset::none) return Error{Errc::busy, "the disk is being reset; try again"};
     (*path)->session->ask((*path)->login.address.lun, command, std::move(answer));
     return {};
-}
-
-void Disk::reserve(wire::Reservation type, base::Done<> done) {
-    if (identity_.reservation_key == 0) return done(no_key());
-    const auto path = std::find_if(paths_.begin(), paths_.end(), [&](const Path& one) { return can_carry(one); });
-    if (path == paths_.end()) return done(Error{Errc::standby, "no path is active; restore one first"});
-    path->session->ask(path->login.address.lun, wire::reserve(identity_.reservation_key, type),
-                       [done = std::move(done)](const wire::Reply& reply, base::Bytes) {
-                           if (reply.good()) return done({});
-                           done(Error{Errc::busy, "the disk was not reserved: " + reply.text() +
-                                                      "; another host may hold a reservation of another type"});
-                       });
-}
-
-void Disk::unregister(base::Done<> done) {
-    if (identity_.reservation_key == 0) return done(no_key());
-    for (const Path& path : paths_) {
-        if (!path.is_admitted()) return done(Error{Errc::failed, path.label() + " is down; restore it first"});
-    }
-    base::Gather all(std::move(done));
-    for (Path& path : paths_) {
-        const auto on_reply = [one = all.one(), label = path.label()](const wire::Reply& reply, base::Bytes) {
-            one(reply.good() ? Result<void>() : Error{Errc::failed, label + " kept the key: " + reply.text()});
-        };
-        // The last APTPL bit counts for every host's key.
-        path.session->ask(path.login.address.lun, wire::register_key(0, true),
-                          [&path, on_reply](const wire::Reply& reply, base::Bytes data) {
-                              if (!reply.is_illegal_request() || !path.session) return on_reply(reply, data);
-                              path.session->ask(path.login.address.lun, wire::register_key(0, false), on_reply);
-                          });
-    }
 }
 
 }  // namespace mpath

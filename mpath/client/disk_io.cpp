@@ -10,6 +10,14 @@ namespace {
 
 using Kind = Io::Kind;
 
+// Too short a time for a LUN to go and come back as another disk.
+constexpr std::chrono::milliseconds answer_vouches_for{2};
+
+// Only the first command hears that the LUN has become another disk. One that follows it closely would run there.
+bool may_write(const Path& path, TimePoint now) {
+    return path.session->is_idle() || now - path.answered_at < answer_vouches_for;
+}
+
 void count(Traffic& traffic, std::size_t bytes, Duration taken) {
     const auto time = static_cast<std::uint64_t>(std::chrono::ceil<std::chrono::microseconds>(taken).count());
     ++traffic.commands;
@@ -86,11 +94,13 @@ bool Disk::dispatch(Io& io, TimePoint now) {
     if (reset_ != Reset::none) return false;
     std::array<Candidate, max_paths> candidates;
     std::size_t count = 0;
-    for (const Path& path : paths_) {
+    for (Path& path : paths_) {
         if (!can_carry(path)) continue;
+        const bool must_wait = io.changes_data() && !may_write(path, now);
+        if (must_wait) test_unit(path);
         candidates[count++] = {
             .path = path.index,
-            .outstanding = path.outstanding,
+            .outstanding = must_wait ? settings_.queue_depth : path.outstanding,
             .priority = path.priority,
             .failed_this_command = io.retries_.has_failed_on(path.index),
             .passed_over = override_ && (override_ != path.index || path.blamed),
@@ -128,8 +138,10 @@ void Disk::dispatch_waiting() {
 void Disk::on_reply(Io& io, wire::Reply reply) {
     Path& path = paths_[io.path_];
     --path.outstanding;
+    path.answered_at = loop_.now();
     // Targets differ over the residual of a parameter list.
-    if (io.kind != Kind::read && io.kind != Kind::write) reply.missing_bytes = 0;
+    const bool moves_data = io.kind == Kind::read || io.kind == Kind::write;
+    reply.missing_bytes = moves_data ? reply.missing_bytes + reply.excess_bytes : 0;
     const Verdict verdict = io.kind == Kind::flush && medium_->caches_writes ? judge_flush(reply) : judge(reply);
     // Behind a hint that the LUN has changed, it may have been another disk that answered.
     const bool by_this_disk = path.is_admitted() || !path.session;
@@ -160,7 +172,7 @@ void Disk::on_reply(Io& io, wire::Reply reply) {
 
 void Disk::on_success(Io& io, Path& path) {
     if (io.kind == Kind::read || io.kind == Kind::write) {
-        const Duration taken = loop_.now() - io.sent_;
+        const Duration taken = path.answered_at - io.sent_;
         const std::size_t bytes = io.in.size() + io.out.size();
         count(io.kind == Kind::read ? path.statistics.reads : path.statistics.writes, bytes, taken);
         selector_.record(path.index, bytes, taken);
@@ -172,7 +184,8 @@ void Disk::on_success(Io& io, Path& path) {
         }
     }
     dispatch_waiting();
-    io.finish({});
+    if (io.kind != Kind::flush || !lost_write_) return io.finish({});
+    io.finish(IoError{EIO, "the disk could not keep a write that it had accepted: " + *std::exchange(lost_write_, {})});
 }
 
 void Disk::retry(Io& io, Verdict verdict, const wire::Reply& reply) {

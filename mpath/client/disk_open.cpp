@@ -94,6 +94,10 @@ Result<void> Disk::check_same_disk(const Path& path) const {
     if (facts.identification.unit != unit_->identification.unit) {
         return different(facts.identification.unit, unit_->identification.unit);
     }
+    // tgt's identifier keeps only the hexadecimal digits of this one.
+    const std::string& name = facts.identification.vendors_name;
+    const std::string& known = unit_->identification.vendors_name;
+    if (!name.empty() && !known.empty() && name != known) return different("'" + name + "'", "'" + known + "'");
     if (!facts.medium || !medium_) return {};
     // Some targets give every disk the same identifier. Only a session that has matched may bring news of a resize.
     if (facts.medium->block_bytes != medium_->block_bytes ||

@@ -1,5 +1,4 @@
 #include "mpath/client/disk.hpp"
-#include "mpath/client/registration.hpp"
 
 // A path's way into use, and out of it: connect, identify, admit, register, survey.
 // A session answers all its questions before the path gets another, so `path.session` is the asker or nothing.
@@ -16,7 +15,8 @@ void Disk::connect(Path& path) {
         Session::start(loop_, path.login,
                        {[this, &path] { identify(path); },
                         [self = shared_from_this(), &path](const Error& reason) { self->on_ended(path, reason); },
-                        [this, &path](const scsi::Sense& attention) { on_attention(path, attention); }});
+                        [this, &path](const scsi::Sense& attention) { on_attention(path, attention); },
+                        [this](const wire::Reply& reply) { lost_write_ = reply.text(); }});
 }
 
 void Disk::on_ended(Path& path, const Error& reason) {
@@ -54,8 +54,12 @@ void Disk::on_ended(Path& path, const Error& reason) {
 }
 
 void Disk::on_attention(Path& path, const scsi::Sense& attention) {
+    if (reports_preemption(attention) && key_history_ == KeyHistory::held) note_preemption(path);
     if (!path.session) return;
     if (changes_unit(attention)) {
+        // It may have restarted behind the session, and forgotten its keys.
+        if (reports_reset(attention) && key_history_ == KeyHistory::held && path.key == Path::Key::settled)
+            path.key = Path::Key::needed;
         identify(path);
     } else if (changes_access(attention)) {
         survey_afresh();
@@ -86,6 +90,7 @@ void Disk::identify(Path& path) {
 void Disk::admit(Path& path) {
     if (const auto same = check_same_disk(path); !same) return path.session->fail(same.error());
     path.stage = Stage::admitted;
+    path.answered_at = loop_.now();
     unit_ = path.facts;
     if (path.facts->medium) {
         medium_ = path.facts->medium;
@@ -94,28 +99,6 @@ void Disk::admit(Path& path) {
     if (path.key == Path::Key::needed) register_on(path);
     path.survey_again = path.access_is_stale = true;
     survey(path);
-}
-
-void Disk::register_on(Path& path) {
-    path.key = Path::Key::registering;
-    register_key(*path.session, identity_.reservation_key, key_was_registered_,
-                 [this, &path](Registration outcome, const wire::Reply& reply) {
-                     key_was_registered_ = key_was_registered_ || outcome == Registration::registered;
-                     if (!path.session) return;
-                     if (outcome == Registration::unsupported) {
-                         return path.session->fail(
-                             {Errc::invalid_property,
-                              "the disk has no persistent reservations; use a port without a reservation key"});
-                     }
-                     path.key_answer = reply;
-                     path.key = outcome == Registration::not_now ? Path::Key::needed : Path::Key::settled;
-                     if (outcome == Registration::preempted) {
-                         tell(Event::Kind::preempted, path.label() +
-                                                          ": another host has removed the reservation key, so it is "
-                                                          "not registered again until the disk is next opened");
-                     }
-                     review_soon();
-                 });
 }
 
 void Disk::survey(Path& path) {
@@ -183,14 +166,19 @@ void Disk::check(Path& path) {
     if (!path.session) return connect(path);
     if (!path.is_admitted() || path.testing || reset_ != Reset::none) return;
     survey(path);
-    if (path.facts->has_alua() && !path.blamed) return;
-    path.testing = true;
+    if (!path.facts->has_alua() || path.blamed) test_unit(path);
+}
+
+void Disk::test_unit(Path& path) {
+    if (std::exchange(path.testing, true)) return;
     path.session->ask(path.login.address.lun, wire::test_unit_ready(), [this, &path](const wire::Reply& reply, auto) {
         path.testing = false;
         if (!path.session) return;
         const Verdict verdict = judge(reply);
         if (verdict == Verdict::unit_changed) return identify(path);
         if (path.blamed && verdict != Verdict::fault && reply.sense != scsi::sense::unavailable) restore(path);
+        path.answered_at = loop_.now();
+        dispatch_waiting();
     });
 }
 

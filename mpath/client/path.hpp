@@ -25,6 +25,8 @@ struct Path {
     std::optional<Access> access;
     std::uint64_t probes = 0;
     bool was_admitted = false;
+    bool key_is_stray = false;  // It may have been registered after a preemption.
+    TimePoint answered_at;
     std::optional<wire::Reply> key_answer;  // To the last attempt to register.
 
     bool surveying = false;

@@ -48,14 +48,14 @@ public:
 
     void on_reply(const wire::Reply& reply) override {
         constexpr unsigned max_attentions = 16;
-        if (!reply.is_attention() || attentions_ == max_attentions) {
+        if ((!reply.is_attention() && !reply.deferred) || attentions_ == max_attentions) {
             const std::size_t size = reply.good() ? data_.size() - std::min(reply.missing_bytes, data_.size()) : 0;
             return answer_(reply, base::Bytes(data_).first(size));
         }
         auto again = std::make_unique<Question>(session_, lun_, std::move(command_), std::move(answer_));
         again->attentions_ = attentions_ + 1;
         send(std::move(again));
-        if (session_.listener_.attention) session_.listener_.attention(reply.sense);
+        if (reply.is_attention() && session_.listener_.attention) session_.listener_.attention(reply.sense);
     }
 
 private:
@@ -124,8 +124,10 @@ void Session::on_task(iscsi_context*, int status, void* result, void* place) {
         if (status == SCSI_STATUS_CHECK_CONDITION) {
             slot.reply.sense = {static_cast<std::uint8_t>(sense.key), static_cast<std::uint8_t>(sense.ascq >> 8),
                                 static_cast<std::uint8_t>(sense.ascq)};
+            slot.reply.deferred = wire::is_deferred(sense.error_type);
         }
         if (slot.task->residual_status == SCSI_RESIDUAL_UNDERFLOW) slot.reply.missing_bytes = slot.task->residual;
+        if (slot.task->residual_status == SCSI_RESIDUAL_OVERFLOW) slot.reply.excess_bytes = slot.task->residual;
     }
     slot.session->answered_.push_back(&slot);
 }
@@ -178,6 +180,7 @@ void Session::deliver() {
             return watch_->await_room();
         }
         answered_.erase(answered_.begin());
+        if (reports_lost_write(slot.reply) && listener_.lost_write) listener_.lost_write(slot.reply);
         answer(slot, slot.reply);
     }
 }
@@ -224,6 +227,9 @@ void Session::run() {
     phase_ = Phase::ended;
     on_targets_ = nullptr;
     const Listener listener = std::exchange(listener_, {});
+    for (const Slot* slot : answered_) {
+        if (reports_lost_write(slot->reply) && listener.lost_write) listener.lost_write(slot->reply);
+    }
     if (listener.ended) listener.ended(*failure_);
     while (!answered_.empty()) {
         Slot& slot = *answered_.back();

@@ -46,6 +46,8 @@ public:
         std::function<void(const Error&)> ended;
         // Of those that `ask` passes over.
         std::function<void(const scsi::Sense&)> attention;
+        // Before the answer that carries the deferred error, whichever command that is.
+        std::function<void(const wire::Reply&)> lost_write;
     };
     using Answer = std::function<void(const wire::Reply&, base::Bytes data)>;
 

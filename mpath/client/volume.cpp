@@ -3,6 +3,7 @@
 namespace mpath {
 
 using Kind = Io::Kind;
+using Shared = std::shared_lock<std::shared_mutex>;
 
 Volume::Volume(Client& client, std::shared_ptr<Disk> disk)
     : client_(client), disk_(std::move(disk)), opened_as_(medium()), block_(opened_as_.block_bytes) {}
@@ -80,7 +81,7 @@ IoResult Volume::write(base::Bytes data, std::uint64_t offset, bool durable) {
     const Extent extent = covering(data.size(), offset);
     if (extent.blocks * block_ != data.size()) return then_flush(patch(data, offset), durable);
     const bool fua = durable && opened_as_.takes_fua;
-    const std::shared_lock lock(patching_);
+    const auto lock = take_turn<Shared>();
     return then_flush(run(Kind::write, extent, const_cast<std::uint8_t*>(data.data()), fua), durable && !fua);
 }
 
@@ -88,7 +89,7 @@ IoResult Volume::patch(base::Bytes data, std::uint64_t offset) {
     if (data.empty()) return {};
     const Extent extent = covering(data.size(), offset);
     base::ByteVector blocks(extent.blocks * block_);
-    const std::unique_lock lock(patching_);
+    const auto lock = take_turn<std::unique_lock<std::shared_mutex>>();
     if (IoResult old = run(Kind::read, extent, blocks.data()); !old) return old;
     std::copy(data.begin(), data.end(), &blocks[offset % block_]);
     return run(Kind::write, extent, blocks.data());
@@ -98,7 +99,7 @@ IoResult Volume::flush() { return run(Kind::flush, {}); }
 
 IoResult Volume::trim(std::uint64_t bytes, std::uint64_t offset, bool durable) {
     if (opened_as_.max_unmap_blocks == 0) return {};
-    const std::shared_lock lock(patching_);
+    const auto lock = take_turn<Shared>();
     return then_flush(run(Kind::unmap, within(bytes, offset)), durable);
 }
 
@@ -109,7 +110,7 @@ IoResult Volume::zero(std::uint64_t bytes, std::uint64_t offset, bool may_unmap,
     const base::ByteVector zeros(std::max(head, tail));
     const bool unmaps = may_unmap && opened_as_.write_same_unmaps && opened_as_.unmapped_reads_zero;
 
-    std::shared_lock lock(patching_);
+    auto lock = take_turn<Shared>();
     IoResult result = run(unmaps ? Kind::zero_and_unmap : Kind::zero, whole);
     lock.unlock();
     if (result) result = patch(base::Bytes(zeros).first(head), offset);

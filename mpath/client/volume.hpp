@@ -30,6 +30,11 @@ private:
     std::uint64_t most_blocks(Io::Kind kind) const;
     Extent covering(std::uint64_t bytes, std::uint64_t offset) const;
     Extent within(std::uint64_t bytes, std::uint64_t offset) const;
+    template <class Lock>
+    Lock take_turn() {
+        const std::lock_guard turn(turnstile_);
+        return Lock(patching_);
+    }
     IoResult patch(base::Bytes data, std::uint64_t offset);
     IoResult then_flush(const IoResult& result, bool wanted) { return result && wanted ? flush() : result; }
 
@@ -38,6 +43,7 @@ private:
     const wire::Medium opened_as_;
     const std::uint64_t block_;
     std::shared_mutex patching_;  // Shared by whole-block writes.
+    std::mutex turnstile_;        // Held on the way to it, or a stream of those would starve a patch.
 };
 
 }  // namespace mpath

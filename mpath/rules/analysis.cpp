@@ -46,6 +46,7 @@ Verdict judge_sense(const scsi::Sense& sense) {
 
 Verdict judge(const wire::Reply& reply) {
     if (reply.lost) return Verdict::path_lost;
+    if (reply.deferred) return Verdict::busy;
     if (reply.good() || reply.has_key(recovered)) return reply.missing_bytes == 0 ? Verdict::done : Verdict::fault;
     switch (reply.status) {
         case scsi::Status::check_condition: return judge_sense(reply.sense);
@@ -58,8 +59,11 @@ Verdict judge(const wire::Reply& reply) {
 }
 
 Verdict judge_flush(const wire::Reply& reply) {
-    return reply.has_key(medium_error) || reply.has_key(hardware_error) ? Verdict::refused : judge(reply);
+    const bool failed = !reply.deferred && (reply.has_key(medium_error) || reply.has_key(hardware_error));
+    return failed ? Verdict::refused : judge(reply);
 }
+
+bool reports_lost_write(const wire::Reply& reply) { return reply.deferred && !reply.has_key(recovered); }
 
 int errno_of(const wire::Reply& reply) {
     if (reply.status == scsi::Status::reservation_conflict) return EPERM;
@@ -72,9 +76,16 @@ bool changes_access(const scsi::Sense& attention) {
     return attention.asc == 0x2A && (attention.ascq == 0x06 || attention.ascq == 0x07);
 }
 
+// 03h follows a CLEAR, which removes every key; tgt also gives it for PREEMPT.
+bool reports_preemption(const scsi::Sense& attention) {
+    return attention.asc == 0x2A && (attention.ascq == 0x03 || attention.ascq == 0x05);
+}
+
+bool reports_reset(const scsi::Sense& attention) { return attention.asc == 0x29; }
+
 // A new unit at the LUN begins with the news of a reset.
 bool changes_unit(const scsi::Sense& attention) {
-    return attention.asc == 0x29 || attention.asc == 0x3F ||
+    return reports_reset(attention) || attention.asc == 0x3F ||
            (attention.asc == 0x2A && (attention.ascq == 0x01 || attention.ascq == 0x09));
 }
 

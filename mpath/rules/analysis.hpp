@@ -20,11 +20,15 @@ enum class Verdict {
 Verdict judge(const wire::Reply& reply);
 // A target may drop the cached data that it could not write, and a second flush would then succeed and hide the loss.
 Verdict judge_flush(const wire::Reply& reply);
+// A write that was answered GOOD has since failed in the target's cache.
+bool reports_lost_write(const wire::Reply& reply);
 // What a refusal or a fault means to a program, as an errno value.
 int errno_of(const wire::Reply& reply);
 // What a unit attention asks the host to look at again.
 bool changes_access(const scsi::Sense& attention);
 bool changes_unit(const scsi::Sense& attention);
+bool reports_preemption(const scsi::Sense& attention);
+bool reports_reset(const scsi::Sense& attention);
 
 // The attempts of one command.
 class Retries {

@@ -74,12 +74,16 @@ std::string Reply::text() const {
     return fmt::format("status {:02X}h", static_cast<unsigned>(status));
 }
 
+// SPC-4, 4.5.5.
+bool is_deferred(std::uint8_t response_code) { return (response_code & 0x7D) == 0x71; }
+
 // SPC-4, 4.5.
 Reply reply_of(std::uint8_t status, Bytes sense) {
     Reply reply{false, static_cast<scsi::Status>(status)};
     if (sense.size() >= 4 && (sense[0] & 0x7E) == 0x72) reply.sense = {sense[1], sense[2], sense[3]};
     if (sense.size() >= 14 && (sense[0] & 0x7E) == 0x70) reply.sense = {sense[2], sense[12], sense[13]};
     reply.sense.key &= 0x0F;
+    reply.deferred = !sense.empty() && is_deferred(sense[0]);
     return reply;
 }
 
@@ -104,6 +108,7 @@ std::optional<Identification> parse_identification(Bytes page) {
         const auto number = body.size() == 4 ? std::optional(be16(body, 2)) : std::nullopt;
         if (association == 0) {
             if (type == lu_group) found.lu_group = number;
+            if (type == vendor_id) found.vendors_name = ascii(body);
             if (auto [rank, text] = unit_name(type, body); rank > best) {
                 best = rank;
                 found.unit = std::move(text);

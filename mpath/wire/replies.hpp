@@ -15,6 +15,8 @@ struct Reply {
     scsi::Status status = scsi::Status::good;
     scsi::Sense sense;
     std::size_t missing_bytes = 0;
+    std::size_t excess_bytes = 0;  // The target wanted to move that many more.
+    bool deferred = false;         // The sense is about an earlier command, and this one has not run.
 
     bool good() const { return !lost && status == scsi::Status::good; }
     bool has_key(std::uint8_t key) const { return status == scsi::Status::check_condition && sense.key == key; }
@@ -24,6 +26,7 @@ struct Reply {
     std::string text() const;
 };
 
+bool is_deferred(std::uint8_t response_code);
 // Takes sense data in either format.
 Reply reply_of(std::uint8_t status, base::Bytes sense);
 
@@ -44,6 +47,7 @@ struct Identification {
     std::optional<std::uint16_t> port_group;
     std::optional<std::uint16_t> lu_group;
     std::string port_name;
+    std::string vendors_name;  // The T10 designator, which may tell apart disks that `unit` does not.
 };
 std::optional<Identification> parse_identification(base::Bytes page);
 

@@ -210,6 +210,15 @@ TEST(Merging, RefusesWhatIsNotOneDisk) {
     EXPECT_TRUE(contains(refusal(host, {small.url(), large.url()}), "it is 4096 blocks of 512"));
 }
 
+TEST(Merging, TellsApartDisksThatDifferOnlyInTheVendorsName) {
+    const support::TempDir folder;
+    const Tgt one(folder.sparse_file("one", 1U << 20));
+    const Tgt other(folder.sparse_file("other", 1U << 20));
+    one.admin({"-m", "logicalunit", "-o", "update", "-l", "1", "--params", "scsi_id=x1"});
+    other.admin({"-m", "logicalunit", "-o", "update", "-l", "1", "--params", "scsi_id=y1"});
+    EXPECT_TRUE(contains(refusal(Identity::generate("host"), {one.url(), other.url()}), "it is 'y1'"));
+}
+
 TEST(Merging, ADiskOfAnotherSizeBehindARestartedTargetIsNoResize) {
     const support::TempDir folder;
     Tgt tgt(folder.sparse_file("disk", 2U << 20));
@@ -224,15 +233,16 @@ TEST(Merging, ALunThatBecomesAnotherDiskGetsNoWrite) {
     Lone target;
     Multipath disk({target.url()}, {"restore=check-disabled"});
     disk.write(0, 1);
+    constexpr std::size_t eight_commands = 8U << 20;
     target.node.must({"stmfadm", "delete-lu", target.lu.guid});
     const e2e::Lu impostor = e2e::share(target.node, target.folder / "other.img");
     ASSERT_EQ(impostor.urls[0], target.url());
 
-    auto write = disk.start_write(0, 2);
+    auto write = std::async(std::launch::async, [&] { return disk->write(pattern(eight_commands, 2), 0); });
     EXPECT_TRUE(eventually([&] { return contains(disk.path(0).problem, "different disk"); }));
     disk.set("retry-time", "0.1");
     EXPECT_FALSE(write.get());
-    EXPECT_TRUE(e2e::file_bytes(impostor.path, 0, page) == ByteVector(page));
+    EXPECT_TRUE(e2e::file_bytes(impostor.path, 0, eight_commands) == ByteVector(eight_commands));
 }
 
 Words urls_seen(mpath::Client& client, const std::string& port, const std::string& portal) {
@@ -380,6 +390,41 @@ TEST_F(Reservations, AFencedHostDoesNotRegisterItselfAgain) {
     EXPECT_EQ(disk->write(pattern(page, 1), 0).error().number, EPERM);
     EXPECT_EQ(disk.count(Kind::preempted), 1U);
     EXPECT_EQ(rival.copies_of(key), 0U);
+}
+
+TEST_F(Reservations, AFenceOutlastsATargetThatForgetsItsKeys) {
+    const support::TempDir folder;
+    Tgt tgt(folder.sparse_file("disk", 1U << 20));
+    Multipath disk(client, "vm", {tgt.url()});
+    {
+        Rival rival(tgt.url());
+        rival.reserve_out(6, 0, 0xBAD);
+        rival.reserve_out(4, 0xBAD, key);
+    }
+    ASSERT_TRUE(eventually([&] { return disk.count(Kind::preempted) == 1; }));
+    tgt.kill();
+    ASSERT_TRUE(disk.await_working(0, false));
+    tgt.start();
+    disk.read(0);
+    EXPECT_EQ(Rival(tgt.url()).copies_of(key), 0U);
+}
+
+TEST_F(Reservations, AKeyThatIsLostBehindASessionIsRegisteredAgain) {
+    Lone target;
+    Multipath disk(client, "vm", {target.url()}, {"restore=check-disabled"});
+    target.node.must({"stmfadm", "delete-lu", "-k", target.lu.guid});
+    std::filesystem::remove(target.lu.path + ".stmf");
+    target.node.create_lu({"-p", "guid=" + target.lu.guid, target.lu.path});
+    disk.write(0, 1);
+    EXPECT_EQ(Rival(target.url()).copies_of(key), 1U);
+    EXPECT_EQ(disk.path(0).statistics.failures, 0U);
+}
+
+TEST_F(Reservations, APathKeepsItsIsidWhateverTheOrderOfTheUrls) {
+    Lone target;
+    const Cable cable(target.url());
+    const std::string first = Multipath(client, "vm", {cable.url(), target.url()}).path(0).initiator_port;
+    EXPECT_EQ(Multipath(client, "vm", {target.url(), cable.url()}).path(1).initiator_port, first);
 }
 
 TEST_F(Reservations, APathThatComesLateOrATargetThatForgotGetsTheKey) {

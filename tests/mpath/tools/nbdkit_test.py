@@ -7,9 +7,13 @@ import unittest
 
 from mpath_rig import HostTest
 from twinstar_rig import BIN, PATIENCE_SECONDS, wait_for
+from wiretap import Wiretap, hang_up, with_overflow, with_sense
 
 PLUGIN = BIN.parent / "lib/nbdkit-mpath-plugin.so"
 MIB = 1 << 20
+WRITE, SYNCHRONIZE_CACHE, REPORT_PORT_GROUPS = 0x8A, 0x35, 0xA3
+RESERVE_IN, RESERVE_OUT = 0x5E, 0x5F
+FIXED_DEFERRED = 0x71
 
 
 class Plugin(HostTest):
@@ -66,6 +70,70 @@ class Plugin(HostTest):
         expected = bytearray(16 * MIB)
         expected[:MIB], expected[4 * MIB:6 * MIB], expected[1000:4000] = b"\1" * MIB, b"\1" * 2 * MIB, b"\2" * 3000
         self.assertTrue(disk.read_bytes() == expected)
+
+    def serve_tapped(self) -> Wiretap:
+        self.start_nodes(1)
+        tap = self.enterContext(Wiretap(self.share()[0]))
+        self.nbd = self.serve(tap.url)
+        return tap
+
+    def qemu_io(self, *commands: str) -> bool:
+        return self.run_program("qemu-io", "-f", "raw", "--cache=writeback", self.nbd,
+                                *(word for command in commands for word in ("-c", command))).returncode == 0
+
+    def test_flush_and_fua_are_sent_as_such(self) -> None:
+        tap = self.serve_tapped()
+        self.assertTrue(self.qemu_io("write 0 4k", "flush", "write -f 4k 4k"))
+        sent = [(cdb[0], cdb[1] & 0x08) for cdb in tap.cdbs if cdb[0] in (WRITE, SYNCHRONIZE_CACHE)]
+        self.assertEqual(sent[:3], [(WRITE, 0), (SYNCHRONIZE_CACHE, 0), (WRITE, 0x08)])
+
+    def test_a_deferred_error_fails_the_next_flush_and_not_its_bearer(self) -> None:
+        tap = self.serve_tapped()
+        for key, flush_works in ((3, False), (1, True)):
+            before = tap.count(WRITE)
+            tap.edits[WRITE] = with_sense(FIXED_DEFERRED, key, 0x0C)
+            self.assertEqual(self.qemu_io("write 0 4k", "flush"), flush_works)
+            self.assertEqual(tap.count(WRITE) - before, 2, "its bearer had not run")
+
+    def test_a_write_of_which_the_target_wanted_more_is_not_done(self) -> None:
+        tap = self.serve_tapped()
+        tap.edits[WRITE] = with_overflow
+        self.assertTrue(self.qemu_io("write 0 4k"))
+        self.assertEqual(tap.count(WRITE), 2)
+
+    def test_a_key_that_may_have_missed_a_preemption_is_taken_off_again(self) -> None:
+        self.start_nodes(1)
+        url = self.share()[0]
+        late = self.enterContext(Wiretap(url, is_open=False))
+        self.mpathadm("create-port", "vm", "--reservation-key", "1")
+        self.serve("port=vm", url, late.url, "restore-interval=0.1")
+
+        def lose_the_next(pdu: bytes) -> bytes:
+            late.edits[RESERVE_OUT] = hang_up
+            return pdu
+        late.edits[RESERVE_OUT] = lose_the_next
+        late.is_open = True
+        wait_for("the key", lambda: late.count(RESERVE_IN) == 3)
+        confirm, read_keys, replace = (RESERVE_OUT, 0), (RESERVE_IN, 0), (RESERVE_OUT, 6)
+        join = [confirm, read_keys, replace]
+        self.assertEqual([(cdb[0], cdb[1]) for cdb in late.cdbs if cdb[0] in (RESERVE_IN, RESERVE_OUT)],
+                         [*join, replace, *join, read_keys])
+
+    def test_each_restore_policy_checks_its_paths(self) -> None:
+        self.start_nodes(1)
+        url = self.share()[0]
+        taps = [self.enterContext(Wiretap(url)) for _ in range(3)]
+        self.serve(*(tap.url for tap in taps), "restore=check-alternate", "restore-interval=0.1")
+        disk = self.await_disk()
+
+        def checks() -> list[int]:
+            return [tap.count(REPORT_PORT_GROUPS) for tap in taps]
+        wait_for("rounds", lambda: checks()[0] >= 8)
+        before = checks()
+        wait_for("the first two", lambda: checks()[1] >= before[1] + 5 and checks()[0] > before[0])
+        self.assertEqual(checks()[2], before[2])
+        self.mpathadm("set", disk, "restore=check-periodic", "restore-cycles=3")
+        wait_for("the third", lambda: checks()[2] >= before[2] + 2)
 
     def test_what_cannot_be_served_stops_nbdkit_before_it_forks(self) -> None:
         self.start_nodes(1)
