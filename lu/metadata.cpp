@@ -24,6 +24,11 @@ constexpr std::size_t file_bytes = 2 * slot_bytes + 2 * pulse_spacing;
 
 constexpr std::uint64_t slot_offset(std::size_t slot) { return slot * slot_bytes; }
 constexpr std::uint64_t pulse_offset(std::uint8_t node) { return 2 * slot_bytes + node * pulse_spacing; }
+constexpr std::uint64_t bid_offset(std::uint8_t node) { return pulse_offset(node) + page_bytes; }
+
+constexpr std::string_view bid_magic = "TWINSBID";
+constexpr std::size_t bid_kernel_at = 16;
+constexpr std::size_t bid_bytes = 64;
 
 struct Slot {
     enum class State : std::uint8_t { blank, foreign, torn, newer, whole };
@@ -108,24 +113,76 @@ base::Result<void> write_slot(MetaFile& file, const std::string& path, std::size
     return {};
 }
 
-base::Result<void> format(MetaFile& file, const std::string& path, const Record& record) {
+Error just_changed(const std::string& path) {
+    return {Errc::busy, fmt::format("the other node has just changed {}; try again", path)};
+}
+
+base::Result<void> check_holds_nothing_else(MetaFile& file, const std::string& path, const Slots& slots) {
+    if (any_is(slots, Slot::State::whole) || any_is(slots, Slot::State::torn)) return {};
+    base::ByteVector all(file_bytes);
+    if (const int failure = file.read(0, all); failure != 0) return io_error("read", path, failure);
+    for (const std::uint64_t offset : {bid_offset(0), bid_offset(1)}) {
+        const base::MutableBytes bid = std::span(all).subspan(offset, bid_bytes);
+        if (base::text_of(bid).starts_with(bid_magic)) std::fill(bid.begin(), bid.end(), 0);
+    }
+    if (base::all_zero(all)) return {};
+    if (base::text_of(all).substr(slot_offset(1)).starts_with(magic) || base::text_of(all).starts_with(magic))
+        return just_changed(path);
+    return Error{Errc::meta_file, fmt::format("{} holds something other than Twinstar metadata; move it away, or name "
+                                              "another file with -p meta=PATH",
+                                              path)};
+}
+
+base::ByteVector bid_page(std::uint64_t sequence, std::string_view kernel) {
+    base::Writer page;
+    page.text(bid_magic).u64(sequence).text(kernel.substr(0, bid_bytes - bid_kernel_at));
+    return page.zeros(page_bytes - page.size()).take();
+}
+
+// Each writes its own bid before it reads the other's, so at least one of them sees both. A bid stands until a
+// record of its number is saved.
+base::Result<void> place_bid(MetaFile& file, const std::string& path, std::uint64_t sequence, const Bidder& bidder,
+                             const std::string& kernel) {
+    const base::ByteVector own = bid_page(sequence, kernel);
+    if (const int failure = file.write_durably(bid_offset(bidder.node), own); failure != 0) {
+        return io_error("write", path, failure);
+    }
+    base::ByteVector other(page_bytes);
+    if (const int failure = file.read(bid_offset(bidder.node == 0 ? 1 : 0), other); failure != 0) {
+        return io_error("read", path, failure);
+    }
     const auto slots = read_slots(file, path);
     if (!slots) return slots.error();
-    if (!any_is(*slots, Slot::State::whole) && !any_is(*slots, Slot::State::torn)) {
-        base::ByteVector all(file_bytes);
-        if (const int failure = file.read(0, all); failure != 0) return io_error("read", path, failure);
-        if (!base::all_zero(all)) {
-            return Error{Errc::meta_file,
-                         fmt::format("{} holds something other than Twinstar metadata; move it away, or name another "
-                                     "file with -p meta=PATH",
-                                     path)};
-        }
-    }
+    const std::uint64_t saved = (*slots)[newest_of(*slots)].record.sequence;
+    // Under one kernel, the store's lock shows that the other has given up.
+    const bool is_local = std::equal(own.begin() + bid_kernel_at, own.end(), other.begin() + bid_kernel_at);
+    const bool stands = base::text_of(other).starts_with(bid_magic) && base::be64(other, 8) > saved && !is_local;
+    if (saved < sequence && (!stands || bidder.force)) return {};
+    static_cast<void>(file.write_durably(bid_offset(bidder.node), bid_page(0, kernel)));
+    if (saved >= sequence) return just_changed(path);
+    return Error{Errc::busy,
+                 fmt::format("the other node is taking {} at this moment, or stopped while it did; try again, "
+                             "or run the command there. Once you know that it is down, {}",
+                             path, saved == 0 ? "empty that file" : "run import-lu --force")};
+}
+
+// All that may fail while the file could still be the other node's.
+base::Result<Slots> prepare(MetaFile& file, const std::string& path, std::uint64_t sequence,
+                            const std::optional<Bidder>& bidder, const std::string& kernel) {
+    auto slots = read_slots(file, path);
+    if (!slots) return slots;
+    if (const auto usable = check_holds_nothing_else(file, path, *slots); !usable) return usable.error();
     // The last page first: a device that is too small is found out before anything is changed.
     if (const int failure = file.write_durably(pulse_offset(1), base::ByteVector(page_bytes)); failure != 0) {
         return io_error("write", path, failure);
     }
-    const std::size_t newest = newest_of(*slots);
+    if (!bidder) return slots;
+    const auto won = place_bid(file, path, sequence, *bidder, kernel);
+    return won ? std::move(slots) : won.error();
+}
+
+base::Result<void> format(MetaFile& file, const std::string& path, const Record& record, const Slots& slots) {
+    const std::size_t newest = newest_of(slots);
     if (auto first = write_slot(file, path, 1 - newest, record, reserved_bytes); !first) return first;
     if (auto second = write_slot(file, path, newest, record, reserved_bytes); !second) return second;
     if (const int failure = file.write_durably(pulse_offset(0), base::ByteVector(page_bytes)); failure != 0) {
@@ -180,13 +237,20 @@ base::Result<void> save_record(Storage& storage, const std::string& path, const 
     return saved;
 }
 
-base::Result<void> create_metadata(Storage& storage, const std::string& path, const Record& record) {
+base::Result<void> create_metadata(Storage& storage, const std::string& path, const Record& record,
+                                   const std::optional<Bidder>& bidder) {
     const auto before = storage.open_meta(path, Storage::Open::read);
     const bool is_new = !before && before.error().code == Errc::not_found;
     const auto file = storage.open_meta(path, Storage::Open::create);
-    auto made = file ? format(**file, path, record) : file.error();
-    if (!made && is_new) storage.remove_meta(path);
+    const auto slots = file ? prepare(**file, path, record.sequence, bidder, storage.kernel()) : file.error();
+    auto made = slots ? format(**file, path, record, *slots) : slots.error();
+    if (!made && is_new && (slots || !bidder)) storage.remove_meta(path);
     return made;
+}
+
+base::Result<void> bid(Storage& storage, const std::string& path, std::uint64_t sequence, const Bidder& bidder) {
+    const auto file = storage.open_meta(path, Storage::Open::write);
+    return file ? place_bid(**file, path, sequence, bidder, storage.kernel()) : file.error();
 }
 
 bool write_pulse(Storage& storage, const std::string& path, std::uint8_t node, std::uint64_t pulse) {

@@ -139,8 +139,15 @@ struct Pledge {
     auto fields() { return std::tie(guid); }
 };
 
+// The sender means to make a logical unit of the path that `key` stands for, or no longer does.
+struct Intent {
+    std::string key;
+    bool intends = false;
+    auto fields() { return std::tie(key, intends); }
+};
+
 using Message = std::variant<Heartbeat, Sync, Synced, Profile, Announcement, Listed, Removed, Negotiation, Finding,
-                             Summary, Forward, Prepared, Commit, Cancel, Reply, Pledge>;
+                             Summary, Forward, Prepared, Commit, Cancel, Reply, Pledge, Intent>;
 
 base::ByteVector encode(Message message);
 // A message of a kind that this release does not know reads as a Heartbeat. Unset if it is malformed.

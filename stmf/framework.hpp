@@ -37,9 +37,12 @@ public:
 
     Ports& ports();
 
+    // Keeps the peer from adding `path`, for a command of several steps. Unless it fails, end_intake must follow.
+    void begin_intake(const std::string& path, base::Done<> ready);
+    void end_intake(const std::string& path);
     void create_lu(NewLu request, base::Done<base::Guid> done);
     // `path` is the store or its metadata. If the unit is known here but not active, this is a takeover.
-    void import_lu(std::string path, bool force, base::Done<base::Guid> done);
+    void import_lu(const std::string& path, bool force, base::Done<base::Guid> done);
     void modify_lu(base::Guid guid, std::function<base::Result<void>(lu::Properties&)> edit, base::Done<> done);
     // The same for the unit whose store or metadata is at `path`, which need not be imported.
     void modify_lu_file(std::string path, std::function<base::Result<void>(lu::Properties&)> edit, base::Done<> done);

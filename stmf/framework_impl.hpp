@@ -8,14 +8,22 @@ namespace stmf {
 // Framework's methods are in framework.cpp and the files named after it.
 class Framework::Impl final : public Ports {
 public:
-    Impl(const Environment& environment, ConfigStore& config) : node(environment, config) {}
+    Impl(Framework& outer, const Environment& environment, ConfigStore& config)
+        : framework(outer), node(environment, config) {}
 
     bool may_discover(const std::string& initiator, const std::string& target) const override;
     std::unique_ptr<Nexus> open_nexus(const Login& login, base::Loop& loop) override;
 
+    // `peer_keeps_off` says that the store is a device, and that the peer has heard of this node's turn at it.
+    using Addition = std::function<void(bool peer_keeps_off, base::Done<base::Guid>)>;
+    // Runs `add` in this node's turn at `path`, which lasts until it calls back.
+    void in_turn(const std::string& path, Addition add, base::Done<base::Guid> done);
+    void create(NewLu request, bool peer_keeps_off, base::Done<base::Guid> done);
+    void import(const std::string& path, bool force, bool peer_keeps_off, base::Done<base::Guid> done);
     // Runs `acquire` on a worker, and makes what it returns an active logical unit.
     void admit(base::Guid guid, std::function<base::Result<Custody>()> acquire, base::Done<base::Guid> done);
     std::shared_ptr<Steward> find_by_path(const std::string& path) const;
+    std::shared_ptr<Steward> find_by_device(const std::string& identity) const;
     // The unit that the store or metadata at `path` belongs to: as this node has it, or else as the metadata does.
     struct Identified {
         std::shared_ptr<Steward> steward;
@@ -37,6 +45,7 @@ public:
     LuStatus status_of(const Steward& steward, const std::set<std::uint16_t>& split_groups) const;
     std::set<std::uint16_t> split_groups() const;
 
+    Framework& framework;
     mutable Node node;
     std::set<base::Guid> arriving;
     bool pairing_changes = false;

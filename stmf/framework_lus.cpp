@@ -40,6 +40,15 @@ std::shared_ptr<Steward> Framework::Impl::find_by_path(const std::string& path) 
     return guid ? node.find(*guid) : nullptr;
 }
 
+// Of those that the peer may serve: here, the lock shows it.
+std::shared_ptr<Steward> Framework::Impl::find_by_device(const std::string& identity) const {
+    if (!lu::names_device(identity)) return nullptr;
+    for (const auto& [guid, steward] : node.stewards()) {
+        if (!steward->is_active() && steward->record()->owner.store == identity) return steward;
+    }
+    return nullptr;
+}
+
 void Framework::Impl::identify(const std::string& path, base::Done<Identified> done) {
     if (const auto steward = find_by_path(path)) return done(Identified{steward, *steward->record()});
     const Environment& environment = node.environment();
@@ -88,6 +97,8 @@ void Framework::Impl::admit(base::Guid guid, std::function<base::Result<Custody>
                 return done(acquired.error());
             }
             const auto custody = std::make_shared<Custody>(std::move(*acquired));
+            if (const auto other = find_by_device(custody->record.owner.store))
+                return give_up(custody, already_a_unit(custody->record.path, *other));
             const SavedLu copy{std::make_shared<const lu::Record>(custody->record), custody->sharing};
             node.config().amend(
                 [guid, copy](Config& config) {
@@ -105,37 +116,85 @@ void Framework::Impl::admit(base::Guid guid, std::function<base::Result<Custody>
         });
 }
 
-void Framework::create_lu(NewLu request, base::Done<base::Guid> done) {
-    if (const auto steward = impl_->find_by_path(request.path)) return done(already_a_unit(request.path, *steward));
+void Framework::Impl::in_turn(const std::string& path, Addition add, base::Done<base::Guid> done) {
+    const auto take_turn = [this, path, add = std::move(add), done = std::move(done)](bool is_device) {
+        const std::string name = is_device ? Intake::any_device : path;
+        node.intake().begin(name, [this, name, is_device, add, done](const base::Result<void>& ready) {
+            if (!ready) return done(ready.error());
+            add(is_device && node.intake().peer_keeps_off(name),
+                [this, name, done](const base::Result<base::Guid>& result) {
+                    node.intake().end(name);
+                    done(result);
+                });
+        });
+    };
+    lu::Storage* storage = &node.environment().storage;
+    if (!node.pairing().enabled || storage->cuts_off(path)) return take_turn(false);
+    node.environment().workers.run(
+        node.loop(),
+        [storage, path] {
+            const auto seen = storage->look(path);
+            return seen && seen->is_device;
+        },
+        take_turn);
+}
+
+void Framework::Impl::create(NewLu request, bool peer_keeps_off, base::Done<base::Guid> done) {
+    if (const auto steward = find_by_path(request.path)) return done(already_a_unit(request.path, *steward));
     std::string& url = request.properties.management_url;
-    if (url.empty()) url = impl_->node.config().current()->defaults.management_url;
+    if (url.empty()) url = node.config().current()->defaults.management_url;
     const base::Guid guid = request.guid;
-    impl_->admit(
+    Self self = node.self();
+    self.peer_keeps_off = peer_keeps_off;
+    admit(
         guid,
-        [self = impl_->node.self(), request = std::move(request), is_known = impl_->node.index().membership()] {
+        [self, request = std::move(request), is_known = node.index().membership()] {
             return create_custody(self, request, is_known);
         },
         std::move(done));
 }
 
-void Framework::import_lu(std::string path, bool force, base::Done<base::Guid> done) {
-    const std::string typed = path;
-    impl_->identify(typed, [this, path = std::move(path), force,
-                            done = std::move(done)](const base::Result<Impl::Identified>& found) {
+void Framework::Impl::import(const std::string& path, bool force, bool peer_keeps_off, base::Done<base::Guid> done) {
+    identify(path, [this, path, force, peer_keeps_off, done = std::move(done)](const base::Result<Identified>& found) {
         if (!found) return done(found.error());
         const base::Guid guid = found->record.guid;
         if (!found->steward) {
-            return impl_->admit(
-                guid,
-                [self = impl_->node.self(), record = found->record, force] {
-                    return import_custody(self, record, force);
-                },
-                done);
+            Self self = node.self();
+            self.peer_keeps_off = peer_keeps_off;
+            return admit(
+                guid, [self, record = found->record, force] { return import_custody(self, record, force); }, done);
         }
         if (found->steward->is_active()) return done(already_a_unit(path, *found->steward));
-        takeover({guid}, force,
-                 [guid, done](const base::Result<void>& taken) { taken ? done(guid) : done(taken.error()); });
+        framework.takeover({guid}, force,
+                           [guid, done](const base::Result<void>& taken) { taken ? done(guid) : done(taken.error()); });
     });
+}
+
+void Framework::begin_intake(const std::string& path, base::Done<> ready) {
+    impl_->node.intake().begin(path, std::move(ready));
+}
+
+void Framework::end_intake(const std::string& path) { impl_->node.intake().end(path); }
+
+void Framework::create_lu(NewLu request, base::Done<base::Guid> done) {
+    const std::string path = request.path;
+    impl_->in_turn(
+        path,
+        [this, request = std::move(request)](bool peer_keeps_off, base::Done<base::Guid> made) {
+            impl_->create(request, peer_keeps_off, std::move(made));
+        },
+        std::move(done));
+}
+
+void Framework::import_lu(const std::string& path, bool force, base::Done<base::Guid> done) {
+    // That is a takeover, which must not wait for a peer that hangs.
+    if (impl_->find_by_path(path)) return impl_->import(path, force, false, std::move(done));
+    impl_->in_turn(
+        path,
+        [this, path, force](bool peer_keeps_off, base::Done<base::Guid> made) {
+            impl_->import(path, force, peer_keeps_off, std::move(made));
+        },
+        std::move(done));
 }
 
 void Framework::modify_lu(base::Guid guid, PropertyEdit edit, base::Done<> done) {

@@ -8,6 +8,7 @@
 #include "stmf/notes.hpp"
 #include "stmf/pair/fencing.hpp"
 #include "stmf/pair/guests.hpp"
+#include "stmf/pair/intake.hpp"
 #include "stmf/pair/lookout.hpp"
 #include "stmf/pair/steward.hpp"
 
@@ -30,6 +31,7 @@ public:
     std::shared_ptr<Steward> find(const base::Guid& guid) const;
     LuIndex& index() { return index_; }
     Lookout& lookout() { return lookout_; }
+    Intake& intake() { return intake_; }
     void add(const std::shared_ptr<Steward>& steward);
     void forget(const base::Guid& guid);
     void tell_all(const alua::Event& event);
@@ -97,6 +99,7 @@ private:
     void handle(const proxy::Negotiation& negotiation);
     void handle(const proxy::Finding& finding);
     void handle(const proxy::Pledge& pledge);
+    void handle(const proxy::Intent& intent);
     void handle(const proxy::Summary& summary) { peer_notes_.apply(summary.text); }
     void handle(proxy::Forward& forward);
     void handle(const proxy::Prepared& prepared) { forwarder_.on(prepared); }
@@ -133,6 +136,7 @@ private:
     proxy::Forwarder forwarder_;
     Guests guests_;
     Fencing fencing_;
+    Intake intake_{*this};
     base::Handle relisten_;
     std::string listen_problem_;
     std::uint64_t connections_ = 0;

@@ -74,12 +74,14 @@ void Node::connected(const proxy::Greeting& peer) {
     send_profile();
     for (const auto& entry : stewards_) entry.second->announce();
     for (const auto& [key, text] : notes_.all()) send(proxy::Summary{Notes::message(key, text)});
+    intake_.link_made();
     send(proxy::Listed{});
 }
 
 void Node::disconnected(bool closed) {
     listed_ = false;
     peer_notes_ = {};
+    intake_.link_lost();
     guests_.link_lost();
     // First, so that the commands that come back find the unit held if a takeover is likely.
     tell_all(alua::event::LinkDown{closed});
@@ -173,6 +175,10 @@ void Node::handle(const proxy::Finding& finding) {
 
 void Node::handle(const proxy::Pledge& pledge) {
     if (const auto steward = find(pledge.guid)) steward->on_pledge();
+}
+
+void Node::handle(const proxy::Intent& intent) {
+    if (!intake_.on(intent)) channel_.drop("it named too many stores, or too long a path");
 }
 
 void Node::handle(proxy::Forward& forward) {

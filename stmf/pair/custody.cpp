@@ -54,12 +54,43 @@ base::Result<void> check_fits(const lu::Sighting& seen, const Record& record) {
                                               record.path, seen.size_bytes)};
 }
 
+bool is_claimed_by_a_pair(const lu::Owner& owner) { return owner.paired && !owner.has_let_go(); }
+
+// A record that no pair claims is open to both nodes, and where locks do not reach, both may have just read it.
+std::optional<lu::Bidder> bidder_for(const Self& self, const Record& record, const lu::Sighting& seen, bool force) {
+    if (!self.paired || is_claimed_by_a_pair(record.owner) || self.storage->cuts_off(record.path) ||
+        has_private_metadata(record, seen)) {
+        return std::nullopt;
+    }
+    return lu::Bidder{self.node, force};
+}
+
+// Nothing on such a device shows whether the peer serves it.
+base::Result<void> check_peer_keeps_off(const Self& self, const Record& record, const lu::Sighting& seen) {
+    if (!self.paired || self.peer_keeps_off || !has_private_metadata(record, seen)) return {};
+    return Error{Errc::busy,
+                 fmt::format("the peer is not connected, and may be serving {}; wait until `stmfadm status` "
+                             "shows it, or keep the metadata where both nodes see it, with -p meta=PATH",
+                             record.path)};
+}
+
+struct Signing {
+    bool is_new = false;
+    bool force = false;
+    bool locks_reach = false;
+};
+
 // Drops what this machine has cached of the store, and saves this node as its owner in the next epoch.
-base::Result<Custody> sign(const Self& self, Locked locked, Record record, bool is_new) {
+base::Result<Custody> sign(const Self& self, Locked locked, Record record, Signing how) {
     if (const auto fits = check_fits(locked.seen, record); !fits) return fits.error();
+    const bool is_new = how.is_new;
     const std::string& kernel = self.storage->kernel();
     const bool written_elsewhere = self.paired || (!is_new && record.owner.kernel != kernel);
     const std::string meta_file = meta_file_of(record, locked.seen);
+    const auto bidder = how.locks_reach ? std::nullopt : bidder_for(self, record, locked.seen, how.force);
+    if (bidder && !is_new) {
+        if (auto won = lu::bid(*self.storage, meta_file, record.sequence + 1, *bidder); !won) return won.error();
+    }
     if (locked.store->flush() != lu::Fault::none) {
         // What failed may be the cached writes of a process that was killed, and the kernel says so only once.
         if (!is_new && record.write_cache() && record.owner.disposition == lu::Disposition::serving) {
@@ -88,7 +119,8 @@ base::Result<Custody> sign(const Self& self, Locked locked, Record record, bool 
     ++record.sequence;
     auto saved = is_new ? base::Result<void>(Error{Errc::not_found})
                         : lu::save_record(*self.storage, meta_file, record, locked.store.get());
-    if (!saved && saved.error().code == Errc::not_found) saved = lu::create_metadata(*self.storage, meta_file, record);
+    if (!saved && saved.error().code == Errc::not_found)
+        saved = lu::create_metadata(*self.storage, meta_file, record, bidder);
     if (!saved) return saved.error();
     if (record.data_offset) locked.store = lu::shifted_store(std::move(locked.store), *record.data_offset);
     return Custody{std::move(locked.store), meta_file, std::move(record), sharing};
@@ -98,7 +130,7 @@ base::Result<Custody> sign(const Self& self, Locked locked, Record record, bool 
 base::Result<void> check_unclaimed(const Self& self, const Record& record) {
     const lu::Owner& owner = record.owner;
     if (self.storage->cuts_off(record.path)) return {};
-    if (!owner.paired || owner.has_let_go() || owner.kernel == self.storage->kernel()) return {};
+    if (!is_claimed_by_a_pair(owner) || owner.kernel == self.storage->kernel()) return {};
     return Error{Errc::file_in_use, fmt::format("a pair was serving {} and may still be; once you know that neither "
                                                 "node can write, run import-lu --force",
                                                 record.path)};
@@ -268,9 +300,10 @@ base::Result<Custody> create_custody(const Self& self, const NewLu& request, con
 
     auto valid = lu::validate(properties);
     if (valid && !record.meta_path.empty()) valid = check_meta_path(*self.storage, record.meta_path);
+    if (valid) valid = check_peer_keeps_off(self, record, locked->seen);
     if (valid) valid = succeed_old_record(self, locked->seen, is_known, record);
     if (!valid) return valid.error();
-    return sign(self, std::move(*locked), std::move(record), true);
+    return sign(self, std::move(*locked), std::move(record), {.is_new = true});
 }
 
 base::Result<Record> find_record(lu::Storage& storage, const std::string& path) {
@@ -304,10 +337,12 @@ base::Result<Custody> import_custody(const Self& self, const Record& found, bool
     if (!locked) return locked.error();
     auto record = reload(*self.storage, found, locked->seen);
     if (!record) return record.error();
-    if (const auto unclaimed = check_unclaimed(self, *record); !unclaimed && !force) return unclaimed.error();
+    auto is_free = check_unclaimed(self, *record);
+    if (is_free) is_free = check_peer_keeps_off(self, *record, locked->seen);
+    if (!is_free && !force) return is_free.error();
     record->reservations.legacy.reset();
     const bool is_new = record->sequence == 0;
-    return sign(self, std::move(*locked), std::move(*record), is_new);
+    return sign(self, std::move(*locked), std::move(*record), {is_new, force});
 }
 
 base::Result<void> edit_unserved(const Self& self, const Record& found,
@@ -322,7 +357,10 @@ base::Result<void> edit_unserved(const Self& self, const Record& found,
     if (result) result = locked->store->grow(record->store_bytes());
     if (!result) return result;
     const std::string meta_file = meta_file_of(*record, locked->seen);
-    if (record->sequence++ == 0) return lu::create_metadata(*self.storage, meta_file, *record);
+    const auto bidder = bidder_for(self, *record, locked->seen, false);
+    if (record->sequence++ == 0) return lu::create_metadata(*self.storage, meta_file, *record, bidder);
+    if (bidder) result = lu::bid(*self.storage, meta_file, record->sequence, *bidder);
+    if (!result) return result;
     return lu::save_record(*self.storage, meta_file, *record, locked->store.get());
 }
 
@@ -388,10 +426,13 @@ base::Result<Custody> take_custody(const Self& self, const Knowledge& known, alu
         (how.unattended && needs_a_person)) {
         return Error{Errc::busy, "it has been released or deleted, or waits for the operator; see `stmfadm status`"};
     }
+    if (how.proof == Proof::never_lost && !how.force && left != LeftBy::me && left != LeftBy::my_release)
+        return Error{Errc::busy, "the other node has just taken it; see `stmfadm status`"};
     auto& legacy = record->reservations.legacy;
     const bool peer_died = left == LeftBy::peer && how.proof != Proof::peer_released;
     if (legacy && legacy->node != self.node && (peer_died || !self.paired)) legacy.reset();
-    return sign(self, std::move(*locked), std::move(*record), false);
+    return sign(self, std::move(*locked), std::move(*record),
+                {.force = how.force, .locks_reach = known.sharing == Sharing::locks_reach});
 }
 
 }  // namespace stmf

@@ -18,6 +18,7 @@ struct Self {
     std::uint8_t node = 0;
     bool paired = false;
     std::uint64_t peer_instance = 0;
+    bool peer_keeps_off = false;  // It has been told that this node is adding the store.
 };
 
 // A store that is locked, and whose metadata names this node.

@@ -111,12 +111,24 @@ public:
     void wait_for_peer() {
         timer_.reset();
         if (!node_.config().pairing.enabled || knows_peers_units(node_) || node_.control.now() >= give_up_at_) {
-            return find_store();
+            return take_turn();
         }
         timer_ = node_.control.after(look_interval, [self = shared_from_this()] { self->wait_for_peer(); });
     }
 
 private:
+    // If the same line runs on the peer at this moment, the second of the two finds the first's unit.
+    void take_turn() {
+        node_.framework.begin_intake(wanted_.path, [self = shared_from_this()](const base::Result<void>& ready) {
+            ready ? self->find_store() : self->call_.fail(ready.error());
+        });
+    }
+
+    void fail(const Error& error) const {
+        node_.framework.end_intake(wanted_.path);
+        call_.fail(error);
+    }
+
     void find_store() {
         node_.workers.run(
             node_.control, [wanted = wanted_, lus = node_.framework.lus()] { return find_or_make_store(wanted, lus); },
@@ -180,13 +192,14 @@ private:
                 view = each;
             }
         }
-        if (!view) return call_.fail({Errc::not_found, "the view was removed meanwhile; run share again"});
+        if (!view) return fail({Errc::not_found, "the view was removed meanwhile; run share again"});
         Json targets = Json::array();
         for (const Json& target : describe_targets(node_)) {
             if (!view->target_group || view->target_group == stmf::group_of(config.target_groups, target.at("name"))) {
                 targets.push_back(target);
             }
         }
+        node_.framework.end_intake(wanted_.path);
         call_.reply({{"guid", guid.text()},
                      {"origin", !adopted_           ? "known"
                                 : adopted_->created ? "created"
@@ -201,17 +214,21 @@ private:
         if (!adopted_) return remove_file(error);
         take_back(node_, *adopted_, [self = shared_from_this(), error](const base::Result<void>& gone) {
             if (gone) return self->remove_file(error);
-            self->call_.fail({error.code, fmt::format("{}; LU {} stays", error.message, self->adopted_->guid.text())});
+            self->fail({error.code, fmt::format("{}; LU {} stays", error.message, self->adopted_->guid.text())});
         });
     }
 
     void remove_file(const Error& error) {
+        // Without the link, the peer may have been quicker to use the new file.
+        const bool is_taken = !adopted_ && (error.code == Errc::file_in_use || error.code == Errc::busy);
+        const bool may_be_taken = !adopted_ && node_.config().pairing.enabled && wanted_.meta_path.empty();
         node_.workers.run(
             node_.control,
-            [made = store_.made, path = wanted_.path] {
+            [made = store_.made && !is_taken, may_be_taken, path = wanted_.path, metadata = metadata_path(wanted_)] {
+                if (may_be_taken && ::access(metadata.c_str(), F_OK) == 0) return false;
                 return made && (base::names_image(path) ? lu::rbd::remove_image(path) : ::unlink(path.c_str()) == 0);
             },
-            [call = call_, told = with_comstar_text(error, wanted_.path)](bool) { call.fail(told); });
+            [self = shared_from_this(), told = with_comstar_text(error, wanted_.path)](bool) { self->fail(told); });
     }
 
     Call call_;

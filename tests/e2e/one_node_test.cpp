@@ -289,6 +289,21 @@ TEST_F(BlockDevice, FailsOverWithSharedMetadata) {
     EXPECT_EQ(writer.finish(), no_errors);
 }
 
+TEST_F(BlockDevice, WithPrivateMetadataIsNotAddedBehindThePeersBack) {
+    Pair pair({.relayed = true, .faulty = true});
+    for (const unsigned node : {0U, 1U}) pair.faults(node).disable_locks();
+    pair.relay().reset();
+    pair.await_link(false);
+    EXPECT_TRUE(support::refuses(pair[0].stmfadm({"create-lu", device}), "stmfadm: ", "the peer is not connected"));
+    pair.relay().mend();
+    pair.await_link();
+    const std::string guid = pair[0].create_lu({device});
+
+    std::filesystem::create_symlink(device, folder / "alias.img");
+    EXPECT_TRUE(
+        support::refuses(pair[1].stmfadm({"create-lu", folder / "alias.img"}), "stmfadm: ", "as logical unit " + guid));
+}
+
 TEST_F(BlockDevice, MovesOnlyWhenToldWithPrivateMetadata) {
     Pair pair;
     Lu lu = share(pair[0], device, {}, "");

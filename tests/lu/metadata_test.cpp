@@ -55,6 +55,36 @@ TEST_F(Metadata, IsWrittenToTheTwoSlotsInTurn) {
     }
 }
 
+// As a node under another kernel leaves it.
+ByteVector foreign_bid(std::uint64_t sequence) {
+    return Writer().text("TWINSBID").u64(sequence).text("elsewhere").take();
+}
+constexpr std::size_t bid_of_node_1 = (576U + 4) << 10;
+
+TEST_F(Metadata, ABidLosesToTheOtherNodesUntilThatIsSavedOrOverruled) {
+    ASSERT_TRUE(create() && save());
+    const auto bid = [&](lu::Bidder bidder) { return lu::bid(*files.storage, path, record.sequence + 1, bidder); };
+    EXPECT_TRUE(bid({1}));
+    EXPECT_TRUE(bid({0})) << "under one kernel the lock decides";
+    overwrite(bid_of_node_1, foreign_bid(record.sequence + 1));
+    EXPECT_EQ(bid({0}).error().code, Errc::busy);
+    EXPECT_EQ(base::be64(bytes(), ((512U + 4) << 10) + 8), 0U) << "the loser withdraws";
+    EXPECT_TRUE(bid({0, true}));
+    ASSERT_TRUE(save());
+    EXPECT_TRUE(bid({0}));
+    EXPECT_EQ(lu::bid(*files.storage, path, record.sequence, {0, true}).error().code, Errc::busy) << "it is too late";
+}
+
+TEST_F(Metadata, IsNotCreatedPastTheOtherNodesBid) {
+    replace({});
+    record.sequence = 1;
+    overwrite(bid_of_node_1, foreign_bid(1));
+    EXPECT_EQ(lu::create_metadata(*files.storage, path, record, lu::Bidder{0}).error().code, Errc::busy);
+    EXPECT_EQ(load().error().code, Errc::not_found);
+    EXPECT_TRUE(lu::create_metadata(*files.storage, path, record, lu::Bidder{1}));
+    EXPECT_TRUE(*load() == record);
+}
+
 TEST_F(Metadata, FallsBackFromADamagedSlotAndWritesThereNext) {
     ASSERT_TRUE(create() && save() && save());
     const ByteVector whole = bytes();

@@ -109,6 +109,32 @@ std::vector<Schedule::Trouble> Schedule::all_troubles() {
         world_.trace(Machines::name_of(node), "HAS ITS LINK RESET");
         network_.reset();
     };
+    const auto race = [this](std::size_t node) {
+        const std::size_t lu = any_lu();
+        operator_.remove(node, lu);
+        world_.after(a_while(), [this, node, lu] {
+            if (!stormy_) return;
+            if (dice_.one_in(2)) network_.reset();
+            for (const std::size_t each : {node, 1 - node}) operator_.import(each, lu);
+        });
+    };
+    // The peer never hears of the unit that this node adds and releases.
+    const auto blind_race = [this, cut](std::size_t node) {
+        const std::size_t lu = any_lu();
+        operator_.remove(node, lu);
+        const std::array<std::function<void()>, 4> steps{[=] { cut(node); }, [=, this] { operator_.import(node, lu); },
+                                                         [=, this] { operator_.release(node, lu); },
+                                                         [=, this] {
+                                                             for (const std::size_t each : {node, 1 - node})
+                                                                 operator_.import(each, lu);
+                                                         }};
+        Duration delay{};
+        for (const auto& step : steps) {
+            world_.after(delay += a_while() + 1s, [this, step] {
+                if (stormy_) step();
+            });
+        }
+    };
     // With a cache, a failed flush rightly stops the unit until someone has looked at the hosts' file systems.
     const auto fail = [this](std::size_t node) {
         if (!plan_.caches_writes()) disks_.fail(node, lasting("GETS I/O ERRORS", node));
@@ -133,6 +159,8 @@ std::vector<Schedule::Trouble> Schedule::all_troubles() {
         {"modify-lu", [this](std::size_t node) { operator_.modify(node, any_lu()); }},
         {"delete-lu", [this](std::size_t node) { operator_.remove(node, any_lu()); }},
         {"import-lu", [this](std::size_t node) { operator_.import(node, any_lu()); }},
+        {"import-lu on both nodes at once", race},
+        {"the same, of a unit that one has released", blind_race},
         {"SET TARGET PORT GROUPS", [this](std::size_t node) { any_host().set_port_groups(any_lu(), node); }},
         {"LU RESET", [this](std::size_t) { any_host().reset(any_lu()); }},
         {"replaced sessions", [this](std::size_t node) { any_host().path(node).replace_session(); }},

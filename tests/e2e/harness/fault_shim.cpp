@@ -207,7 +207,8 @@ int fcntl(int fd, int command, ...) {
     void* argument = va_arg(rest, void*);
     va_end(rest);
     const auto call = [&] { return REAL(fcntl)(fd, command, argument); };
-    if ((command != F_OFD_SETLK && command != F_OFD_GETLK) || !is_backing_file(fd)) return call();
+    if (command != F_OFD_SETLK && command != F_OFD_GETLK) return call();
+    if (!is_backing_file(fd) && !name_of(fd).starts_with("loop")) return call();
     if (setting("no-locks") == 0) return command == F_OFD_SETLK ? between_steps(call) : call();
     if (command == F_OFD_GETLK) static_cast<struct flock*>(argument)->l_type = F_UNLCK;
     return 0;

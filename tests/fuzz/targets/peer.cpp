@@ -183,6 +183,7 @@ std::vector<std::string> seeds() {
         {step_of(take_over), step_of(unlock), step_of(Negotiation{peers.guid, alua::Step::grant})},
         {step_of(Summary{"view " + own.guid.text() + " 0\0"s + "1 g"}), step_of(Summary{"member h\0g"s}),
          step_of(Summary{"host h\0"s}), step_of(Summary{"targets\0open"s})},
+        {step_of(Intent{own.path, true}), step_of(Intent{own.path, false})},
         {ready, ready, ready, step_of(Reply{0, Outcome::answered, scsi::Status::check_condition, {0x70}})},
         {ready, ready, step_of(host, command_step(e2e::register_key(1), 0, 1)), step_of(Prepared{}), step_of(Reply{})},
         {step_of(unlock), step_of(reconnect, text(peer_greeting.encode())), step_of(bytes, "\0\0\0\1\5"s)},

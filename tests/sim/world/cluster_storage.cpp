@@ -178,11 +178,6 @@ public:
 
     bool cuts_off(const std::string& /*path*/) const override { return true; }
 
-    bool holder_is_silent(const std::string& path) override {
-        const auto seen = look(path);
-        return seen && seen->holder_is_silent;
-    }
-
     base::Result<std::shared_ptr<lu::Store>> open(const std::string& path, std::uint64_t token) override {
         const auto found = access.find(path, "");
         if (!found) return found.error();

@@ -8,8 +8,10 @@ namespace sim {
 namespace {
 
 std::string describe(const proxy::Message& message) {
-    constexpr std::array kinds{"heartbeat", "sync",    "synced",  "profile",  "claim",  "listed", "removed", "step",
-                               "finding",   "summary", "forward", "prepared", "commit", "cancel", "reply",   "pledge"};
+    constexpr std::array kinds{"heartbeat", "sync",   "synced",  "profile", "claim",   "listed",
+                               "removed",   "step",   "finding", "summary", "forward", "prepared",
+                               "commit",    "cancel", "reply",   "pledge",  "intent"};
+    static_assert(kinds.size() == std::variant_size_v<proxy::Message>);
     constexpr std::array claims{"idle", "taking", "active", "yielded", "released"};
     constexpr std::array steps{"request", "grant", "refuse", "offer", "decline"};
     constexpr std::array findings{"unknown", "locks reach", "no locks", "private", "unreachable", "different"};

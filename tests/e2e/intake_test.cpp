@@ -1,0 +1,83 @@
+// One store that is added on both nodes at once.
+
+#include <future>
+
+#include "tests/e2e/recovery.hpp"
+
+namespace e2e {
+namespace {
+
+using support::Outcome;
+
+constexpr unsigned rounds = 8;
+
+std::array<Outcome, 2> on_both(Pair& pair, const Words& words) {
+    auto first = std::async(std::launch::async, [&] { return pair[0].stmfadm(words); });
+    Outcome second = pair[1].stmfadm(words);
+    return {first.get(), std::move(second)};
+}
+
+Words guids_on(const Node& node) {
+    std::istringstream lines(node.must({"stmfadm", "list-lu"}));
+    Words guids;
+    for (std::string line; std::getline(lines, line);) guids.push_back(line.substr(line.rfind(' ') + 1));
+    return guids;
+}
+
+void expect_one_owner_each(Pair& pair, std::size_t units) {
+    const Words guids = guids_on(pair[0]);
+    EXPECT_EQ(guids.size(), units);
+    EXPECT_EQ(guids_on(pair[1]), guids);
+    for (const std::string& guid : guids) pair.await_owner({guid});
+    for (const unsigned node : {0U, 1U}) EXPECT_FALSE(contains(pair[node].log(), "active on both"));
+}
+
+// The parameter says whether locks reach both nodes.
+struct Intake : testing::TestWithParam<bool> {
+    Intake() {
+        if (GetParam()) return;
+        for (const unsigned node : {0U, 1U}) pair.faults(node).disable_locks();
+    }
+    std::string disk(unsigned round) const { return pair.folder() / (std::to_string(round) + ".img"); }
+
+    Pair pair{{.relayed = true, .faulty = true}};
+};
+INSTANTIATE_TEST_SUITE_P(Locks, Intake, testing::Bool());
+
+TEST_P(Intake, TheSameShareSucceedsOnBothNodes) {
+    for (unsigned round = 0; round < rounds; ++round) {
+        for (const Outcome& outcome : on_both(pair, {"share", "-s", "1M", disk(round)}))
+            EXPECT_EQ(outcome.status, 0) << outcome.err;
+    }
+    expect_one_owner_each(pair, rounds);
+}
+
+TEST_P(Intake, OnlyOneOfTwoCreationsSucceeds) {
+    for (unsigned round = 0; round < rounds; ++round) {
+        const auto [first, second] =
+            on_both(pair, {"create-lu", pair.folder().sparse_file(std::to_string(round) + ".img", 1U << 20)});
+        EXPECT_EQ(first.status + second.status, 1);
+        EXPECT_TRUE(contains(first.err + second.err, "already served as logical unit")) << first.err << second.err;
+    }
+    expect_one_owner_each(pair, rounds);
+}
+
+TEST_P(Intake, AnImportWaitsForThePeersAndThenTakesOver) {
+    const Lu lu = share(pair[0], disk(0));
+    pair[0].must({"stmfadm", "delete-lu", lu.guid});
+    pair.faults(0).stall(Call::flush, lu.path);
+    auto first = std::async(std::launch::async, [&] { return pair[0].stmfadm({"import-lu", lu.path}); });
+    pair.faults(0).await_stall(Call::flush, lu.path);
+    auto second = std::async(std::launch::async, [&] { return pair[1].stmfadm({"import-lu", lu.path}); });
+    share(pair[1], disk(1));
+    EXPECT_EQ(pair[1].access_state(lu.guid), "");
+    pair.faults(0).mend(Call::flush, lu.path);
+    EXPECT_EQ(first.get().status, 0);
+    const Outcome taken = second.get();
+    EXPECT_EQ(taken.status, 0) << taken.err;
+    EXPECT_EQ(pair.await_owner(lu), 1U);
+    expect_one_owner_each(pair, 2);
+}
+
+}  // namespace
+}  // namespace e2e
