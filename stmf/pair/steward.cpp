@@ -57,8 +57,9 @@ base::Result<void> wind_up(lu::Storage& storage, lu::Store& store, const std::st
                                        "would hide that; see `stmfadm status`",
                                        record.path)};
     }
-    if (flushed != lu::Fault::none && store.drop_cache() != lu::Fault::none &&
-        (ending == Ending::hand_over || ending == Ending::release)) {
+    const bool peer_may_follow =
+        ending == Ending::hand_over || ending == Ending::release || (ending == Ending::remove && record.owner.paired);
+    if (flushed != lu::Fault::none && store.drop_cache() != lu::Fault::none && peer_may_follow) {
         return base::Error{base::Errc::failed,
                            fmt::format("writes to {} are stuck in this machine's cache, and could land "
                                        "later; mend its storage, or switch it off",

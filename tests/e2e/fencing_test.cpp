@@ -285,6 +285,15 @@ TEST_F(WithoutLocks, BothRestartAndFindOneOwner) {
     expect_recovery(pair, lu, writer);
 }
 
+TEST_F(WithoutLocks, TheLastOwnerDoesNotForgetAUnitThatThePeerMayBeTaking) {
+    kill_both(pair);
+    pair[0].start();
+    await_status(pair[0], no_proof);
+    EXPECT_TRUE(refuses(pair[0].stmfadm({"delete-lu", lu.guid}), "stmfadm: ", "the other node may be taking it over"));
+    pair[0].must({"stmfadm", "takeover", "--force"});
+    pair[0].must({"stmfadm", "delete-lu", lu.guid});
+}
+
 TEST_F(WithoutLocks, AMistakenForceIsUndoneWhenTheLinkReturns) {
     pair.relay().reset();
     await_status(pair[1], no_proof);

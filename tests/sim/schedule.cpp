@@ -200,6 +200,8 @@ void Schedule::calm() {
     machines_.longest_downtime = 50ms;
     machines_.fence_agents_fail = false;
     if (faults_end_ > world_.now()) world_.run_for(faults_end_ - world_.now());
+    // A node that has been cut off says "active" until it next checks its lock.
+    if (plan_.sharing == Sharing::revocable_locks) world_.run_for(1500ms);
 
     const TimePoint deadline = world_.now() + recovery_limit;
     for (Duration delay = 10ms;; delay = std::min<Duration>(2 * delay, 2s)) {

@@ -62,6 +62,18 @@ TEST(StoreFault, OnBothNodesDoesNotMakeTheGroupBounce) {
     EXPECT_FALSE(contains(pair[1].log(), sound.guid + " is no longer active"));
 }
 
+TEST(StoreFault, AUnitIsNotLetGoWithWritesStuckInTheCache) {
+    Pair pair({.faulty = true});
+    const Lu lu = pair.add();
+    for (const Call call : {Call::flush, Call::write_back}) pair.faults(0).fail(call, lu.path, EIO);
+    EXPECT_FALSE(Host(lu.urls[0]).run(write_block(1)).good());
+    const auto is_refused = [&](const char* verb) {
+        return contains(pair[0].stmfadm({verb, lu.guid}).err, "stuck in this machine's cache");
+    };
+    for (const char* verb : {"standby-lu", "delete-lu"}) EXPECT_TRUE(eventually([&] { return is_refused(verb); }));
+    EXPECT_FALSE(contains(pair[1].log(), "is active here"));
+}
+
 TEST(StoreFault, LostWritesOutlastTheOwner) {
     Pair pair({.faulty = true});
     const Lu lu = pair.add({"wcd=false"});

@@ -125,7 +125,7 @@ auto on_file(int fd, const std::string& kind, int flags, Call call) -> decltype(
     const auto result = call();
     // As on a file system that can tell: otherwise the daemon would try the write, and so stall, on its event loop.
     if (result < 0 && errno == EOPNOTSUPP) errno = EAGAIN;
-    if (result >= 0 && kind != "read") record(name, kind.front());
+    if (result >= 0 && (kind == "write" || kind == "flush")) record(name, kind.front());
     return result;
 }
 
@@ -170,6 +170,10 @@ ssize_t pwritev2(int fd, const iovec* parts, int, off_t offset, int flags) {
 
 int fdatasync(int fd) {
     return on_file(fd, "flush", 0, [&] { return is_backing_file(fd) || passes_point('f') ? REAL(fdatasync)(fd) : -1; });
+}
+
+int sync_file_range(int fd, off64_t offset, off64_t size, unsigned flags) {
+    return on_file(fd, "write-back", 0, [&] { return REAL(sync_file_range)(fd, offset, size, flags); });
 }
 
 int fsync(int fd) { return passes_point('f') ? REAL(fsync)(fd) : -1; }

@@ -4,7 +4,7 @@
 
 namespace e2e {
 
-enum class Call { read, write, flush };
+enum class Call { read, write, flush, write_back };
 
 struct Mishap {
     int number = 0;      // The errno with which a call fails. If 0, the daemon is killed instead.
