@@ -2,6 +2,8 @@
 
 #include <iscsi/iscsi.h>
 #include <iscsi/scsi-lowlevel.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
 #include <poll.h>
 #include <sys/socket.h>
 
@@ -17,6 +19,32 @@ namespace {
 int wire_lun(std::uint16_t lun) { return static_cast<int>(scsi::encode_lun(lun) >> 48); }
 
 Error broken(std::string text) { return {Errc::failed, std::move(text)}; }
+
+// libiscsi sends each command by itself. This lets those that follow a batch of answers share packets, but few enough
+// that the target is not kept waiting.
+class Cork {
+public:
+    Cork(iscsi_context* const& context, std::size_t answers) : context_(context), is_in_(answers >= answers_a_packet) {
+        set(TCP_CORK, 1);
+    }
+    ~Cork() { set(TCP_CORK, 0); }
+
+    void count_answer() {
+        if (answers_++ % answers_a_packet == 0 && answers_ > 1) set(TCP_NODELAY, 1);  // That pushes out what it holds.
+    }
+
+private:
+    static constexpr std::size_t answers_a_packet = 8;
+
+    void set(int option, int value) const {
+        if (is_in_ && context_ != nullptr)
+            setsockopt(iscsi_get_fd(context_), IPPROTO_TCP, option, &value, sizeof value);
+    }
+
+    iscsi_context* const& context_;
+    const bool is_in_;
+    std::size_t answers_ = 0;
+};
 
 class Reset final : public Exchange {
 public:
@@ -146,7 +174,7 @@ void Session::on_writable() {
     deliver();
 }
 
-// libiscsi reads one PDU a call, and does not say when the connection has ended.
+// libiscsi may read only one PDU a call, and does not say when the connection has ended.
 void Session::on_readable() {
     const auto self = shared_from_this();
     if (phase_ == Phase::connecting) return on_writable();
@@ -173,7 +201,9 @@ void Session::on_readable() {
 
 void Session::deliver() {
     if (targets_ && on_targets_) std::exchange(on_targets_, nullptr)(*targets_);
+    Cork cork(context_, answered_.size());
     while (!answered_.empty() && !failure_) {
+        cork.count_answer();
         Slot& slot = *answered_.front();
         // A write can be refused while libiscsi still has some of its data to send.
         if (!slot.reply.good() && !slot.exchange->out.empty() && (iscsi_which_events(context_) & POLLOUT) != 0) {
