@@ -185,9 +185,10 @@ base::Result<void> format(MetaFile& file, const std::string& path, const Record&
     const std::size_t newest = newest_of(slots);
     if (auto first = write_slot(file, path, 1 - newest, record, reserved_bytes); !first) return first;
     if (auto second = write_slot(file, path, newest, record, reserved_bytes); !second) return second;
-    if (const int failure = file.write_durably(pulse_offset(0), base::ByteVector(page_bytes)); failure != 0) {
-        return io_error("write", path, failure);
-    }
+    // Pulses and bids must need no new space later. No bid stands any more, so those can be wiped now.
+    int failure = file.write_durably(pulse_offset(0), base::ByteVector(2 * page_bytes));
+    if (failure == 0) failure = file.write_durably(bid_offset(1), base::ByteVector(page_bytes));
+    if (failure != 0) return io_error("write", path, failure);
     return {};
 }
 
@@ -251,6 +252,11 @@ base::Result<void> create_metadata(Storage& storage, const std::string& path, co
 base::Result<void> bid(Storage& storage, const std::string& path, std::uint64_t sequence, const Bidder& bidder) {
     const auto file = storage.open_meta(path, Storage::Open::write);
     return file ? place_bid(**file, path, sequence, bidder, storage.kernel()) : file.error();
+}
+
+void withdraw_bid(Storage& storage, const std::string& path, const Bidder& bidder) {
+    if (const auto file = storage.open_meta(path, Storage::Open::write))
+        static_cast<void>((*file)->write_durably(bid_offset(bidder.node), bid_page(0, storage.kernel())));
 }
 
 bool write_pulse(Storage& storage, const std::string& path, std::uint8_t node, std::uint64_t pulse) {

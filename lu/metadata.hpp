@@ -26,6 +26,8 @@ base::Result<void> create_metadata(Storage& storage, const std::string& path, co
 // For the right to save the record of that sequence number. Of two nodes that bid at once at most one gets it, and
 // the other fails with Errc::busy.
 base::Result<void> bid(Storage& storage, const std::string& path, std::uint64_t sequence, const Bidder& bidder);
+// For a winner that gives up before it has tried to save. If this fails, the other node needs force.
+void withdraw_bid(Storage& storage, const std::string& path, const Bidder& bidder);
 
 // While the link is down, a node shows that it lives by changing its pulse.
 bool write_pulse(Storage& storage, const std::string& path, std::uint8_t node, std::uint64_t pulse);

@@ -23,7 +23,7 @@ bool peer_may_be_taking(const Node& node, const Steward& steward) {
     const alua::Ownership& ownership = steward.ownership();
     return node.pairing().enabled && !ownership.store_is_open() && ownership.sharing() == alua::Sharing::no_locks &&
            owner.instance == node.self().instance && !owner.has_let_go() &&
-           (!node.is_connected() || ownership.peer_claim() == alua::Claim::taking);
+           (!node.status().connected || ownership.peer_claim() == alua::Claim::taking);
 }
 
 Error already_a_unit(const std::string& path, const Steward& steward) {
@@ -257,7 +257,8 @@ void Framework::delete_lu(base::Guid guid, bool keep_views, base::Done<> done) {
     if (peer_may_be_taking(impl_->node, *steward)) {
         return done(Error{Errc::busy,
                           "the other node may be taking it over; wait until `stmfadm status` shows an owner, or, "
-                          "once you know that the peer is down, run takeover --force first"});
+                          "once you know that the peer is down, run takeover --force first (or unpair, "
+                          "if the store is gone)"});
     }
     steward->want(
         {alua::Goal::remove}, [this, guid, keep_views, done = std::move(done)](const base::Result<void>& removed) {

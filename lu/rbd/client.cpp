@@ -32,12 +32,12 @@ constexpr std::array safe_settings{
     // A write that is given up must not read its buffer later.
     Setting{"rbd_disable_zero_copy_writes", "true"},
     Setting{"rbd_discard_on_zeroed_write_same", "false"},
-};
-
-constexpr std::array other_settings{
     // At these limits a call would block its loop. The target has its own.
     Setting{"objecter_inflight_ops", "0"},
     Setting{"objecter_inflight_op_bytes", "0"},
+};
+
+constexpr std::array other_settings{
     // With no cache and no throttle nothing in a submission waits, so it needs no thread of its own.
     Setting{"rbd_non_blocking_aio", "false"},
     // It holds a write back behind another to the same object, to merge what hosts have merged already.

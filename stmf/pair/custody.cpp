@@ -91,6 +91,11 @@ base::Result<Custody> sign(const Self& self, Locked locked, Record record, Signi
     if (bidder && !is_new) {
         if (auto won = lu::bid(*self.storage, meta_file, record.sequence + 1, *bidder); !won) return won.error();
     }
+    // Not after a save that failed, which may yet land.
+    const auto give_up = [&](Error error) {
+        if (bidder && !is_new) lu::withdraw_bid(*self.storage, meta_file, *bidder);
+        return error;
+    };
     if (locked.store->flush() != lu::Fault::none) {
         // What failed may be the cached writes of a process that was killed, and the kernel says so only once.
         if (!is_new && record.write_cache() && record.owner.disposition == lu::Disposition::serving) {
@@ -99,18 +104,19 @@ base::Result<Custody> sign(const Self& self, Locked locked, Record record, Signi
             if (auto marked = lu::save_record(*self.storage, meta_file, record, locked.store.get()); !marked)
                 return marked.error();
         }
-        return Error{Errc::data_file, fmt::format("cannot flush {}; check the storage that holds it", record.path)};
+        return give_up({Errc::data_file, fmt::format("cannot flush {}; check the storage that holds it", record.path)});
     }
     if (written_elsewhere && locked.store->drop_cache() != lu::Fault::none) {
-        return Error{Errc::data_file,
-                     fmt::format("cannot drop the cached pages of {}; check the storage that holds it", record.path)};
+        return give_up(
+            {Errc::data_file,
+             fmt::format("cannot drop the cached pages of {}; check the storage that holds it", record.path)});
     }
     if (const auto set = set_direct(*locked.store, record); !set) {
         // A unit that exists is better served slowly than not at all.
         if (is_new) return set.error();
         base::log::warning("{}", set.error().message);
     }
-    if (const auto grown = locked.store->grow(record.store_bytes()); !grown) return grown.error();
+    if (const auto grown = locked.store->grow(record.store_bytes()); !grown) return give_up(grown.error());
     // A peer that knew the unit before may still count on this node's pledge.
     const bool pledged = self.paired && record.owner.paired && !self.storage->cuts_off(record.path);
     const Sharing sharing = pledged ? Sharing::no_locks : Sharing::unknown;

@@ -220,7 +220,8 @@ private:
 
     void remove_file(const Error& error) {
         // Without the link, the peer may have been quicker to use the new file.
-        const bool is_taken = !adopted_ && (error.code == Errc::file_in_use || error.code == Errc::busy);
+        const bool is_taken =
+            adopted_ ? !adopted_->created : error.code == Errc::file_in_use || error.code == Errc::busy;
         const bool may_be_taken = !adopted_ && node_.config().pairing.enabled && wanted_.meta_path.empty();
         node_.workers.run(
             node_.control,

@@ -79,5 +79,15 @@ TEST_P(Intake, AnImportWaitsForThePeersAndThenTakesOver) {
     expect_one_owner_each(pair, 2);
 }
 
+// A node under another kernel would be kept out by it.
+TEST_P(Intake, AnImportThatFailsLeavesNoBidStanding) {
+    const Lu lu = share(pair[0], disk(0));
+    pair[0].must({"stmfadm", "delete-lu", lu.guid});
+    pair.faults(1).fail(Call::flush, lu.path, EIO);
+    EXPECT_TRUE(contains(pair[1].stmfadm({"import-lu", lu.path}).err, "cannot flush"));
+    constexpr std::size_t bid_of_node_1 = 580U << 10;
+    EXPECT_EQ(support::contents(lu.path + ".stmf").substr(bid_of_node_1, 16), "TWINSBID" + std::string(8, '\0'));
+}
+
 }  // namespace
 }  // namespace e2e

@@ -1,6 +1,7 @@
 #include "lu/metadata.hpp"
 
 #include <gtest/gtest.h>
+#include <sys/stat.h>
 
 #include <fstream>
 
@@ -73,6 +74,21 @@ TEST_F(Metadata, ABidLosesToTheOtherNodesUntilThatIsSavedOrOverruled) {
     ASSERT_TRUE(save());
     EXPECT_TRUE(bid({0}));
     EXPECT_EQ(lu::bid(*files.storage, path, record.sequence, {0, true}).error().code, Errc::busy) << "it is too late";
+}
+
+TEST_F(Metadata, NeedsNoNewSpaceForPulsesAndBids) {
+    ASSERT_TRUE(create());
+    const auto blocks = [&] {
+        struct stat status {};
+        EXPECT_EQ(::stat(path.c_str(), &status), 0);
+        return status.st_blocks;
+    };
+    const auto at_creation = blocks();
+    for (const std::uint8_t node : ByteVector{0, 1}) {
+        EXPECT_TRUE(lu::write_pulse(*files.storage, path, node, 1));
+        EXPECT_TRUE(lu::bid(*files.storage, path, record.sequence + 1, {node}));
+    }
+    EXPECT_EQ(blocks(), at_creation);
 }
 
 TEST_F(Metadata, IsNotCreatedPastTheOtherNodesBid) {
