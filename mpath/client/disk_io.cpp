@@ -13,10 +13,8 @@ using Kind = Io::Kind;
 // Too short a time for a LUN to go and come back as another disk.
 constexpr std::chrono::milliseconds answer_vouches_for{2};
 
-// Only the first command hears that the LUN has become another disk. One that follows it closely would run there.
-bool may_write(const Path& path, TimePoint now) {
-    return path.session->is_idle() || now - path.answered_at < answer_vouches_for;
-}
+// Only one command hears that the LUN has become another disk. A write that is out beside it would run there.
+bool is_vouched_for(const Path& path, TimePoint now) { return now - path.answered_at < answer_vouches_for; }
 
 void count(Traffic& traffic, std::size_t bytes, Duration taken) {
     const auto time = static_cast<std::uint64_t>(std::chrono::ceil<std::chrono::microseconds>(taken).count());
@@ -96,8 +94,10 @@ bool Disk::dispatch(Io& io, TimePoint now) {
     std::size_t count = 0;
     for (Path& path : paths_) {
         if (!can_carry(path)) continue;
-        const bool must_wait = io.changes_data() && !may_write(path, now);
-        if (must_wait) test_unit(path);
+        const bool is_taken = path.session->has_lone_command();
+        const bool must_wait =
+            is_taken || (io.changes_data() && !is_vouched_for(path, now) && !path.session->is_idle());
+        if (must_wait && !is_taken) test_unit(path);
         candidates[count++] = {
             .path = path.index,
             .outstanding = must_wait ? settings_.queue_depth : path.outstanding,
@@ -116,7 +116,11 @@ bool Disk::dispatch(Io& io, TimePoint now) {
     ++path.outstanding;
     io.path_ = path.index;
     io.sent_ = now;
-    path.session->send(path.login.address.lun, io);
+    if (io.changes_data() && !is_vouched_for(path, now)) {
+        path.session->send_alone(path.login.address.lun, io);
+    } else {
+        path.session->send(path.login.address.lun, io);
+    }
     return true;
 }
 

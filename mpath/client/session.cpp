@@ -108,12 +108,26 @@ Session::Slot& Session::occupy(Exchange& exchange) {
 
 void Session::send(std::uint16_t lun, Exchange& exchange) { submit(lun, occupy(exchange)); }
 
+void Session::send_alone(std::uint16_t lun, Exchange& exchange) {
+    send(lun, exchange);
+    has_lone_command_ = true;
+}
+
+void Session::admit_company() {
+    has_lone_command_ = false;
+    for (const auto& [lun, slot] : std::exchange(behind_lone_command_, {})) submit(lun, *slot);
+}
+
 void Session::ask(std::uint16_t lun, wire::Command command, Answer answer) {
     Question::send(std::make_unique<Question>(*this, lun, std::move(command), std::move(answer)));
 }
 
 void Session::submit(std::uint16_t lun, Slot& slot) {
     if (phase_ != Phase::serving) return fail(broken("the session is not logged in"));
+    if (has_lone_command_) {
+        behind_lone_command_.emplace_back(lun, &slot);
+        return;
+    }
     Exchange& exchange = *slot.exchange;
     const bool writes = !exchange.out.empty();
     const base::Bytes data = writes ? exchange.out : exchange.in;
@@ -219,6 +233,7 @@ void Session::answer(Slot& slot, wire::Reply reply) {
     if (slot.task != nullptr) scsi_free_scsi_task(std::exchange(slot.task, nullptr));
     const std::unique_ptr<Exchange> owned = std::move(slot.owned);
     spare_.splice(spare_.begin(), busy_, slot.place);
+    if (has_lone_command_) admit_company();
     slot.exchange->on_reply(reply);
 }
 
@@ -231,6 +246,7 @@ void Session::watch_over(const Settings& settings) {
         if (now - heard_ > settings.path_timeout) fail(broken("the portal does not answer; check the network"));
         return;
     }
+    if (has_lone_command_ && oldest_command(now) > settings.throttle_time) admit_company();
     Silence silence{oldest_command(now), now - heard_};
     if (pinged_) silence.unanswered_ping = now - *pinged_;
     switch (judge(silence, settings)) {

@@ -55,6 +55,9 @@ public:
     Session(base::EventLoop& loop, Login login, Listener listener);
 
     void send(std::uint16_t lun, Exchange& exchange);
+    // So that no other command takes a unit attention from it while the target waits for its data, questions wait until
+    // it is answered or throttle-time has passed, and so must send(). Only when idle.
+    void send_alone(std::uint16_t lun, Exchange& exchange);
     // Repeats it after unit attentions.
     void ask(std::uint16_t lun, wire::Command command, Answer answer);
     void reset_unit(std::uint16_t lun, std::function<void(bool done)> then);
@@ -68,6 +71,7 @@ public:
 
     bool has_failed() const { return failure_.has_value(); }
     bool is_idle() const { return busy_.empty(); }
+    bool has_lone_command() const { return has_lone_command_; }
     Duration oldest_command(TimePoint now) const;
     const Login& login() const { return login_; }
     std::optional<std::uint16_t> portal_group() const { return portal_group_; }
@@ -94,6 +98,7 @@ private:
     void disconnect();
     Slot& occupy(Exchange& exchange);
     void submit(std::uint16_t lun, Slot& slot);
+    void admit_company();
     void service(short events);
     void on_readable();
     void on_writable();
@@ -118,6 +123,8 @@ private:
     std::list<Slot> busy_;  // Oldest first.
     std::list<Slot> spare_;
     std::vector<Slot*> answered_;
+    bool has_lone_command_ = false;
+    std::vector<std::pair<std::uint16_t, Slot*>> behind_lone_command_;  // With their LUNs.
     std::function<void(const std::vector<Address>&)> on_targets_;
     std::optional<std::vector<Address>> targets_;
 

@@ -245,6 +245,39 @@ TEST(Merging, ALunThatBecomesAnotherDiskGetsNoWrite) {
     EXPECT_TRUE(e2e::file_bytes(impostor.path, 0, eight_commands) == ByteVector(eight_commands));
 }
 
+// A target may look for unit attentions only once it has a write's data, and a later command would get there first.
+TEST(Merging, NothingFollowsTheFirstWriteAfterASilence) {
+    Lone target;
+    Cable cable(target.url());
+    Multipath disk({cable.url()}, {"restore=check-disabled"});
+    disk.write(0, 1);
+    std::this_thread::sleep_for(std::chrono::milliseconds(3));  // The silence.
+
+    cable.hold();
+    ByteVector data(3 * page);
+    std::array<mpath::Io, 3> ios;
+    std::atomic<unsigned> good = 0;
+    disk.change([&](Disk& client) {
+        for (std::size_t i = 0; i < ios.size(); ++i) {
+            ios[i].kind = i == 1 ? mpath::Io::Kind::read : mpath::Io::Kind::write;
+            ios[i].extent = {i * page / 512, page / 512};
+            ios[i].data = &data[i * page];
+            ios[i].done = [&](const mpath::IoResult& result) { good += result ? 1U : 0U; };
+            client.submit(ios[i]);
+        }
+        return base::Result<void>();
+    });
+    constexpr std::size_t one_write = 48 + page;
+    EXPECT_TRUE(eventually([&] { return cable.held_bytes() >= one_write; }));
+    EXPECT_EQ(disk.path(0).outstanding, 1U);
+    EXPECT_EQ(cable.held_bytes(), one_write);
+
+    disk.set("throttle-time", "0.01");
+    EXPECT_TRUE(eventually([&] { return disk.path(0).outstanding == 2; })) << "a stuck write does not stop reads";
+    cable.mend();
+    EXPECT_TRUE(eventually([&] { return good == ios.size(); }));
+}
+
 Words urls_seen(mpath::Client& client, const std::string& port, const std::string& portal) {
     const mpath::Discovery found = must(client.discover(port, {must(mpath::resolve_portal(portal))}));
     Words urls;
