@@ -245,7 +245,7 @@ INSTANTIATE_TEST_SUITE_P(Of, Saving, testing::ValuesIn(operations));
 
 TEST_P(Saving, IsKilledAtEachPoint) {
     // A kill keeps the page cache, so what a power cut needs is seen in the order of the calls.
-    EXPECT_FALSE(std::regex_search(points, std::regex("[mt]r|[wmtr]u*$"))) << points;
+    EXPECT_FALSE(std::regex_search(points, std::regex("R|[wmtr][up]*$"))) << points;
     EXPECT_TRUE(!operation.name.ends_with("Journal") || contains(points, "r"));
 
     for (unsigned point = 1; !HasFailure(); ++point) {

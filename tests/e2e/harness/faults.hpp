@@ -36,7 +36,7 @@ public:
     // Brings the mishap about at that point from now, counting from 1. There is a point before each call that saves
     // metadata or configuration, or makes a backing file, and one in the middle of each such write.
     void strike_at_point(unsigned point, Mishap mishap) const;
-    // A letter for each point since then: 'w' and 'm' for a write, 'f' flush, 't' truncate, 'r' rename, 'u' unlink.
+    // For each point since: w and m write, f flush, t truncate, r rename (R if unflushed), u unlink, p part of a pulse.
     std::string points() const;
     // Ends both of these.
     void spare() const;
