@@ -318,7 +318,9 @@ std::optional<std::string> Ownership::objection(const Wish& wish) const {
             return role_ == Role::active || is_idle() ? std::nullopt : std::optional<std::string>(is_moving);
         default:
             if (role_ != Role::active && !is_idle()) return is_moving;
-            if (wish.goal == Goal::remove && role_ == Role::standby && peer_has_it()) {
+            // Even one that seems stuck may go on serving it.
+            if (wish.goal == Goal::remove && role_ == Role::standby &&
+                peer_claim_.value_or(Claim::idle) != Claim::idle) {
                 return "it belongs to the other node; delete it there, or run takeover first";
             }
             return std::nullopt;

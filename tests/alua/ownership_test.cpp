@@ -130,6 +130,11 @@ TEST(Ownership, APeerThatTalksIsCutOffOnlyWhileTheStorageDoesNotHearIt) {
     EXPECT_EQ(unit.on(Wanted{Goal::take}).sent(), Step::request);
 }
 
+TEST(Ownership, AStandbyDoesNotForgetTheUnitOfAnOwnerThatSeemsStuck) {
+    EXPECT_FALSE(Unit::standby().on(PeerStuck{}).on(Wanted{Goal::remove}).asked<action::Forget>());
+    EXPECT_TRUE(Unit::standby().on(LinkDown{}).on(Wanted{Goal::remove}).asked<action::Forget>());
+}
+
 TEST(Ownership, AnOwnerThatHasBeenReplacedSendsHostsAwayBeforeItHasDrained) {
     Unit unit = Unit::owner();
     EXPECT_TRUE(unit.on(PeerClaims{Claim::active, 2}).asked<action::Drain>());
