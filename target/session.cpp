@@ -92,9 +92,10 @@ void Session::abort_tasks_of(const Connection& connection) {
 // RFC 7143, 11.5.1: the answer leaves, and then the host's sessions with the target end. Those of other hosts
 // stay, since they may be using logical units that this one has no view of.
 void Session::finish_cold_reset() {
+    // Said first, or it could also end a session that the host opens as soon as it has the answer.
+    owner_.cold_reset(identity_);
     for (Connection& connection : connections_) connection.flush();
     end();
-    owner_.cold_reset(identity_);
 }
 
 void Session::wake() {

@@ -63,6 +63,7 @@ public:
     }
 
     void cancel(scsi::Task& task) override {
+        ports_.before_cancel();
         const std::lock_guard lock(ports_.mutex_);
         ++ports_.record_.cancels;
         if (task.lun == lun::stuck) return;

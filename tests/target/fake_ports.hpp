@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <mutex>
 #include <vector>
 
@@ -40,6 +41,8 @@ public:
     void release();
     Record record() const;
     base::ByteVector contents(std::size_t offset, std::size_t size) const;
+
+    std::function<void()> before_cancel = [] {};  // Called on the session's loop, which it may hold up.
 
 private:
     class Nexus;

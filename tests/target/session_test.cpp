@@ -2,6 +2,7 @@
 #include <sys/socket.h>
 
 #include <atomic>
+#include <future>
 #include <random>
 
 #include "tests/target/rig.hpp"
@@ -143,6 +144,21 @@ TEST_F(Sessions, AColdResetEndsOnlyThoseOfItsHostAndTarget) {
     EXPECT_TRUE(neighbour.closed_by_target());
     bystander.ping();
     other_host.ping();
+}
+
+TEST_F(Sessions, AColdResetSparesTheSessionThatItsHostOpensOnTheAnswer) {
+    // Just after the answer, the sender's loop is held up in cancelling another request.
+    std::promise<void> logged_in;
+    Rig::run_on(rig.first_data,
+                [&] { rig.ports.before_cancel = [resumed = logged_in.get_future().share()] { resumed.wait(); }; });
+    host.send(host.management(lu_reset, lun::slow_to_reset));
+    EXPECT_EQ(host.manage(host.management(cold_reset, 0)), 0);
+    raw::Initiator next = rig.session();
+    logged_in.set_value();
+    for (base::Loop* loop : {&rig.first_data, &rig.control, &rig.second_data}) Rig::run_on(*loop, [] {});
+    EXPECT_EQ(rig.ports.record().cancels, 1U);
+    EXPECT_TRUE(host.closed_by_target());
+    next.ping();
 }
 
 TEST_F(Sessions, LogoutIsAnsweredOnlyOnceTheNexusIsGone) {
