@@ -35,7 +35,7 @@ void Framework::Impl::settle(std::function<void()> done) {
 
 // The units are shown at once, holding commands: a host must never hear that one is gone while the node loads.
 Framework::Framework(const Environment& environment, ConfigStore& config)
-    : impl_(std::make_unique<Impl>(*this, environment, config)) {
+    : impl_(std::make_unique<Impl>(environment, config)) {
     Node& node = impl_->node;
     for (const auto& saved : config.current()->lus) {
         node.add(std::make_shared<Steward>(node, Knowledge{saved.second.record, saved.second.sharing}));

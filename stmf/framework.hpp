@@ -43,6 +43,12 @@ public:
     void create_lu(NewLu request, base::Done<base::Guid> done);
     // `path` is the store or its metadata. If the unit is known here but not active, this is a takeover.
     void import_lu(const std::string& path, bool force, base::Done<base::Guid> done);
+    // The same, but a unit that is known here and not active stays where it is.
+    struct Found {
+        base::Guid guid;
+        bool was_known = false;
+    };
+    void find_or_import_lu(const std::string& path, base::Done<Found> done);
     void modify_lu(base::Guid guid, std::function<base::Result<void>(lu::Properties&)> edit, base::Done<> done);
     // The same for the unit whose store or metadata is at `path`, which need not be imported.
     void modify_lu_file(std::string path, std::function<base::Result<void>(lu::Properties&)> edit, base::Done<> done);

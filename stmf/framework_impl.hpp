@@ -8,8 +8,7 @@ namespace stmf {
 // Framework's methods are in framework.cpp and the files named after it.
 class Framework::Impl final : public Ports {
 public:
-    Impl(Framework& outer, const Environment& environment, ConfigStore& config)
-        : framework(outer), node(environment, config) {}
+    Impl(const Environment& environment, ConfigStore& config) : node(environment, config) {}
 
     bool may_discover(const std::string& initiator, const std::string& target) const override;
     std::unique_ptr<Nexus> open_nexus(const Login& login, base::Loop& loop) override;
@@ -19,7 +18,9 @@ public:
     // Runs `add` in this node's turn at `path`, which lasts until it calls back.
     void in_turn(const std::string& path, Addition add, base::Done<base::Guid> done);
     void create(NewLu request, bool peer_keeps_off, base::Done<base::Guid> done);
-    void import(const std::string& path, bool force, bool peer_keeps_off, base::Done<base::Guid> done);
+    // Leaves a unit that is known here, but not active, to `if_known`.
+    using IfKnown = std::function<void(base::Guid, base::Done<base::Guid>)>;
+    void import(const std::string& path, bool force, IfKnown if_known, base::Done<base::Guid> done);
     // Runs `acquire` on a worker, and makes what it returns an active logical unit.
     void admit(base::Guid guid, std::function<base::Result<Custody>()> acquire, base::Done<base::Guid> done);
     std::shared_ptr<Steward> find_by_path(const std::string& path) const;
@@ -45,7 +46,6 @@ public:
     LuStatus status_of(const Steward& steward, const std::set<std::uint16_t>& split_groups) const;
     std::set<std::uint16_t> split_groups() const;
 
-    Framework& framework;
     mutable Node node;
     std::set<base::Guid> arriving;
     bool pairing_changes = false;

@@ -163,20 +163,23 @@ void Framework::Impl::create(NewLu request, bool peer_keeps_off, base::Done<base
         std::move(done));
 }
 
-void Framework::Impl::import(const std::string& path, bool force, bool peer_keeps_off, base::Done<base::Guid> done) {
-    identify(path, [this, path, force, peer_keeps_off, done = std::move(done)](const base::Result<Identified>& found) {
-        if (!found) return done(found.error());
-        const base::Guid guid = found->record.guid;
-        if (!found->steward) {
+void Framework::Impl::import(const std::string& path, bool force, IfKnown if_known, base::Done<base::Guid> done) {
+    const auto add = [this, path, force, if_known = std::move(if_known)](bool peer_keeps_off,
+                                                                         base::Done<base::Guid> made) {
+        identify(path, [=, this, made = std::move(made)](const base::Result<Identified>& found) {
+            if (!found) return made(found.error());
+            const base::Guid guid = found->record.guid;
+            if (found->steward && found->steward->is_active()) return made(already_a_unit(path, *found->steward));
+            if (found->steward) return if_known(guid, made);
             Self self = node.self();
             self.peer_keeps_off = peer_keeps_off;
-            return admit(
-                guid, [self, record = found->record, force] { return import_custody(self, record, force); }, done);
-        }
-        if (found->steward->is_active()) return done(already_a_unit(path, *found->steward));
-        framework.takeover({guid}, force,
-                           [guid, done](const base::Result<void>& taken) { taken ? done(guid) : done(taken.error()); });
-    });
+            admit(
+                guid, [self, record = found->record, force] { return import_custody(self, record, force); }, made);
+        });
+    };
+    // That may be a takeover, which must not wait for a peer that hangs.
+    if (find_by_path(path)) return add(false, std::move(done));
+    in_turn(path, add, std::move(done));
 }
 
 void Framework::begin_intake(const std::string& path, base::Done<> ready) {
@@ -196,14 +199,22 @@ void Framework::create_lu(NewLu request, base::Done<base::Guid> done) {
 }
 
 void Framework::import_lu(const std::string& path, bool force, base::Done<base::Guid> done) {
-    // That is a takeover, which must not wait for a peer that hangs.
-    if (impl_->find_by_path(path)) return impl_->import(path, force, false, std::move(done));
-    impl_->in_turn(
-        path,
-        [this, path, force](bool peer_keeps_off, base::Done<base::Guid> made) {
-            impl_->import(path, force, peer_keeps_off, std::move(made));
-        },
-        std::move(done));
+    const auto take = [this, force](base::Guid guid, const base::Done<base::Guid>& made) {
+        takeover({guid}, force,
+                 [guid, made](const base::Result<void>& taken) { taken ? made(guid) : made(taken.error()); });
+    };
+    impl_->import(path, force, take, std::move(done));
+}
+
+void Framework::find_or_import_lu(const std::string& path, base::Done<Found> done) {
+    const auto was_known = std::make_shared<bool>(false);
+    const auto leave = [was_known](base::Guid guid, const base::Done<base::Guid>& made) {
+        *was_known = true;
+        made(guid);
+    };
+    impl_->import(path, false, leave, [was_known, done = std::move(done)](const base::Result<base::Guid>& guid) {
+        guid ? done(Found{*guid, *was_known}) : done(guid.error());
+    });
 }
 
 void Framework::modify_lu(base::Guid guid, PropertyEdit edit, base::Done<> done) {

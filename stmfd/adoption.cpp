@@ -23,10 +23,9 @@ std::string metadata_path(const stmf::NewLu& lu) { return lu.meta_path.empty() ?
 
 void adopt_lu(Node& node, const stmf::NewLu& wanted, const base::Done<Adopted>& done) {
     const std::string& path = wanted.meta_path.empty() ? wanted.path : wanted.meta_path;
-    const auto before = node.store.current();
-    node.framework.import_lu(path, false, [&node, wanted, before, done](const base::Result<base::Guid>& guid) {
-        if (guid) return done(Adopted{*guid, false, before->lus.contains(*guid)});
-        if (guid.error().code != base::Errc::not_found) return done(guid.error());
+    node.framework.find_or_import_lu(path, [&node, wanted, done](const base::Result<stmf::Framework::Found>& found) {
+        if (found) return done(Adopted{found->guid, false, found->was_known});
+        if (found.error().code != base::Errc::not_found) return done(found.error());
         create(node, wanted, done);
     });
 }

@@ -8,7 +8,7 @@ namespace stmfd {
 struct Adopted {
     base::Guid guid;
     bool created = false;       // Otherwise imported, with the GUID and properties that it had.
-    bool was_known = false;     // It was here in standby, under another name; taking it back leaves it.
+    bool was_known = false;     // It was here in standby already; taking it back leaves it.
     std::string made_metadata;  // The file that creating it made, if any.
 };
 

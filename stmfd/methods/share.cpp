@@ -201,9 +201,9 @@ private:
         }
         node_.framework.end_intake(wanted_.path);
         call_.reply({{"guid", guid.text()},
-                     {"origin", !adopted_           ? "known"
-                                : adopted_->created ? "created"
-                                                    : "imported"},
+                     {"origin", !adopted_ || adopted_->was_known ? "known"
+                                : adopted_->created              ? "created"
+                                                                 : "imported"},
                      {"lun", view->lun},
                      {"all_hosts", !view->host_group},
                      {"paired", config.pairing.enabled},

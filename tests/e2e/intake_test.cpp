@@ -79,6 +79,25 @@ TEST_P(Intake, AnImportWaitsForThePeersAndThenTakesOver) {
     expect_one_owner_each(pair, 2);
 }
 
+TEST_P(Intake, AShareThatFailsLeavesAloneWhatThePeerHasMadeOfItsNewFile) {
+    pair.relay().reset();
+    pair.await_link(false);
+    pair.faults(1).stall(Call::creation, disk(0));
+    support::Process maker({support::program("stmfadm"), "share", "-s", "1M", "-p", "alias=mine", disk(0)},
+                           pair[1].launch());
+    pair.faults(1).await_stall(Call::creation, disk(0));
+    const Lu lu = share(pair[0], disk(0), {"alias=theirs"}, "");
+    Host(lu.urls[0]).must(write_block(1));
+    pair.relay().mend();
+    pair.await_owner(lu);
+
+    pair.faults(1).mend(Call::creation, disk(0));
+    EXPECT_TRUE(support::refuses(maker.wait(), "stmfadm: ", "with alias=theirs"));
+    EXPECT_EQ(file_bytes(lu.path, 0, 512), pattern(512, 1));
+    expect_one_owner_each(pair, 1);
+    EXPECT_EQ(pair.await_owner(lu), 0U);
+}
+
 // A node under another kernel would be kept out by it.
 TEST_P(Intake, AnImportThatFailsLeavesNoBidStanding) {
     const Lu lu = share(pair[0], disk(0));

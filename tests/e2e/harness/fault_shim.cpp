@@ -190,7 +190,11 @@ int sync_file_range(int fd, off64_t offset, off64_t size, unsigned flags) {
     return on_file(fd, "write-back", 0, [&] { return REAL(sync_file_range)(fd, offset, size, flags); });
 }
 
-int fsync(int fd) { return passes_point('f') ? REAL(fsync)(fd) : -1; }
+int fsync(int fd) {
+    const auto call = [&] { return passes_point('f') ? REAL(fsync)(fd) : -1; };
+    return is_backing_file(fd) ? on_file(fd, "creation", 0, call) : call();
+}
+
 int ftruncate(int fd, off_t length) noexcept { return passes_point('t') ? REAL(ftruncate)(fd, length) : -1; }
 int rename(const char* from, const char* to) noexcept { return passes_point('r') ? REAL(rename)(from, to) : -1; }
 

@@ -11,7 +11,7 @@ namespace fs = std::filesystem;
 std::string name_of(const std::string& path) { return fs::path(path).filename(); }
 
 std::string control_for(Call call, const std::string& path) {
-    constexpr std::array names{".read", ".write", ".flush", ".write-back"};
+    constexpr std::array names{".read", ".write", ".flush", ".write-back", ".creation"};
     return name_of(path) + names.at(static_cast<std::size_t>(call));
 }
 

@@ -4,7 +4,8 @@
 
 namespace e2e {
 
-enum class Call { read, write, flush, write_back };
+// `creation` is the flush of a backing file that `share` has just made.
+enum class Call { read, write, flush, write_back, creation };
 
 struct Mishap {
     int number = 0;      // The errno with which a call fails. If 0, the daemon is killed instead.
