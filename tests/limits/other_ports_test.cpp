@@ -2,8 +2,7 @@
 #include <sys/socket.h>
 #include <sys/un.h>
 
-#include "base/event_loop.hpp"
-#include "proxy/tls_link.hpp"
+#include "tests/e2e/harness/visitor.hpp"
 #include "tests/limits/capped.hpp"
 
 namespace e2e {
@@ -121,23 +120,15 @@ TEST_F(Metrics, SilentClientsMakeWayAndAreClosedInTime) {
     EXPECT_EQ(node.log().size(), logged);
 }
 
-class PeerPort : public Capped, proxy::Transport::Listener {
+class PeerPort : public Capped {
 protected:
     PeerPort() {
         node.must({"stmfadm", "pair", "--node", "0", "--listen", node.link(), "--peer", unanswered.endpoint(),
                    "--key-file", folder.write("key", key)});
     }
 
-    // Connects as node 1, sends `bytes`, and returns when the link has been closed or refused.
     void visit(const std::string& with_key, const ByteVector& bytes = {}) {
-        base::EventLoop loop;
-        const support::Port own;
-        const auto link = proxy::make_tls_link(loop, *base::Endpoint::parse(own.endpoint()),
-                                               *base::Endpoint::parse(node.link()), with_key);
-        on_open_ = [&] { (*link)->send(bytes); };
-        on_end_ = [&] { loop.stop(); };
-        (*link)->start({1, 2}, *this);
-        loop.run();
+        visit_link(node.link(), with_key, [&] { return bytes; });
     }
 
     static ByteVector frame_of(const ByteVector& message) {
@@ -146,15 +137,6 @@ protected:
 
     const std::string key = "0123456789abcdef0123456789abcdef";
     support::Port unanswered;
-
-private:
-    void opened(const proxy::Greeting& /*peer*/) override { on_open_(); }
-    void received(base::Bytes /*bytes*/) override {}
-    void closed(const std::string& /*why*/) override { on_end_(); }
-    void refused(const std::string& /*why*/) override { on_end_(); }
-
-    std::function<void()> on_open_;
-    std::function<void()> on_end_;
 };
 
 TEST_F(PeerPort, StrangersMakeWayAndAreClosedInTime) {
@@ -184,6 +166,14 @@ TEST_F(PeerPort, FramesHaveASizeAndTheirCountsAreNotBelieved) {
         const ByteVector announcement = base::Writer().u8(4).zeros(17).u32(record.size()).text(record).zeros(12).take();
         expect_dropped(frame_of(announcement), "it sent a record that this node cannot read");
     }
+    const auto intents = [](unsigned count) {
+        base::Writer frames;
+        for (unsigned store = 0; store < count; ++store)
+            frames.bytes(frame_of(base::Writer().u8(16).u32(4).u32(store).u8(1).take()));
+        return frames.take();
+    };
+    expect_dropped(join({intents(4096), frame_of({})}), "it sent a malformed message");
+    expect_dropped(intents(4097), "it named too many stores");
 }
 
 }  // namespace

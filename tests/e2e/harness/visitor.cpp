@@ -1,0 +1,33 @@
+#include "tests/e2e/harness/visitor.hpp"
+
+#include "base/event_loop.hpp"
+#include "proxy/tls_link.hpp"
+#include "tests/support/process.hpp"
+
+namespace e2e {
+namespace {
+
+struct Visitor final : proxy::Transport::Listener {
+    void opened(const proxy::Greeting& /*peer*/) override { on_open(); }
+    void received(base::Bytes /*bytes*/) override {}
+    void closed(const std::string& /*why*/) override { loop.stop(); }
+    void refused(const std::string& /*why*/) override { loop.stop(); }
+
+    base::EventLoop loop;
+    std::function<void()> on_open;
+};
+
+}  // namespace
+
+void visit_link(const std::string& endpoint, const std::string& key,
+                const std::function<base::ByteVector()>& once_open) {
+    Visitor visitor;
+    const support::Port own;
+    const auto link = proxy::make_tls_link(visitor.loop, *base::Endpoint::parse(own.endpoint()),
+                                           *base::Endpoint::parse(endpoint), key);
+    visitor.on_open = [&] { (*link)->send(once_open()); };
+    (*link)->start({1, 2}, visitor);
+    visitor.loop.run();
+}
+
+}  // namespace e2e
