@@ -1,9 +1,23 @@
 #include "lu/rbd/lookers.hpp"
 
+#include "lu/rbd/seats.hpp"
+
 namespace lu::rbd {
+namespace {
+
+// Clusters that do not answer must not hold all of the daemon's 256 workers, nor one of them all that Ceph may have.
+// Never destroyed: a worker may come here while the process exits.
+Seats& seats() {
+    static auto* const of_the_process = new Seats(176, 208);
+    return *of_the_process;
+}
+
+}  // namespace
 
 base::Result<std::shared_ptr<Pool>> Lookers::pool_of(const base::ImageName& name) {
-    const auto use = std::make_shared<std::pair<std::shared_ptr<Connection>, std::shared_ptr<bool>>>();
+    const Seats::Seat seat = seats().take(name.user + ":" + name.config_file);
+    if (!seat) return failure("reach", name, -EBUSY);
+    const auto use = std::make_shared<std::pair<std::shared_ptr<Connection>, Seats::Seat>>();
     {
         const std::lock_guard lock(mutex_);
         std::shared_ptr<Connection>& shared = connections_[{name.config_file, name.user}];
@@ -11,13 +25,10 @@ base::Result<std::shared_ptr<Pool>> Lookers::pool_of(const base::ImageName& name
         if (!shared)
             shared = std::make_shared<Connection>(
                 std::async(std::launch::deferred, Client::connect, name, Client::Use::looking));
-        std::shared_ptr<bool>& users = users_[{name.config_file, name.user}];
-        if (!users) users = std::make_shared<bool>();
-        if (users.use_count() > max_users_of_a_client) return failure("reach", name, -EBUSY);
-        *use = {shared, users};
+        *use = {shared, seat};
     }
     const auto client = Connection(*use->first).get();
-    // The pool counts as a user for as long as it is open.
+    // The pool keeps the seat for as long as it is open.
     auto pool = client ? Pool::open({use, client->get()}, name) : client.error();
     if (!pool) forget(name);
     return pool;

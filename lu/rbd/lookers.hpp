@@ -12,9 +12,6 @@ namespace lu::rbd {
 // Any thread may use it, and its calls block, but not for long.
 class Lookers {
 public:
-    // So that a cluster that does not answer cannot hold all of the daemon's 256 workers.
-    static constexpr long max_users_of_a_client = 176;
-
     base::Result<std::shared_ptr<Pool>> pool_of(const base::ImageName& name);
     base::Result<std::shared_ptr<Image>> image(const base::ImageName& name);
 
@@ -26,7 +23,6 @@ private:
 
     std::mutex mutex_;
     std::map<Key, std::shared_ptr<Connection>> connections_;
-    std::map<Key, std::shared_ptr<bool>> users_;  // Each holds a copy. They outlast a connection that has failed.
 };
 
 }  // namespace lu::rbd

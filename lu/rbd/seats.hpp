@@ -1,0 +1,36 @@
+#pragma once
+
+#include <map>
+#include <memory>
+#include <mutex>
+#include <string>
+
+namespace lu::rbd {
+
+// Bounds how many threads wait for one Ceph client, and for all of them together. Any thread may use it.
+class Seats {
+public:
+    // It is free again once the last copy is gone.
+    using Seat = std::shared_ptr<void>;
+
+    Seats(long for_each_client, long in_all) : for_each_client_(for_each_client), in_all_(in_all) {}
+
+    // Null if there is none.
+    Seat take(const std::string& client) {
+        const std::lock_guard lock(mutex_);
+        std::erase_if(taken_, [](const auto& entry) { return entry.second.expired(); });
+        const auto of_client = static_cast<long>(taken_.count(client));
+        if (of_client >= for_each_client_ || std::ssize(taken_) >= in_all_) return nullptr;
+        Seat seat = std::make_shared<bool>();
+        taken_.emplace(client, seat);
+        return seat;
+    }
+
+private:
+    const long for_each_client_;
+    const long in_all_;
+    std::mutex mutex_;
+    std::multimap<std::string, std::weak_ptr<void>> taken_;
+};
+
+}  // namespace lu::rbd
