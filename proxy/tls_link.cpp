@@ -254,7 +254,9 @@ private:
     }
 
     void fail(const ConnectionPtr& connection, const error_code& error) {
-        const bool ended_by_peer = error == asio::ssl::error::stream_truncated || error == asio::error::eof;
+        // Which of these a close shows as is chance, and each change of the reason is logged.
+        const bool ended_by_peer = error == asio::ssl::error::stream_truncated || error == asio::error::eof ||
+                                   error == asio::error::connection_reset || error == asio::error::broken_pipe;
         const std::string why = ended_by_peer ? "the peer closed the connection" : error.message();
         if (connection == link_) {
             drop();
