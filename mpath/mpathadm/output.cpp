@@ -151,6 +151,10 @@ void print_ports(const std::vector<mpath::Identity>& ports) {
 
 void print_exercise(const Findings& findings, const DiskReport& disk) {
     print_statistics({disk});
+    for (const PathReport& path : disk.paths) {
+        if (path.statistics.reads.commands + path.statistics.writes.commands != 0) continue;
+        fmt::print("{} carried no I/O; to test it, move the disk or disable the other paths meanwhile\n", path.name);
+    }
     fmt::print("{} writes and {} reads, of which {} were verified\n", findings.writes, findings.reads,
                findings.verified);
     fmt::print("failovers: {}\nlongest pause: {:.1f} ms\n", findings.failovers, findings.longest_pause_ms());

@@ -45,6 +45,12 @@ class Mpathadm(HostTest):
         self.assertEqual(re.findall(r"failover from (p\d) .* to (p\d)", out), [("p0", "p1"), ("p1", "p0")])
         self.assertRegex(out, r"of which [1-9]\d* were verified\nfailovers: 2\nlongest pause: [\d.]+ ms\nerrors: 0\n"
                               r"wrong blocks: 0\n\Z")
+        self.assertNotIn("carried no I/O", out)
+
+    def test_exercise_names_a_path_that_it_has_not_tested(self) -> None:
+        self.start_nodes(2)
+        out = self.mpathadm("exercise", "--seconds", "0.2", *self.share())
+        self.assertEqual(re.findall(r"(p\d) carried no I/O", out), ["p1"])
 
     def test_exercise_only_reads_unless_told_to_destroy(self) -> None:
         self.start_nodes(1)
