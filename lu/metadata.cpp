@@ -139,6 +139,10 @@ base::ByteVector bid_page(std::uint64_t sequence, std::string_view kernel) {
     return page.zeros(page_bytes - page.size()).take();
 }
 
+void clear_bid(MetaFile& file, const Bidder& bidder, const std::string& kernel) {
+    static_cast<void>(file.write_durably(bid_offset(bidder.node), bid_page(0, kernel)));
+}
+
 // Each writes its own bid before it reads the other's, so at least one of them sees both. A bid stands until a
 // record of its number is saved.
 base::Result<void> place_bid(MetaFile& file, const std::string& path, std::uint64_t sequence, const Bidder& bidder,
@@ -158,7 +162,7 @@ base::Result<void> place_bid(MetaFile& file, const std::string& path, std::uint6
     const bool is_local = std::equal(own.begin() + bid_kernel_at, own.end(), other.begin() + bid_kernel_at);
     const bool stands = base::text_of(other).starts_with(bid_magic) && base::be64(other, 8) > saved && !is_local;
     if (saved < sequence && (!stands || bidder.force)) return {};
-    static_cast<void>(file.write_durably(bid_offset(bidder.node), bid_page(0, kernel)));
+    clear_bid(file, bidder, kernel);
     if (saved >= sequence) return just_changed(path);
     return Error{Errc::busy,
                  fmt::format("the other node is taking {} at this moment, or stopped while it did; try again, "
@@ -255,8 +259,7 @@ base::Result<void> bid(Storage& storage, const std::string& path, std::uint64_t 
 }
 
 void withdraw_bid(Storage& storage, const std::string& path, const Bidder& bidder) {
-    if (const auto file = storage.open_meta(path, Storage::Open::write))
-        static_cast<void>((*file)->write_durably(bid_offset(bidder.node), bid_page(0, storage.kernel())));
+    if (const auto file = storage.open_meta(path, Storage::Open::write)) clear_bid(**file, bidder, storage.kernel());
 }
 
 bool write_pulse(Storage& storage, const std::string& path, std::uint8_t node, std::uint64_t pulse) {

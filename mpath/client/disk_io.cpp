@@ -90,13 +90,13 @@ bool Disk::has_usable_path() const {
 
 bool Disk::dispatch(Io& io, TimePoint now) {
     if (reset_ != Reset::none) return false;
+    const auto must_go_alone = [&](const Path& path) { return io.changes_data() && !is_vouched_for(path, now); };
     std::array<Candidate, max_paths> candidates;
     std::size_t count = 0;
     for (Path& path : paths_) {
         if (!can_carry(path)) continue;
         const bool is_taken = path.session->has_lone_command();
-        const bool must_wait =
-            is_taken || (io.changes_data() && !is_vouched_for(path, now) && !path.session->is_idle());
+        const bool must_wait = is_taken || (must_go_alone(path) && !path.session->is_idle());
         if (must_wait && !is_taken) test_unit(path);
         candidates[count++] = {
             .path = path.index,
@@ -116,7 +116,7 @@ bool Disk::dispatch(Io& io, TimePoint now) {
     ++path.outstanding;
     io.path_ = path.index;
     io.sent_ = now;
-    if (io.changes_data() && !is_vouched_for(path, now)) {
+    if (must_go_alone(path)) {
         path.session->send_alone(path.login.address.lun, io);
     } else {
         path.session->send(path.login.address.lun, io);
