@@ -195,6 +195,12 @@ protected:
         site.faults.strike_at_point(never, {});
         ASSERT_EQ(operation.run(site).status, 0);
         points = site.faults.points();
+        // The metadata is durable before the answer. The node's own copy of the record follows it.
+        if (operation.name == "SaveModePage") {
+            EXPECT_TRUE(points.starts_with("wmf")) << points;
+            EXPECT_TRUE(
+                eventually([&] { return (points = site.faults.points()).size() > 3 && points.ends_with('f'); }));
+        }
         after = site.state();
         ASSERT_NE(after, before);
     }
