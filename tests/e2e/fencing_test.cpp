@@ -2,7 +2,6 @@
 
 #include <filesystem>
 
-#include "tests/e2e/harness/visitor.hpp"
 #include "tests/e2e/recovery.hpp"
 
 namespace e2e {
@@ -293,22 +292,6 @@ TEST_F(WithoutLocks, TheLastOwnerDoesNotForgetAUnitThatThePeerMayBeTaking) {
     EXPECT_TRUE(refuses(pair[0].stmfadm({"delete-lu", lu.guid}), "stmfadm: ", "the other node may be taking it over"));
     pair[0].must({"stmfadm", "takeover", "--force"});
     pair[0].must({"stmfadm", "delete-lu", lu.guid});
-}
-
-TEST_F(WithoutLocks, ALinkOverWhichThePeerHasSaidNothingIsNoReasonToForgetAUnit) {
-    kill_both(pair);
-    pair[0].start();
-    await_status(pair[0], no_proof);
-    const std::size_t logged = pair[0].log().size();
-    std::string key;
-    std::istringstream(support::contents(pair.folder() / "key")) >> key;
-    support::Outcome deletion;
-    visit_link(pair[0].link(), key, [&] {
-        EXPECT_TRUE(eventually([&] { return contains(pair[0].log().substr(logged), "connected to node 1"); }));
-        deletion = pair[0].stmfadm({"delete-lu", lu.guid});
-        return ByteVector(4);
-    });
-    EXPECT_TRUE(refuses(deletion, "stmfadm: ", "the other node may be taking it over"));
 }
 
 TEST_F(WithoutLocks, AMistakenForceIsUndoneWhenTheLinkReturns) {

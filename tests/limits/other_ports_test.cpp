@@ -2,8 +2,8 @@
 #include <sys/socket.h>
 #include <sys/un.h>
 
-#include "tests/e2e/harness/visitor.hpp"
 #include "tests/limits/capped.hpp"
+#include "tests/limits/visitor.hpp"
 
 namespace e2e {
 namespace {

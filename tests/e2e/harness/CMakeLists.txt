@@ -3,11 +3,11 @@ set_target_properties(e2e_fault_shim PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJE
 target_link_libraries(e2e_fault_shim PRIVATE ${CMAKE_DL_LIBS})
 
 # Link this to be a host of real daemons, and to make things go wrong around them.
-add_library(e2e_harness STATIC faults.cpp host.cpp pair.cpp relay.cpp visitor.cpp writer.cpp)
+add_library(e2e_harness STATIC faults.cpp host.cpp pair.cpp relay.cpp writer.cpp)
 target_include_directories(e2e_harness PUBLIC ${PROJECT_SOURCE_DIR})
 target_compile_definitions(e2e_harness PRIVATE FAULT_SHIM="$<TARGET_FILE:e2e_fault_shim>")
 target_compile_options(e2e_harness PRIVATE -O0)
-target_link_libraries(e2e_harness PUBLIC test_support twinstar_base Threads::Threads PRIVATE twinstar_proxy PkgConfig::libiscsi)
+target_link_libraries(e2e_harness PUBLIC test_support twinstar_base Threads::Threads PRIVATE PkgConfig::libiscsi)
 add_dependencies(e2e_harness e2e_fault_shim)
 
 add_library(e2e_allocation_counter MODULE allocation_counter.cpp)

@@ -1,4 +1,4 @@
-#include "tests/e2e/harness/visitor.hpp"
+#include "tests/limits/visitor.hpp"
 
 #include "base/event_loop.hpp"
 #include "proxy/tls_link.hpp"
