@@ -148,7 +148,13 @@ void Request::start_blocking() {
         });
 }
 
-void Request::done() { end(result_of(fault)); }
+void Request::done() {
+    if (!read_elsewhere.empty()) {
+        read_elsewhere.shrink(task_->data.size());
+        task_->data = std::move(read_elsewhere);
+    }
+    end(result_of(fault));
+}
 
 void Request::end(const scsi::Result<>& result) {
     if (!result) scsi::set_sense(*task_, result.error(), medium_.record->modes.descriptor_sense);

@@ -40,7 +40,7 @@ public:
             io.loop->post(io);
         };
         switch (io.kind) {
-            case Io::Kind::read: return traffic_->read(io.offset, io.bytes, std::move(then));
+            case Io::Kind::read: return traffic_->read(io.offset, io.bytes.size(), io.read_elsewhere, std::move(then));
             case Io::Kind::write: return start_write(io.offset, io.bytes, std::move(then));
             case Io::Kind::flush:
                 return traffic_->call(
@@ -60,7 +60,11 @@ public:
 
     Fault read(std::uint64_t offset, base::MutableBytes into) override {
         if (into.empty()) return traffic_->lasting_fault();
-        return wait_for([&](Traffic::Then then) { traffic_->read(offset, into, std::move(then)); });
+        base::Buffer bytes;
+        const Fault fault =
+            wait_for([&](Traffic::Then then) { traffic_->read(offset, into.size(), bytes, std::move(then)); });
+        std::copy_n(bytes.data(), bytes.size(), into.begin());
+        return fault;
     }
 
     Fault write(std::uint64_t offset, base::Bytes bytes) override {

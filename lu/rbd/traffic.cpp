@@ -21,8 +21,8 @@ struct Traffic::Call {
 
     // For a read.
     std::uint64_t offset = 0;
-    base::MutableBytes into;
-    std::unique_ptr<std::uint8_t[]> arrived;  // NOLINT(modernize-avoid-c-arrays)
+    base::Buffer* result = nullptr;
+    base::Buffer arrived;
 };
 
 Traffic::Traffic(std::shared_ptr<Image> image, std::string signature)
@@ -85,14 +85,14 @@ void Traffic::call(const char* verb, const Start& start, Then then) {
     if (Call* admitted = admit(verb, then)) launch(*admitted, start);
 }
 
-void Traffic::read(std::uint64_t offset, base::MutableBytes into, Then then) {
+void Traffic::read(std::uint64_t offset, std::size_t size, base::Buffer& result, Then then) {
     Call* call = admit("read", then);
     if (call == nullptr) return;
     call->offset = offset;
-    call->into = into;
-    call->arrived = std::make_unique_for_overwrite<std::uint8_t[]>(into.size());  // NOLINT(modernize-avoid-c-arrays)
+    call->result = &result;
+    call->arrived = base::Buffer(size);
     launch(*call, [&](rbd_completion_t completion) {
-        return ceph().rbd_aio_read(image_->handle, offset, into.size(), reinterpret_cast<char*>(call->arrived.get()),
+        return ceph().rbd_aio_read(image_->handle, offset, size, reinterpret_cast<char*>(call->arrived.data()),
                                    completion);
     });
 }
@@ -100,8 +100,11 @@ void Traffic::read(std::uint64_t offset, base::MutableBytes into, Then then) {
 void Traffic::returned(Call& call, long result) {
     if (result < 0) return end(call, report(call.verb, result));
     // librbd cuts short what reaches past the end of the image.
-    if (call.arrived && result < std::ssize(call.into)) note_shrinking();
-    if (call.arrived && may_be_from_memory({call.arrived.get(), call.into.size()}, call.offset)) {
+    if (result < std::ssize(call.arrived)) {
+        note_shrinking();
+        return end(call, lasting_fault());
+    }
+    if (!call.arrived.empty() && may_be_from_memory(call.arrived.bytes(), call.offset)) {
         return confirm([this, &call](Fault fault) { end(call, fault); });
     }
     end(call, lasting_fault() == Fault::truncated ? Fault::truncated : Fault::none);
@@ -128,7 +131,7 @@ void Traffic::end(Call& call, Fault fault) {
         if (calls_.empty()) quiet_.notify_all();
     }
     if (!call.then) return;
-    if (fault == Fault::none) std::copy_n(call.arrived.get(), call.into.size(), call.into.begin());
+    if (fault == Fault::none && call.result != nullptr) *call.result = std::move(call.arrived);
     call.then(fault);
 }
 

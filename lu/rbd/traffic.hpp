@@ -33,7 +33,8 @@ public:
     void note_working() { failing_ = false; }
 
     void call(const char* verb, const Start& start, Then then);
-    void read(std::uint64_t offset, base::MutableBytes into, Then then);
+    // `result` is set only if it succeeds.
+    void read(std::uint64_t offset, std::size_t size, base::Buffer& result, Then then);
     // Shows that the lock was still held at some moment after this call.
     void confirm(Then then);
     // Likewise for trouble(), unless that is being found out already.

@@ -30,6 +30,8 @@ public:
     base::MutableBytes bytes;
     base::Loop* loop = nullptr;
     Fault fault = Fault::none;
+    // A store that cannot take a read back once it has begun leaves the result here, and not in `bytes`.
+    base::Buffer read_elsewhere;
 
     // The store's own.
     std::uint64_t failed_flushes_before = 0;
