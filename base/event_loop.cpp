@@ -95,8 +95,8 @@ public:
         while (!stopped_) {
             if (turn()) continue;
             const TimePoint idle_since = Clock::now();
-            if (!(polling_pays_ && poll_until(idle_since + max_poll))) sleep();
-            polling_pays_ = polls_ && Clock::now() - idle_since < 2 * max_poll;
+            if (!(polls_ && wait_before_last_was_short_ && poll_until(idle_since + max_poll))) sleep();
+            wait_before_last_was_short_ = std::exchange(last_wait_was_short_, Clock::now() - idle_since < 2 * max_poll);
         }
         running = nullptr;
     }
@@ -137,7 +137,9 @@ private:
     static inline thread_local Engine* running = nullptr;
 
     const bool polls_;
-    bool polling_pays_ = false;
+    // The wait before last is the better guess: at depth 1, waits for the host and for a slow store take turns.
+    bool wait_before_last_was_short_ = false;
+    bool last_wait_was_short_ = false;
     std::atomic<Job*> posted_ = nullptr;  // Newest first.
     std::atomic<bool> asleep_ = false;
     std::atomic<bool> stopped_ = false;
