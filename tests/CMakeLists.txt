@@ -52,7 +52,7 @@ endfunction()
 
 file(GLOB folders CONFIGURE_DEPENDS */CMakeLists.txt)
 if(TWINSTAR_SANITIZE STREQUAL address)
-  list(FILTER folders EXCLUDE REGEX "/(cluster|linux|package)/CMakeLists.txt$")
+  list(FILTER folders EXCLUDE REGEX "/(linux|package)/CMakeLists.txt$")
 elseif(TWINSTAR_SANITIZE STREQUAL thread)
   list(FILTER folders INCLUDE REGEX "/(base|e2e|lu|mpath|sanitizers|stmf|stmfd|support|target)/CMakeLists.txt$")
 endif()

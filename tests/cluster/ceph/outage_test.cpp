@@ -1,5 +1,6 @@
-// The cluster itself stops answering.
+// The cluster itself stops answering, is slow, or fills up.
 
+#include "base/loop.hpp"
 #include "tests/cluster/ceph/ceph.hpp"
 
 namespace e2e {
@@ -22,6 +23,16 @@ TEST_F(Outage, StallsNeitherAFileNorTheAdminSocketAndLosesNothing) {
 
     support::Process sharing({support::program("stmfadm"), "share", "-s", "16M", ceph.path_of(ceph.new_spec())},
                              pair[0].launch());
+    // If the wait for Ceph held up the socket, one request would take about as long as all of it.
+    const base::TimePoint began = base::Clock::now();
+    base::Duration longest{};
+    EXPECT_TRUE(eventually([&] {
+        const base::TimePoint asked = base::Clock::now();
+        EXPECT_TRUE(contains(pair[0].ask("lu.list"), lu.guid));
+        longest = std::max(longest, base::Clock::now() - asked);
+        return !sharing.running();
+    }));
+    EXPECT_LT(longest, (base::Clock::now() - began) * 3 / 4);
     pair.takeover(1, file);
     file_writer.await_progress(1);
     pair.add();
@@ -44,6 +55,55 @@ TEST_F(Outage, NodesStopAndStartWithoutTheClusterAndServeWhenItReturns) {
 
     signal_servers(SIGCONT);
     EXPECT_EQ(ReadyHost(lu.urls[pair.await_protection(lu)]).must(read_block()), pattern(512, 1));
+}
+
+// With the link cut, the standby has only Ceph to ask after the owner.
+TEST_F(Outage, AClusterThatStuttersGetsNobodyCutOff) {
+    Writer writer = start_writer();
+    const std::string address = ceph.locker(spec);
+    pair.relay().reset();
+    await_status(pair[1], "still holds its lock");
+    // The stalls are the load: shorter and longer than the second in which an owner must answer.
+    for (const int stall_ms : {300, 1200, 700, 2500, 1100, 3500}) {
+        ceph.signal("osd", SIGSTOP);
+        std::this_thread::sleep_for(std::chrono::milliseconds(stall_ms));
+        ceph.signal("osd", SIGCONT);
+        writer.await_progress();
+    }
+    pair.relay().mend();
+    EXPECT_EQ(expect_recovery(pair, lu, writer), 0U);
+    EXPECT_EQ(ceph.locker(spec), address);
+}
+
+class FullCluster : public OnImage {
+protected:
+    void TearDown() override { make_full(false); }
+
+    void make_full(bool full) const {
+        for (const char* ratio : {"set-nearfull-ratio", "set-backfillfull-ratio", "set-full-ratio"}) {
+            ceph.must({"ceph", "osd", ratio, full ? "0.000001" : "0.95"});
+        }
+        const auto is_full = [this] { return contains(ceph.must({"ceph", "osd", "pool", "ls", "detail"}), ",full"); };
+        ASSERT_TRUE(eventually([&] { return is_full() == full; }));
+    }
+};
+
+TEST_F(FullCluster, HoldsWritesUntilThereIsRoomAndServesReadsMeanwhile) {
+    constexpr std::uint64_t far_block = 12 * mib / 512;
+    ReadyHost host(lu.urls[0]);
+    host.must(write_block(1));
+    const std::string address = ceph.locker(spec);
+    make_full(true);
+    const Ticket held = host.send(write_block(2, far_block));
+    await_status(pair[0], "I/O errors");
+    EXPECT_TRUE(is_unanswered(host, held));
+    EXPECT_EQ(ReadyHost(lu.urls[0]).must(read_block()), pattern(512, 1));
+
+    make_full(false);
+    EXPECT_EQ(host.wait(held).text(), "good");
+    EXPECT_EQ(image_bytes(far_block * 512, 512), pattern(512, 2));
+    pair.await_protection(lu);
+    EXPECT_FALSE(ceph.blocklists(address));
 }
 
 }  // namespace
