@@ -84,6 +84,20 @@ class Node:
         return str(re.findall(r"iscsi://\S+", self.must("stmfadm", "share", *words))[0])
 
 
+def await_activations(node: Node, count: int, cause: Callable[[], object]) -> None:
+    """Follows the log, since asking for a long list again and again would slow the node down."""
+    with node.log.open("rb") as log:
+        log.seek(0, os.SEEK_END)
+        cause()
+        text = bytearray()
+
+        def all_active() -> bool:
+            text.extend(log.read())
+            return text.count(b" is active here") >= count
+
+        wait_for("every LU to be active", all_active)
+
+
 @contextlib.contextmanager
 def nodes(count: int) -> Iterator[list[Node]]:
     """One node, or two that are paired. Relative paths given to their tools are in their temporary folder."""
