@@ -32,6 +32,10 @@ void adopt_lu(Node& node, const stmf::NewLu& wanted, const base::Done<Adopted>& 
 
 void take_back(Node& node, const Adopted& adopted, const base::Done<>& done) {
     if (adopted.was_known) return done({});
+    // Without the link a standby may forget a unit, but the files are then the peer's.
+    if (const auto lu = node.framework.lu(adopted.guid); lu && lu->access != stmf::AccessState::active) {
+        return done(base::Error{base::Errc::busy, "the other node may be serving it; run delete-lu on its owner"});
+    }
     node.framework.delete_lu(
         adopted.guid, true, [&node, path = adopted.made_metadata, done](const base::Result<void>& gone) {
             if (!gone || path.empty()) return done(gone);

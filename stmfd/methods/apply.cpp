@@ -156,9 +156,9 @@ private:
     }
 
     void bring_back(const lu::Record& record, const base::Done<>& done) {
-        node_.framework.import_lu(
-            record.meta_path.empty() ? record.path : record.meta_path, false,
-            [done](const base::Result<base::Guid>& guid) { done(guid ? base::Result<void>() : guid.error()); });
+        node_.framework.find_or_import_lu(
+            record.meta_path.empty() ? record.path : record.meta_path,
+            [done](const auto& found) { done(found ? base::Result<void>() : found.error()); });
     }
 
     Call call_;

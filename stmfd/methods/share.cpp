@@ -90,6 +90,13 @@ base::Result<Store> find_or_make_store(const stmf::NewLu& wanted, const std::vec
     return store;
 }
 
+// Blocks. A file that `meta` names is there beforehand, and empty.
+bool may_have_metadata(const stmf::NewLu& wanted) {
+    struct stat file {};
+    if (::stat(metadata_path(wanted).c_str(), &file) != 0) return false;
+    return wanted.meta_path.empty() || !S_ISREG(file.st_mode) || file.st_size != 0;
+}
+
 // The steps of one share, in order.
 class Share : public std::enable_shared_from_this<Share> {
 public:
@@ -141,6 +148,7 @@ private:
     }
 
     void adopt() {
+        config_before_ = node_.store.current();
         adopt_lu(node_, wanted_, [self = shared_from_this()](const base::Result<Adopted>& adopted) {
             if (!adopted) return self->undo(adopted.error());
             self->adopted_ = *adopted;
@@ -212,21 +220,27 @@ private:
 
     void undo(const Error& error) {
         if (!adopted_) return remove_file(error);
-        take_back(node_, *adopted_, [self = shared_from_this(), error](const base::Result<void>& gone) {
-            if (gone) return self->remove_file(error);
+        const auto go_on = [self = shared_from_this(), error](bool is_gone) {
+            if (is_gone) return self->remove_file(error);
             self->fail({error.code, fmt::format("{}; LU {} stays", error.message, self->adopted_->guid.text())});
-        });
+        };
+        // Another command has given it to hosts meanwhile.
+        const base::Guid& guid = adopted_->guid;
+        if (!adopted_->was_known && node_.config().views.copy_of(guid) != config_before_->views.copy_of(guid))
+            return go_on(false);
+        take_back(node_, *adopted_, [go_on](const base::Result<void>& gone) { go_on(static_cast<bool>(gone)); });
     }
 
     void remove_file(const Error& error) {
         // Without the link, the peer may have been quicker to use the new file.
         const bool is_taken =
             adopted_ ? !adopted_->created : error.code == Errc::file_in_use || error.code == Errc::busy;
-        const bool may_be_taken = !adopted_ && node_.config().pairing.enabled && wanted_.meta_path.empty();
+        const bool may_be_taken = !adopted_ && node_.config().pairing.enabled;
         node_.workers.run(
             node_.control,
-            [made = store_.made && !is_taken, may_be_taken, path = wanted_.path, metadata = metadata_path(wanted_)] {
-                if (may_be_taken && ::access(metadata.c_str(), F_OK) == 0) return false;
+            [made = store_.made && !is_taken, may_be_taken, wanted = wanted_] {
+                if (may_be_taken && may_have_metadata(wanted)) return false;
+                const std::string& path = wanted.path;
                 return made && (base::names_image(path) ? lu::rbd::remove_image(path) : ::unlink(path.c_str()) == 0);
             },
             [self = shared_from_this(), told = with_comstar_text(error, wanted_.path)](bool) { self->fail(told); });
@@ -240,6 +254,7 @@ private:
     base::TimePoint give_up_at_;
     base::Handle timer_;
     Store store_;
+    std::shared_ptr<const stmf::Config> config_before_;
     std::optional<Adopted> adopted_;
 };
 

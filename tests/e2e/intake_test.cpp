@@ -1,5 +1,6 @@
-// One store that is added on both nodes at once.
+// One store that is added twice at once.
 
+#include <filesystem>
 #include <future>
 
 #include "tests/e2e/recovery.hpp"
@@ -106,6 +107,73 @@ TEST_P(Intake, AnImportThatFailsLeavesNoBidStanding) {
     EXPECT_TRUE(contains(pair[1].stmfadm({"import-lu", lu.path}).err, "cannot flush"));
     constexpr std::size_t bid_of_node_1 = 580U << 10;
     EXPECT_EQ(support::contents(lu.path + ".stmf").substr(bid_of_node_1, 16), "TWINSBID" + std::string(8, '\0'));
+}
+
+class FailingShare : public testing::Test {
+protected:
+    support::Process start(Words options) {
+        options.insert(options.begin(), {support::program("stmfadm"), "share", "-s", "1M"});
+        options.push_back(path);
+        return support::Process(options, pair[1].launch());
+    }
+
+    Pair pair{{.relayed = true, .faulty = true}};
+    std::string path = pair.folder() / "new.img";
+    const std::string guid = "600144F0000000000000000000000001";
+};
+
+TEST_F(FailingShare, KeepsAUnitThatAnotherCommandHasGivenToHosts) {
+    // It waits for the frozen peer only until the link counts as lost, so a slow add-view may come too late.
+    unsigned round = 0;
+    Outcome outcome;
+    Lu lu;
+    ASSERT_TRUE(eventually([&] {
+        path = pair.folder() / (std::to_string(++round) + ".img");
+        pair.await_link();
+        pair.faults(1).stall(Call::creation, path);
+        lu.guid = guid.substr(0, 28) + std::to_string(1000 + round);
+        support::Process sharing = start({"--host", "iqn.2026-01.test:one", "-p", "guid=" + lu.guid});
+        pair.faults(1).await_stall(Call::creation, path);
+        pair[0].process().signal(SIGSTOP);
+        pair.faults(1).mend(Call::creation, path);
+        await_state(pair[1], lu, "Active");
+        pair[1].stmfadm({"add-view", lu.guid});
+        outcome = sharing.wait();
+        pair[0].process().signal(SIGCONT);
+        return outcome.status != 0;
+    }));
+    EXPECT_TRUE(support::refuses(outcome, "stmfadm: ", "LU " + lu.guid + " stays"));
+    EXPECT_EQ(pair[1].access_state(lu.guid), "Active");
+    EXPECT_TRUE(std::filesystem::exists(path));
+}
+
+TEST_F(FailingShare, KeepsAUnitThatHasGoneToItsGroupOnThePeer) {
+    pair.add({"lu-group=7"});
+    pair.faults(0).stall(Call::flush, path);
+    support::Process sharing = start({"--host", "iqn.2026-01.test:one", "-p", "lu-group=7", "-p", "guid=" + guid});
+    pair.faults(0).await_stall(Call::flush, path);
+    pair[1].must({"stmfadm", "create-hg", "both"});
+    pair[1].must({"stmfadm", "add-hg-member", "-g", "both", "iqn.2026-01.test:one", "iqn.2026-01.test:two"});
+    pair.relay().reset();
+    EXPECT_TRUE(support::refuses(sharing.wait(), "stmfadm: ", "with --host; LU " + guid + " stays"));
+    pair.faults(0).mend(Call::flush, path);
+    pair.relay().mend();
+    EXPECT_EQ(pair.await_owner({guid}), 0U);
+    EXPECT_TRUE(std::filesystem::exists(path) && std::filesystem::exists(path + ".stmf"));
+}
+
+TEST_F(FailingShare, KeepsItsFileIfThePeerMayHaveMetadataForItElsewhere) {
+    const std::string meta = pair.folder().write("elsewhere.stmf", "");
+    pair.relay().reset();
+    pair.await_link(false);
+    pair.faults(1).stall(Call::creation, path);
+    support::Process sharing = start({"-p", "meta=" + meta});
+    pair.faults(1).await_stall(Call::creation, path);
+    pair[0].create_lu({"-p", "meta=" + meta, "-p", "guid=" + guid, path});
+    pair[1].create_lu({"-p", "guid=" + guid, pair.folder().sparse_file("other.img", 1U << 20)});
+    pair.faults(1).mend(Call::creation, path);
+    EXPECT_TRUE(support::refuses(sharing.wait(), "stmfadm: ", "names another logical unit"));
+    EXPECT_TRUE(std::filesystem::exists(path));
 }
 
 }  // namespace
