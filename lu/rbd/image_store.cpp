@@ -40,7 +40,7 @@ public:
             io.loop->post(io);
         };
         switch (io.kind) {
-            case Io::Kind::read: return traffic_->read(io.offset, io.bytes.size(), io.read_elsewhere, std::move(then));
+            case Io::Kind::read: return start_read(io, std::move(then));
             case Io::Kind::write: return start_write(io.offset, io.bytes, std::move(then));
             case Io::Kind::flush:
                 return traffic_->call(
@@ -60,10 +60,11 @@ public:
 
     Fault read(std::uint64_t offset, base::MutableBytes into) override {
         if (into.empty()) return traffic_->lasting_fault();
-        base::Buffer bytes;
+        // Not a Buffer, which would stay in this worker's stock.
+        const auto bytes = std::make_shared<base::ByteVector>(into.size());
         const Fault fault =
-            wait_for([&](Traffic::Then then) { traffic_->read(offset, into.size(), bytes, std::move(then)); });
-        std::copy_n(bytes.data(), bytes.size(), into.begin());
+            wait_for([&](Traffic::Then then) { traffic_->read(offset, *bytes, bytes, std::move(then)); });
+        if (fault == Fault::none) std::copy(bytes->begin(), bytes->end(), into.begin());
         return fault;
     }
 
@@ -147,6 +148,15 @@ public:
     Fault drop_cache() override { return Fault::none; }
 
 private:
+    void start_read(Io& io, Traffic::Then then) {
+        const auto buffer = std::make_shared<base::Buffer>(io.bytes.size());
+        traffic_->read(io.offset, buffer->bytes(), buffer,
+                       [&io, &filled = *buffer, then = std::move(then)](Fault fault) {
+                           if (fault != Fault::lock_lost) io.read_elsewhere = std::move(filled);
+                           then(fault);
+                       });
+    }
+
     void start_write(std::uint64_t offset, base::Bytes bytes, Traffic::Then then) {
         traffic_->call(
             "write",

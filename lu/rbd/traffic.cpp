@@ -21,8 +21,8 @@ struct Traffic::Call {
 
     // For a read.
     std::uint64_t offset = 0;
-    base::Buffer* result = nullptr;
-    base::Buffer arrived;
+    base::MutableBytes into;
+    std::shared_ptr<void> memory;
 };
 
 Traffic::Traffic(std::shared_ptr<Image> image, std::string signature)
@@ -85,14 +85,14 @@ void Traffic::call(const char* verb, const Start& start, Then then) {
     if (Call* admitted = admit(verb, then)) launch(*admitted, start);
 }
 
-void Traffic::read(std::uint64_t offset, std::size_t size, base::Buffer& result, Then then) {
+void Traffic::read(std::uint64_t offset, base::MutableBytes into, std::shared_ptr<void> memory, Then then) {
     Call* call = admit("read", then);
     if (call == nullptr) return;
     call->offset = offset;
-    call->result = &result;
-    call->arrived = base::Buffer(size);
+    call->into = into;
+    call->memory = std::move(memory);
     launch(*call, [&](rbd_completion_t completion) {
-        return ceph().rbd_aio_read(image_->handle, offset, size, reinterpret_cast<char*>(call->arrived.data()),
+        return ceph().rbd_aio_read(image_->handle, offset, into.size(), reinterpret_cast<char*>(into.data()),
                                    completion);
     });
 }
@@ -100,11 +100,11 @@ void Traffic::read(std::uint64_t offset, std::size_t size, base::Buffer& result,
 void Traffic::returned(Call& call, long result) {
     if (result < 0) return end(call, report(call.verb, result));
     // librbd cuts short what reaches past the end of the image.
-    if (result < std::ssize(call.arrived)) {
+    if (result < std::ssize(call.into)) {
         note_shrinking();
         return end(call, lasting_fault());
     }
-    if (!call.arrived.empty() && may_be_from_memory(call.arrived.bytes(), call.offset)) {
+    if (!call.into.empty() && may_be_from_memory(call.into, call.offset)) {
         return confirm([this, &call](Fault fault) { end(call, fault); });
     }
     end(call, lasting_fault() == Fault::truncated ? Fault::truncated : Fault::none);
@@ -130,9 +130,7 @@ void Traffic::end(Call& call, Fault fault) {
         ended.splice(ended.end(), calls_, call.place);
         if (calls_.empty()) quiet_.notify_all();
     }
-    if (!call.then) return;
-    if (fault == Fault::none && call.result != nullptr) *call.result = std::move(call.arrived);
-    call.then(fault);
+    if (call.then) call.then(fault);
 }
 
 void Traffic::confirm(Then then) {

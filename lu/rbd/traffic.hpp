@@ -11,7 +11,7 @@
 namespace lu::rbd {
 
 // The calls under way on a locked image, and what has gone wrong with it. Any thread may use it, and only the
-// destructor blocks. librbd cannot cancel a call, so none is given memory of the caller's to keep.
+// destructor blocks. librbd cannot cancel a call, so each keeps its memory alive by itself.
 class Traffic {
 public:
     // Called once, on any thread, perhaps inside the call.
@@ -33,8 +33,8 @@ public:
     void note_working() { failing_ = false; }
 
     void call(const char* verb, const Start& start, Then then);
-    // `result` is set only if it succeeds.
-    void read(std::uint64_t offset, std::size_t size, base::Buffer& result, Then then);
+    // `memory` holds `into`, which librbd may go on writing to if the fault is lock_lost.
+    void read(std::uint64_t offset, base::MutableBytes into, std::shared_ptr<void> memory, Then then);
     // Shows that the lock was still held at some moment after this call.
     void confirm(Then then);
     // Likewise for trouble(), unless that is being found out already.
