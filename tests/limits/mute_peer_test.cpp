@@ -15,15 +15,23 @@ TEST(MutePeer, IsNoReasonToForgetAUnitThatItMayBeTaking) {
     pair[0].start();
     await_status(pair[0], "run takeover --force");
 
-    const std::size_t logged = pair[0].log().size();
     std::string key;
     std::istringstream(support::contents(pair.folder() / "key")) >> key;
     support::Outcome deletion;
-    visit_link(pair[0].link(), key, [&] {
-        EXPECT_TRUE(eventually([&] { return contains(pair[0].log().substr(logged), "connected to node 1"); }));
-        deletion = pair[0].stmfadm({"delete-lu", lu.guid});
-        return ByteVector(4);
-    });
+    // Again if the node has given up on the silence by the time of the deletion.
+    ASSERT_TRUE(eventually([&] {
+        const auto has_logged = [&, before = pair[0].log().size()](const std::string& part) {
+            return contains(pair[0].log().substr(before), part);
+        };
+        bool link_lasted = false;
+        visit_link(pair[0].link(), key, [&] {
+            EXPECT_TRUE(eventually([&] { return has_logged("connected to node 1"); }));
+            deletion = pair[0].stmfadm({"delete-lu", lu.guid});
+            link_lasted = !has_logged("lost the link");
+            return ByteVector(4);
+        });
+        return link_lasted;
+    }));
     EXPECT_TRUE(support::refuses(deletion, "stmfadm: ", "the other node may be taking it over"));
 }
 

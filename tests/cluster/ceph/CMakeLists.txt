@@ -12,3 +12,9 @@ add_dependencies(ceph_tests ceph_cable)
 add_test(NAME ceph.conformance COMMAND ${PROJECT_SOURCE_DIR}/tests/conformance/run owner rbd)
 set_tests_properties(ceph.conformance PROPERTIES
                      LABELS cluster TIMEOUT 1200 COST 200 ENVIRONMENT TWINSTAR_BIN=${CMAKE_RUNTIME_OUTPUT_DIRECTORY})
+
+if(TWINSTAR_SANITIZE)
+  # Partition stays in, since it gives up calls that librbd still holds.
+  set_property(TEST ceph.Failover ceph.Disk ceph.Setup ceph.Outage ceph.FullCluster ceph.conformance
+               APPEND PROPERTY LABELS slow)
+endif()

@@ -33,6 +33,8 @@ TEST_F(Outage, StallsNeitherAFileNorTheAdminSocketAndLosesNothing) {
         return !sharing.running();
     }));
     EXPECT_LT(longest, (base::Clock::now() - began) * 3 / 4);
+    const support::Process also_waiting({support::program("stmfadm"), "create-lu", ceph.path_of(ceph.new_spec())},
+                                        pair[0].launch());
     pair.takeover(1, file);
     file_writer.await_progress(1);
     pair.add();
