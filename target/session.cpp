@@ -131,7 +131,10 @@ void Session::make_progress() {
             if (scsi_->management.answer_finished()) finish_cold_reset();
             scsi_->tasks.start_held();
         }
-        if (state_ != State::active && !has_tasks()) scsi_.reset();
+        if (state_ != State::active && scsi_ && !has_tasks()) {
+            if (!logouts_.empty()) scsi_->management.announce_logout(*logouts_.front().asked_on);
+            if (!has_tasks()) scsi_.reset();
+        }
         answer_logouts();
         for (Connection& connection : connections_) {
             if (state_ != State::active && !scsi_) connection.close_when_sent();

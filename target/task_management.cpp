@@ -90,6 +90,16 @@ void TaskManagement::cancel_running() {
     }
 }
 
+void TaskManagement::announce_logout(Connection& connection) {
+    if (std::exchange(logout_announced_, true)) return;
+    Request& request = requests_.emplace_back(session_, connection, Header::make(Opcode::logout_request, no_tag));
+    request.connection = nullptr;
+    request.function = scsi::Function::nexus_loss;
+    request.running = true;
+    nexus_.arrived(request);
+    nexus_.submit(request);
+}
+
 void TaskManagement::answer(Connection& connection, const Header& request, Response response) {
     connection.send_status(Header::make(Opcode::management_response, request.get(Field::task_tag)).set_code(response));
 }

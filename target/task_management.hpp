@@ -17,6 +17,8 @@ public:
     void forget(const Connection& connection);
     // A reset may be waiting for another host's stuck task, which must not keep this session from ending.
     void cancel_running();
+    // Starts, once, to undo what ends with the nexus. The other node may have to, and a logout's answer waits for that.
+    void announce_logout(Connection& connection);
     bool empty() const { return requests_.empty(); }
 
 private:
@@ -64,6 +66,7 @@ private:
     TaskSet& tasks_;
     stmf::Nexus& nexus_;
     std::list<Request> requests_;
+    bool logout_announced_ = false;
 };
 
 }  // namespace target

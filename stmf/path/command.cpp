@@ -43,13 +43,14 @@ void Command::submit_function(scsi::Function function, Route route, std::shared_
 }
 
 void Command::end_reservation_of(std::uint64_t session, const std::shared_ptr<Unit>& unit, Control& control,
-                                 base::Loop& loop) {
+                                 base::Loop& loop, std::shared_ptr<void> witness) {
     const lu::RecordPtr record = unit->record();
     const auto& legacy = record->reservations.legacy;
     if (!legacy || legacy->session != session) return;
     auto holder = std::make_shared<const lu::Origin>(lu::Origin{legacy->nexus, {}, 0, legacy->node, session});
     submit_function(scsi::Function::nexus_loss,
-                    {std::make_shared<Binding>(unit, std::move(holder), Binding::Kind::internal), &control, &loop});
+                    {std::make_shared<Binding>(unit, std::move(holder), Binding::Kind::internal), &control, &loop},
+                    std::move(witness));
 }
 
 void Command::end_orphaned_reservation(const std::shared_ptr<Unit>& unit, Control& control, base::Loop& loop) {

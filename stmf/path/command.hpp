@@ -28,7 +28,7 @@ public:
 
     // RESERVE (6) and (10) end with their session. From `loop`.
     static void end_reservation_of(std::uint64_t session, const std::shared_ptr<Unit>& unit, Control& control,
-                                   base::Loop& loop);
+                                   base::Loop& loop, std::shared_ptr<void> witness = nullptr);
     static void end_orphaned_reservation(const std::shared_ptr<Unit>& unit, Control& control, base::Loop& loop);
 
     Command() = default;

@@ -26,6 +26,11 @@ void reply(scsi::Task& task, const scsi::Result<base::ByteVector>& data) {
     task.complete();
 }
 
+// The task completes when the last copy is gone.
+std::shared_ptr<scsi::Task> completion_of(scsi::Task& task) {
+    return {&task, [](scsi::Task* whole) { whole->complete(); }};
+}
+
 // SAM-5, 5.11.
 scsi::Result<base::ByteVector> answer_for_nothing(const scsi::Task& task) {
     const auto command = scsi::find_command(task.cdb);
@@ -126,6 +131,7 @@ void Session::submit(scsi::Task& task) {
     constexpr auto report_luns_opcode = static_cast<unsigned>(scsi::Op::report_luns) >> 8;
     if (task.function == scsi::Function::command && task.cdb[0] == report_luns_opcode) return report_luns(task);
     if (task.function == scsi::Function::target_reset) return reset_target(task);
+    if (task.function == scsi::Function::nexus_loss) return end_reservations(task);
 
     auto binding = binding_at(task.lun);
     if (!binding) return reply(task, answer_for_nothing(task));
@@ -148,11 +154,20 @@ void Session::report_luns(scsi::Task& task) {
 
 // Resets every logical unit that this host sees, and no other.
 void Session::reset_target(scsi::Task& task) {
-    const std::shared_ptr<scsi::Task> completes_with_the_last(&task, [](scsi::Task* whole) { whole->complete(); });
+    const auto completes_with_the_last = completion_of(task);
     for (const auto& entry : *luns_) {
         auto binding = std::make_shared<Binding>(entry.second, origin_, Binding::Kind::internal);
         Command::submit_function(scsi::Function::lu_reset, {std::move(binding), &control_, &loop_},
                                  completes_with_the_last);
+    }
+}
+
+void Session::end_reservations(scsi::Task& task) {
+    const auto completes_with_the_last = completion_of(task);
+    for (const auto& page : bindings_) {
+        for (const auto& binding : page) {
+            if (binding) Command::end_reservation_of(id_, binding->unit, control_, loop_, completes_with_the_last);
+        }
     }
 }
 

@@ -32,6 +32,7 @@ private:
     std::shared_ptr<Binding> binding_at(scsi::Lun lun);
     void report_luns(scsi::Task& task);
     void reset_target(scsi::Task& task);
+    void end_reservations(scsi::Task& task);
 
     Control& control_;
     base::Loop& loop_;

@@ -306,5 +306,19 @@ TEST(ReserveAndReleaseInACrash, LastAsLongAsTheHoldersSession) {
     EXPECT_TRUE(eventually([&] { return on_owner.run(write_block(3)).good(); }));
 }
 
+TEST(Logout, ThroughTheStandbyIsAnsweredOnlyOnceTheOwnerHasEndedItsReserve) {
+    Pair pair({.relayed = true});
+    const Lu lu = pair.add();
+    ReadyHost next(lu.urls[0], bob);
+    RawHost holder(lu.urls[1]);
+    ASSERT_EQ(holder.ask(reserve_6).status, 0);
+    pair.relay().hold(0);
+    holder.send(holder.logout(0));
+    EXPECT_FALSE(holder.hears_within(std::chrono::milliseconds(100)));
+    pair.relay().release(0);
+    EXPECT_EQ(holder.receive(0x26).header[2], 0);
+    EXPECT_EQ(next.result(reserve_6), "good");
+}
+
 }  // namespace
 }  // namespace e2e
