@@ -87,6 +87,8 @@ protected:
         }
         const auto is_full = [this] { return contains(ceph.must({"ceph", "osd", "pool", "ls", "detail"}), ",full"); };
         ASSERT_TRUE(eventually([&] { return is_full() == full; }));
+        // The OSD answers a new client only once it has that client's map.
+        ceph.must({"rbd", "info", spec});
     }
 };
 
@@ -97,9 +99,13 @@ TEST_F(FullCluster, HoldsWritesUntilThereIsRoomAndServesReadsMeanwhile) {
     const std::string address = ceph.locker(spec);
     make_full(true);
     const Ticket held = host.send(write_block(2, far_block));
+    EXPECT_EQ(host.must(read_block()), pattern(512, 1));
     await_status(pair[0], "I/O errors");
-    EXPECT_TRUE(is_unanswered(host, held));
-    EXPECT_EQ(ReadyHost(lu.urls[0]).must(read_block()), pattern(512, 1));
+    // The failure makes the owner try to hand over, which it cannot with a write stuck.
+    EXPECT_FALSE(host.run(test_unit_ready()).good());
+    ASSERT_TRUE(logs(pair[0], "a unit whose store fails stays here"));
+    EXPECT_EQ(host.must(read_block()), pattern(512, 1));
+    EXPECT_FALSE(held->reply);
 
     make_full(false);
     EXPECT_EQ(host.wait(held).text(), "good");
