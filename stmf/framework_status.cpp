@@ -132,6 +132,13 @@ void Framework::share_note(const std::string& key, const std::optional<std::stri
     impl_->node.share_note(key, text);
 }
 
+std::uint64_t Framework::news_mark() const { return impl_->node.news_sent(); }
+
+void Framework::await_news(std::uint64_t mark, std::function<void()> done) {
+    if (mark == news_mark()) return done();
+    impl_->node.sync(false, std::move(done));
+}
+
 const Notes::Map& Framework::peer_notes() const { return impl_->node.peer_notes().all(); }
 
 }  // namespace stmf

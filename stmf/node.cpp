@@ -25,8 +25,10 @@ Node::Node(Environment environment, ConfigStore& config)
 
 Node::~Node() = default;
 
+void Node::publish() { catalog_.publish(config_.current(), heard_ports_ ? *heard_ports_ : pairing().peer_ports); }
+
 void Node::config_changed() {
-    catalog_.publish(config_.current());
+    publish();
     send_profile();
 }
 

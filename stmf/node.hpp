@@ -70,6 +70,8 @@ public:
     void sync(bool settle, std::function<void()> done) { channel_.sync(settle, std::move(done)); }
     proxy::Door& door() { return door_; }
     void share_note(const std::string& key, const std::optional<std::string>& text);
+    // Rises with each note and each change of ports that goes to the peer.
+    std::uint64_t news_sent() const { return news_sent_; }
     const Notes& peer_notes() const { return peer_notes_; }
     PairStatus status() const;
 
@@ -112,6 +114,7 @@ private:
     void listen(std::unique_ptr<proxy::Transport> link);
     void save(std::function<void(Config&)> edit, base::Done<> ended = nullptr);
     bool is_probing();
+    void publish();
     void config_changed();
     void send_profile();
     void check_waits();
@@ -143,7 +146,9 @@ private:
     bool listed_ = false;
     std::uint64_t peer_instance_ = 0;
     bool peer_has_fence_agent_ = false;
+    std::optional<std::vector<scsi::TargetPort>> heard_ports_;  // The peer's, shown before they are saved.
     std::optional<proxy::Profile> sent_profile_;
+    std::uint64_t news_sent_ = 0;
     Notes notes_;
     Notes peer_notes_;
 };

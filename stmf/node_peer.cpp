@@ -37,6 +37,7 @@ void Node::listen(std::unique_ptr<proxy::Transport> link) {
 void Node::disconnect() {
     channel_.use(nullptr, {});
     link_.reset();
+    heard_ports_.reset();
     fencing_.stop();
     relisten_.reset();
     listen_problem_.clear();
@@ -53,7 +54,9 @@ PairStatus Node::status() const {
 
 void Node::share_note(const std::string& key, const std::optional<std::string>& text) {
     std::string message = Notes::message(key, text);
-    if (notes_.apply(message)) send(proxy::Summary{std::move(message)});
+    if (!notes_.apply(message)) return;
+    ++news_sent_;
+    send(proxy::Summary{std::move(message)});
 }
 
 void Node::send_profile() {
@@ -63,6 +66,7 @@ void Node::send_profile() {
     const proxy::Profile profile{{own.begin(), own.end()}, pairing().fences()};
     if (sent_profile_ == profile) return;
     sent_profile_ = profile;
+    ++news_sent_;
     send(profile);
 }
 
@@ -112,6 +116,8 @@ void Node::handle(const proxy::Sync& sync) {
 
 void Node::handle(proxy::Profile& profile) {
     peer_has_fence_agent_ = profile.has_fence_agent;
+    heard_ports_ = profile.ports;
+    publish();
     if (profile.ports == pairing().peer_ports && peer_instance_ == pairing().peer_instance && !is_saving()) return;
     save([ports = std::move(profile.ports), instance = peer_instance_](Config& config) {
         if (!config.pairing.enabled) return;

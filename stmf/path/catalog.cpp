@@ -23,14 +23,14 @@ std::string port_name(const std::string& target, std::uint16_t tag) {
     return fmt::format("{},t,0x{:04x}", target, tag);
 }
 
-void Catalog::publish(std::shared_ptr<const Config> config) {
+void Catalog::publish(std::shared_ptr<const Config> config, std::span<const scsi::TargetPort> peer_ports) {
     const Pairing& pairing = config->pairing;
     Directory directory{pairing.node, pairing.enabled, {}, config->ports.size()};
     for (const Port& port : config->ports) {
         directory.ports.push_back(
             {port_name(port.target, port.tag), alua::relative_port_id(pairing.node, port.number)});
     }
-    for (const scsi::TargetPort& port : pairing.peer_ports) {
+    for (const scsi::TargetPort& port : peer_ports) {
         if (pairing.enabled && alua::node_of_port(port.relative_id) != pairing.node) directory.ports.push_back(port);
     }
     const std::lock_guard lock(mutex_);

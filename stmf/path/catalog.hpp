@@ -28,7 +28,7 @@ class Catalog {
 public:
     std::uint64_t version() const { return version_.load(std::memory_order_acquire); }
 
-    void publish(std::shared_ptr<const Config> config);
+    void publish(std::shared_ptr<const Config> config, std::span<const scsi::TargetPort> peer_ports);
     void show(std::shared_ptr<Unit> unit);
     void hide(const base::Guid& guid);
 

@@ -75,13 +75,21 @@ Json parse_request(std::string_view line) {
     return base::is_too_deep(line) ? Json(Json::value_t::discarded) : Json::parse(line, nullptr, false);
 }
 
+// A script's next line may be for the peer, which must by then know of this node's targets and views.
+std::function<void(const Json&)> replier(Node& node, const Method& method, const std::shared_ptr<Response>& response) {
+    if (method.effect == Method::Effect::unlogged) return [response](const Json& result) { response->succeed(result); };
+    return [&node, response, mark = node.framework.news_mark()](const Json& result) {
+        node.framework.await_news(mark, [response, result] { response->succeed(result); });
+    };
+}
+
 void run(Node& node, const Method& method, const Json& given, const std::shared_ptr<Caller>& caller,
          const std::shared_ptr<Response>& response) {
     try {
         const Params params(given);
         params.allow_only(method.params);
         if (method.effect == Method::Effect::logged) response->audit = audit_text(*caller, method, given);
-        method.run({node, params, caller, [response](const Json& result) { response->succeed(result); },
+        method.run({node, params, caller, replier(node, method, response),
                     [response](const base::Error& error) { response->fail(refused, error); }});
     } catch (const BadParams& bad) {
         response->fail(invalid_params, bad.error);

@@ -149,6 +149,30 @@ TEST(PortGroups, AreReportedWithEitherHeader) {
     expect_report(0, 1);
 }
 
+TEST(PortGroups, ListThePeersNewPortEvenIfItCannotBeSaved) {
+    Pair pair({.faulty = true});
+    Host host(pair.add().urls[0]);
+    host.attentions();
+    constexpr std::size_t second_groups_port_count = 4 + 12 + 7;
+    EXPECT_EQ(host.must(report_port_groups()).at(second_groups_port_count), 1);
+    pair.faults(0).strike_at_point(1, {.number = ENOSPC, .lasts = true});
+    pair[1].must({"itadm", "create-target"});
+    EXPECT_EQ(host.must(report_port_groups()).at(second_groups_port_count), 2);
+}
+
+TEST(Link, AChangeOfPortsOrViewsReturnsOnlyOnceThePeerHasItOrIsLost) {
+    Pair pair({.relayed = true});
+    const Lu lu = pair.add();
+    for (const Words& change :
+         {Words{"itadm", "create-target"}, Words{"stmfadm", "remove-view", "-a", "-l", lu.guid}}) {
+        pair.relay().hold(0);
+        pair[1].must(change);
+        EXPECT_FALSE(pair[1].peer_connected()) << change[1];
+        pair.relay().mend();
+        pair.await_link();
+    }
+}
+
 TEST(PortGroups, AreSetInEitherFormThroughEitherNode) {
     Pair pair;
     const Lu lu = pair.add({"alua=explicit"});

@@ -30,7 +30,7 @@ struct Sessions : testing::Test, Control, base::Loop {
     base::Handle after(base::Duration, std::function<void()>) override { return nullptr; }
     base::Handle watch(int, std::function<void()>) override { return nullptr; }
 
-    void publish() { published.publish(std::make_shared<const Config>(config)); }
+    void publish() { published.publish(std::make_shared<const Config>(config), {}); }
     std::shared_ptr<Unit> add_unit(scsi::Lun lun, const View& groups = {}) {
         auto unit = std::make_shared<Unit>(std::make_shared<const lu::Record>(lu::Record{.guid = {{++units}}}));
         unit->show({.access = {}});
