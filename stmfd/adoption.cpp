@@ -21,7 +21,11 @@ void create(Node& node, const stmf::NewLu& wanted, const base::Done<Adopted>& do
 
 std::string metadata_path(const stmf::NewLu& lu) { return lu.meta_path.empty() ? lu.path + ".stmf" : lu.meta_path; }
 
-void adopt_lu(Node& node, const stmf::NewLu& wanted, const base::Done<Adopted>& done) {
+void adopt_lu(Node& node, const stmf::NewLu& wanted, const base::Done<Adopted>& report) {
+    const auto done = [report, before = node.store.current()](base::Result<Adopted> adopted) {
+        if (adopted) adopted->config_before = before;
+        report(adopted);
+    };
     const std::string& path = wanted.meta_path.empty() ? wanted.path : wanted.meta_path;
     node.framework.find_or_import_lu(path, [&node, wanted, done](const base::Result<stmf::Framework::Found>& found) {
         if (found) return done(Adopted{found->guid, false, found->was_known});
@@ -35,6 +39,9 @@ void take_back(Node& node, const Adopted& adopted, const base::Done<>& done) {
     // Without the link a standby may forget a unit, but the files are then the peer's.
     if (const auto lu = node.framework.lu(adopted.guid); lu && lu->access != stmf::AccessState::active) {
         return done(base::Error{base::Errc::busy, "the other node may be serving it; run delete-lu on its owner"});
+    }
+    if (node.config().views.copy_of(adopted.guid) != adopted.config_before->views.copy_of(adopted.guid)) {
+        return done(base::Error{base::Errc::busy, "another command has given LU " + adopted.guid.text() + " to hosts"});
     }
     node.framework.delete_lu(
         adopted.guid, true, [&node, path = adopted.made_metadata, done](const base::Result<void>& gone) {

@@ -10,12 +10,13 @@ struct Adopted {
     bool created = false;       // Otherwise imported, with the GUID and properties that it had.
     bool was_known = false;     // It was here in standby already; taking it back leaves it.
     std::string made_metadata;  // The file that creating it made, if any.
+    std::shared_ptr<const stmf::Config> config_before;
 };
 
 std::string metadata_path(const stmf::NewLu& lu);
 
 void adopt_lu(Node& node, const stmf::NewLu& wanted, const base::Done<Adopted>& done);
-// Leaves the store and the views.
+// Leaves the store and the views. Refuses if the unit has since moved to the peer, or been given to hosts.
 void take_back(Node& node, const Adopted& adopted, const base::Done<>& done);
 
 }  // namespace stmfd

@@ -148,7 +148,6 @@ private:
     }
 
     void adopt() {
-        config_before_ = node_.store.current();
         adopt_lu(node_, wanted_, [self = shared_from_this()](const base::Result<Adopted>& adopted) {
             if (!adopted) return self->undo(adopted.error());
             self->adopted_ = *adopted;
@@ -220,15 +219,10 @@ private:
 
     void undo(const Error& error) {
         if (!adopted_) return remove_file(error);
-        const auto go_on = [self = shared_from_this(), error](bool is_gone) {
-            if (is_gone) return self->remove_file(error);
+        take_back(node_, *adopted_, [self = shared_from_this(), error](const base::Result<void>& gone) {
+            if (gone) return self->remove_file(error);
             self->fail({error.code, fmt::format("{}; LU {} stays", error.message, self->adopted_->guid.text())});
-        };
-        // Another command has given it to hosts meanwhile.
-        const base::Guid& guid = adopted_->guid;
-        if (!adopted_->was_known && node_.config().views.copy_of(guid) != config_before_->views.copy_of(guid))
-            return go_on(false);
-        take_back(node_, *adopted_, [go_on](const base::Result<void>& gone) { go_on(static_cast<bool>(gone)); });
+        });
     }
 
     void remove_file(const Error& error) {
@@ -254,7 +248,6 @@ private:
     base::TimePoint give_up_at_;
     base::Handle timer_;
     Store store_;
-    std::shared_ptr<const stmf::Config> config_before_;
     std::optional<Adopted> adopted_;
 };
 

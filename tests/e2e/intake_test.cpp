@@ -1,4 +1,4 @@
-// One store that is added twice at once.
+// A store that is added or removed while another command, or the peer, is at it too.
 
 #include <filesystem>
 #include <future>
@@ -107,6 +107,50 @@ TEST_P(Intake, AnImportThatFailsLeavesNoBidStanding) {
     EXPECT_TRUE(contains(pair[1].stmfadm({"import-lu", lu.path}).err, "cannot flush"));
     constexpr std::size_t bid_of_node_1 = 580U << 10;
     EXPECT_EQ(support::contents(lu.path + ".stmf").substr(bid_of_node_1, 16), "TWINSBID" + std::string(8, '\0'));
+}
+
+// Its step for `second` stalls, so that something can happen to `first` before a step fails.
+class FailingApply : public testing::Test {
+protected:
+    static std::string entry(const Lu& lu) {
+        return R"({"path": ")" + lu.path + R"(", "properties": {"guid": ")" + lu.guid + "\"}}";
+    }
+
+    Outcome apply_with(const std::string& lus, const std::function<void()>& meanwhile) {
+        const std::string meta = second.path + ".stmf";
+        pair.faults(0).stall(Call::write, meta);
+        const std::string file = pair.folder().write("wanted.json", R"({"version": 1, "lus": [)" + lus + "]}");
+        support::Process applying({support::program("stmfadm"), "apply", "--prune", file}, pair[0].launch());
+        pair.faults(0).await_stall(Call::write, meta);
+        meanwhile();
+        pair.faults(0).fail(Call::flush, meta, EIO);
+        pair.faults(0).mend(Call::write, meta);
+        return applying.wait();
+    }
+
+    Pair pair{{.faulty = true}};
+    Lu first{"600144F0000000000000000000000001", pair.folder().write("first.img", std::string(1U << 20, 0))};
+    Lu second{"600144F0000000000000000000000002", pair.folder().write("second.img", std::string(1U << 20, 0))};
+};
+
+TEST_F(FailingApply, KeepsAUnitThatAnotherCommandHasGivenToHosts) {
+    const Outcome outcome = apply_with(entry(first) + "," + entry(second), [&] {
+        pair[0].must({"stmfadm", "add-view", first.guid});
+    });
+    EXPECT_TRUE(support::refuses(outcome, "stmfadm: ", "not undone: another command has given LU " + first.guid));
+    EXPECT_EQ(pair[0].access_state(first.guid), "Active");
+    EXPECT_EQ(pair[0].access_state(second.guid), "");
+}
+
+TEST_F(FailingApply, LeavesAPrunedUnitWithThePeerThatHasImportedIt) {
+    for (const Lu& lu : {first, second}) pair[0].create_lu({"-p", "guid=" + lu.guid, lu.path});
+    const Lu third = pair.add({"guid=600144F0000000000000000000000003"});
+    const Outcome outcome = apply_with("", [&] {
+        pair[1].must({"stmfadm", "import-lu", first.path});
+        pair.takeover(1, third);
+    });
+    EXPECT_TRUE(support::refuses(outcome, "stmfadm: ", "it belongs to the other node"));
+    EXPECT_EQ(pair.await_owner(first), 1U);
 }
 
 class FailingShare : public testing::Test {

@@ -5,6 +5,9 @@
 
 namespace e2e {
 
+// In another object than the start of the disk, and one that does not exist at first.
+constexpr std::uint64_t far_block = 12 * mib / 512;
+
 // A real cluster on loopback.
 class Ceph {
 public:

@@ -5,9 +5,6 @@
 namespace e2e {
 namespace {
 
-// In another object than the start of the disk, and one that does not exist at first.
-constexpr std::uint64_t far_block = 12 * mib / 512;
-
 using Failover = OnImage;
 
 TEST_F(Failover, APlannedMoveCutsNobodyOff) {

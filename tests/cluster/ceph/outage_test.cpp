@@ -93,7 +93,6 @@ protected:
 };
 
 TEST_F(FullCluster, HoldsWritesUntilThereIsRoomAndServesReadsMeanwhile) {
-    constexpr std::uint64_t far_block = 12 * mib / 512;
     ReadyHost host(lu.urls[0]);
     host.must(write_block(1));
     const std::string address = ceph.locker(spec);
