@@ -18,7 +18,9 @@ std::string control_for(Call call, const std::string& path) {
 }  // namespace
 
 support::NodeOptions Faults::options() const {
-    return {.launch = {{{"LD_PRELOAD", FAULT_SHIM}, {"FAULTS_DIR", folder_.path()}}}};
+    const char* inherited = std::getenv("LD_PRELOAD");  // NOLINT(concurrency-mt-unsafe)
+    const std::string libraries = inherited != nullptr ? FAULT_SHIM ":" + std::string(inherited) : FAULT_SHIM;
+    return {.launch = {{{"LD_PRELOAD", libraries}, {"FAULTS_DIR", folder_.path()}}}};
 }
 
 void Faults::set(const std::string& name, const std::string& value) const {
