@@ -327,6 +327,7 @@ int stmfLuStandby(stmfGuid* lu);
  * `fd` is one end of an AF_UNIX SOCK_SEQPACKET pair, and may be closed once the call has returned. Each message for
  * the peer arrives at the other end as one packet of at most STMF_PROXY_MSG_MAX bytes; answer it with one packet that
  * holds a uint32_t, 0 for success. On the other node, give the packets to stmfPostProxyMsg in the same order.
+ * Keep relaying while a call changes a logical unit or the ALUA state: it waits for the peer's answer.
  * The door closes with stmfDestroyProxyDoor, or with the process.
  */
 #define STMF_PROXY_MSG_MAX 65536

@@ -93,7 +93,7 @@ public:
     void share_note(const std::string& key, const std::optional<std::string>& text);
     const Notes::Map& peer_notes() const;
     // Ports and notes go to the peer by themselves. `await_news` calls `done` once it has those that were sent
-    // after `mark` was taken, or the link is lost.
+    // after `mark` was taken, or the link is lost. It does not wait for a door.
     std::uint64_t news_mark() const;
     void await_news(std::uint64_t mark, std::function<void()> done);
 

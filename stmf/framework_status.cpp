@@ -135,7 +135,8 @@ void Framework::share_note(const std::string& key, const std::optional<std::stri
 std::uint64_t Framework::news_mark() const { return impl_->node.news_sent(); }
 
 void Framework::await_news(std::uint64_t mark, std::function<void()> done) {
-    if (mark == news_mark()) return done();
+    // Behind a door, the caller may be the very thread that would have to carry the peer's answer.
+    if (mark == news_mark() || !impl_->node.pairing().link) return done();
     impl_->node.sync(false, std::move(done));
 }
 

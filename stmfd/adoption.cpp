@@ -17,6 +17,14 @@ void create(Node& node, const stmf::NewLu& wanted, const base::Done<Adopted>& do
         });
 }
 
+bool has_new_view(const stmf::Config& config, const Adopted& adopted) {
+    const auto before = adopted.config_before->views.copy_of(adopted.guid);
+    const auto now = config.views.copy_of(adopted.guid);
+    return std::any_of(now.begin(), now.end(), [&](const stmf::View& view) {
+        return std::find(before.begin(), before.end(), view) == before.end();
+    });
+}
+
 }  // namespace
 
 std::string metadata_path(const stmf::NewLu& lu) { return lu.meta_path.empty() ? lu.path + ".stmf" : lu.meta_path; }
@@ -40,7 +48,7 @@ void take_back(Node& node, const Adopted& adopted, const base::Done<>& done) {
     if (const auto lu = node.framework.lu(adopted.guid); lu && lu->access != stmf::AccessState::active) {
         return done(base::Error{base::Errc::busy, "the other node may be serving it; run delete-lu on its owner"});
     }
-    if (node.config().views.copy_of(adopted.guid) != adopted.config_before->views.copy_of(adopted.guid)) {
+    if (has_new_view(node.config(), adopted)) {
         return done(base::Error{base::Errc::busy, "another command has given LU " + adopted.guid.text() + " to hosts"});
     }
     node.framework.delete_lu(

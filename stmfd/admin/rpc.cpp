@@ -47,10 +47,8 @@ class Response {
 public:
     explicit Response(Answer answer) : answer_(std::move(answer)) {}
 
-    void succeed(const Json& result) {
-        if (!audit.empty()) base::log::limited(base::log::Level::info, "{}: done", audit);
-        send("result", result);
-    }
+    void log_success() const { base::log::limited(base::log::Level::info, "{}: done", audit); }
+    void succeed(const Json& result) { send("result", result); }
 
     void fail(Code code, const base::Error& error) {
         if (!audit.empty()) base::log::limited(base::log::Level::warning, "{}: failed: {}", audit, error.message);
@@ -79,6 +77,7 @@ Json parse_request(std::string_view line) {
 std::function<void(const Json&)> replier(Node& node, const Method& method, const std::shared_ptr<Response>& response) {
     if (method.effect == Method::Effect::unlogged) return [response](const Json& result) { response->succeed(result); };
     return [&node, response, mark = node.framework.news_mark()](const Json& result) {
+        response->log_success();
         node.framework.await_news(mark, [response, result] { response->succeed(result); });
     };
 }

@@ -216,17 +216,39 @@ TEST(NonOptimized, AWriterOutlivesSwitchesTheLinkAndTheOwner) {
     EXPECT_EQ(writer.finish(), no_errors);
 }
 
-TEST(Door, CarriesAnnouncementsCommandsAndEveryHandOver) {
-    const support::TempDir folder;
-    const support::Port port;
-    std::array<Node, 2> nodes;
-    const auto relay = [&](unsigned node) {
+class Door : public testing::Test {
+protected:
+    void SetUp() override { ASSERT_TRUE(comes_up()); }
+
+    bool comes_up() {
+        return eventually([&] { return nodes[0].peer_connected() && nodes[1].peer_connected(); });
+    }
+
+    support::Process relay(unsigned node) {
         return support::Process(
             {support::program("door-relay"), std::to_string(node), "127.0.0.1", std::to_string(port.number())},
             nodes[node].launch());
-    };
-    const std::array relays{relay(0), relay(1)};
-    ASSERT_TRUE(eventually([&] { return nodes[0].peer_connected() && nodes[1].peer_connected(); }));
+    }
+
+    const support::TempDir folder;
+    const support::Port port;
+    std::array<Node, 2> nodes;
+    std::array<support::Process, 2> relays{relay(0), relay(1)};
+};
+
+TEST_F(Door, ItsRelayMayChangeTargetsBetweenTwoMessages) {
+    // A change that waited for the peer would always outlast the link; on a slow machine, any change may.
+    EXPECT_TRUE(eventually([&] {
+        if (!comes_up()) return false;
+        relays[0].signal(SIGSTOP);
+        nodes[0].must({"itadm", "create-target"});
+        const bool is_up = nodes[0].peer_connected();
+        relays[0].signal(SIGCONT);
+        return is_up;
+    }));
+}
+
+TEST_F(Door, CarriesAnnouncementsCommandsAndEveryHandOver) {
     const auto add = [&](const std::string& name) {
         Lu lu = share(nodes[0], folder / name, non_optimized);
         await_state(nodes[1], lu, "Standby");

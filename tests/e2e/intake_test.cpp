@@ -142,6 +142,16 @@ TEST_F(FailingApply, KeepsAUnitThatAnotherCommandHasGivenToHosts) {
     EXPECT_EQ(pair[0].access_state(second.guid), "");
 }
 
+TEST_F(FailingApply, TakesBackAUnitThatHasOnlyLostViews) {
+    share(pair[0], first.path, {"guid=" + first.guid}, "");
+    pair[0].must({"stmfadm", "delete-lu", "-k", first.guid});
+    const Outcome outcome = apply_with(entry(first) + "," + entry(second), [&] {
+        pair[0].must({"stmfadm", "remove-view", "-a", "-l", first.guid});
+    });
+    EXPECT_TRUE(support::refuses(outcome, "stmfadm: ", "Input/output error"));
+    EXPECT_EQ(pair[0].access_state(first.guid), "");
+}
+
 TEST_F(FailingApply, LeavesAPrunedUnitWithThePeerThatHasImportedIt) {
     for (const Lu& lu : {first, second}) pair[0].create_lu({"-p", "guid=" + lu.guid, lu.path});
     const Lu third = pair.add({"guid=600144F0000000000000000000000003"});

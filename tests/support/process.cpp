@@ -37,7 +37,12 @@ Words environment_with(const std::map<std::string, std::string>& more) {
         const std::string setting = *each;
         if (!more.contains(setting.substr(0, setting.find('=')))) all.push_back(setting);
     }
-    for (const auto& [name, value] : more) all.push_back(std::string(name).append("=").append(value));
+    for (const auto& [name, value] : more) {
+        std::string& setting = all.emplace_back(name).append("=").append(value);
+        // A library that the whole run preloads stays, behind the test's own.
+        const char* inherited = name == "LD_PRELOAD" ? std::getenv("LD_PRELOAD") : nullptr;
+        if (inherited != nullptr) setting.append(":").append(inherited);
+    }
     return all;
 }
 

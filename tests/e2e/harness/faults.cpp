@@ -18,9 +18,7 @@ std::string control_for(Call call, const std::string& path) {
 }  // namespace
 
 support::NodeOptions Faults::options() const {
-    const char* inherited = std::getenv("LD_PRELOAD");  // NOLINT(concurrency-mt-unsafe)
-    const std::string libraries = inherited != nullptr ? FAULT_SHIM ":" + std::string(inherited) : FAULT_SHIM;
-    return {.launch = {{{"LD_PRELOAD", libraries}, {"FAULTS_DIR", folder_.path()}}}};
+    return {.launch = {{{"LD_PRELOAD", FAULT_SHIM}, {"FAULTS_DIR", folder_.path()}}}};
 }
 
 void Faults::set(const std::string& name, const std::string& value) const {
