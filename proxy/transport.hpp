@@ -1,6 +1,7 @@
 #pragma once
 
 #include <string>
+#include <vector>
 
 #include "base/bytes.hpp"
 #include "base/result.hpp"
@@ -47,6 +48,11 @@ public:
     virtual void drop() = 0;
     // Ends the present connection, and makes no other until the next start().
     virtual void stop() = 0;
+    // Sets the keys for later handshakes. Connections that are open stay open.
+    virtual void set_keys(const std::string& /*key*/, const std::string& /*next_key*/) {}
+    // Returns one text for each link, in the order of the settings. It gives the cause and the cure, or is empty if
+    // that link works.
+    virtual std::vector<std::string> link_problems() const { return {}; }
 };
 
 }  // namespace proxy
