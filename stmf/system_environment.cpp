@@ -2,7 +2,7 @@
 
 #include "lu/file/file_storage.hpp"
 #include "lu/rbd/images.hpp"
-#include "proxy/tls_link.hpp"
+#include "proxy/tls/tls_network.hpp"
 #include "stmf/environment.hpp"
 #include "stmf/fencing/fence_agent.hpp"
 
@@ -10,6 +10,7 @@ namespace stmf {
 
 struct SystemEnvironment::Owned {
     std::unique_ptr<lu::Storage> storage;
+    std::unique_ptr<proxy::TlsNetwork> network;
     Environment environment;
 };
 
@@ -17,20 +18,21 @@ SystemEnvironment::SystemEnvironment(base::EventLoop& control, const std::vector
                                      base::Workers& workers, const std::string& state_dir) {
     const std::vector<base::Loop*> loops(data.begin(), data.end());
     auto storage = lu::rbd::with_images(lu::make_file_storage(workers, state_dir));
+    auto network = std::make_unique<proxy::TlsNetwork>(control);
     Environment environment{
         control,
         loops,
         workers,
         *storage,
-        [&control](const LinkSettings& link) {
-            return proxy::make_tls_link(control, link.listen, link.peer, link.key);
+        [&network = *network](const LinkSettings& link) {
+            return network.make_link({{{link.listen, link.peer}}, link.key, {}});
         },
         [&control, &workers](const FenceAgent& agent, base::Done<> done) {
             return run_fence_agent(agent, control, workers, std::move(done));
         },
         is_program,
     };
-    owned_ = std::make_unique<Owned>(Owned{std::move(storage), std::move(environment)});
+    owned_ = std::make_unique<Owned>(Owned{std::move(storage), std::move(network), std::move(environment)});
 }
 
 SystemEnvironment::~SystemEnvironment() = default;
