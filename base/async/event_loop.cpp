@@ -7,6 +7,7 @@
 #include <boost/asio/io_context.hpp>
 #include <boost/asio/posix/stream_descriptor.hpp>
 #include <boost/asio/steady_timer.hpp>
+#include <memory_resource>
 #include <system_error>
 
 #include "base/async/call_queue.hpp"
@@ -29,18 +30,29 @@ struct Callback {
     bool cancelled = false;
 };
 
-// A Timer runs its work once after a delay, unless it is destroyed first.
+// A Timer runs its work once after a delay, unless it is destroyed first. It lives in its loop's pool, so that work
+// which sets a new timer each time that it runs does not allocate.
 class Timer final : public Subscription {
 public:
-    Timer(asio::io_context& context, Duration delay, std::function<void()> work)
-        : timer_(context, delay), callback_(std::make_shared<Callback>(Callback{std::move(work)})) {
+    using Allocator = std::pmr::polymorphic_allocator<>;
+
+    Timer(Allocator pool, asio::io_context& context, Duration delay, std::function<void()> work)
+        : pool_(pool),
+          timer_(context, delay),
+          callback_(std::allocate_shared<Callback>(pool, Callback{std::move(work)})) {
         timer_.async_wait([callback = callback_](boost::system::error_code) {
             if (!callback->cancelled) std::exchange(callback->work, nullptr)();
         });
     }
     ~Timer() override { callback_->cancelled = true; }
 
+    // A Handle deletes its timer like any other subscription, and this gives the memory back to the pool.
+    static void operator delete(Timer* timer, std::destroying_delete_t /*tag*/) {
+        Allocator(timer->pool_).delete_object(timer);
+    }
+
 private:
+    Allocator pool_;
     asio::steady_timer timer_;
     std::shared_ptr<Callback> callback_;
 };
@@ -107,6 +119,8 @@ public:
         });
     }
 
+    // The pool must outlive the context, whose waiting handlers hold memory from it.
+    std::pmr::unsynchronized_pool_resource timer_pool;
     asio::io_context context{BOOST_ASIO_CONCURRENCY_HINT_UNSAFE};
     CallQueue calls;
 
@@ -200,7 +214,8 @@ void EventLoop::post(Job& job) { engine_->post(job); }
 void EventLoop::call(QuickCall& call) { engine_->calls.push(call); }
 
 Handle EventLoop::after(Duration delay, std::function<void()> work) {
-    return std::make_unique<Timer>(context(), delay, std::move(work));
+    Timer::Allocator pool(&engine_->timer_pool);
+    return Handle(pool.new_object<Timer>(pool, context(), delay, std::move(work)));
 }
 
 Handle EventLoop::watch(int fd, std::function<void()> ready) {

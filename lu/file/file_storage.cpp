@@ -94,16 +94,22 @@ std::string why_read_only(const std::string& path, const OpenFile& file) {
     return fmt::format("{} is a read-only device; make it writable", path);
 }
 
+// Returns nothing if the file system does not keep the time at which a file was created.
+std::optional<std::string> birth_time_of(const struct statx& file) {
+    if ((file.stx_mask & STATX_BTIME) == 0) return std::nullopt;
+    return fmt::format("{}.{:09}", file.stx_btime.tv_sec, file.stx_btime.tv_nsec);
+}
+
 // The identity uses inode numbers and world-wide names, which unlike device numbers are the same on every machine. The
 // first files of two new file systems get the same inode number, so the creation time is included too.
 std::string identity_of(const OpenFile& file) {
     const struct stat& status = file.status;
     if (!S_ISBLK(status.st_mode)) {
         struct statx more {};
-        const bool dated =
-            ::statx(file.fd.get(), "", AT_EMPTY_PATH, STATX_BTIME, &more) == 0 && (more.stx_mask & STATX_BTIME) != 0;
+        const bool is_known = ::statx(file.fd.get(), "", AT_EMPTY_PATH, STATX_BTIME, &more) == 0;
+        const std::optional<std::string> born = is_known ? birth_time_of(more) : std::nullopt;
         const std::string inode = file_identity(status.st_ino);
-        return dated ? fmt::format("{}, born {}.{:09}", inode, more.stx_btime.tv_sec, more.stx_btime.tv_nsec) : inode;
+        return born ? fmt::format("{}, born {}", inode, *born) : inode;
     }
     const std::string device = fmt::format("/sys/dev/block/{}:{}/", major(status.st_rdev), minor(status.st_rdev));
     for (const char* source :
@@ -120,10 +126,12 @@ std::optional<Region> region_across_overlays(const std::string& path) {
     struct statx file {};
     struct statfs system {};
     if (::statx(AT_FDCWD, path.c_str(), 0, STATX_TYPE | STATX_INO | STATX_BTIME, &file) != 0 ||
-        !S_ISREG(file.stx_mode) || (file.stx_mask & STATX_BTIME) == 0 || ::statfs(path.c_str(), &system) != 0) {
+        !S_ISREG(file.stx_mode) || ::statfs(path.c_str(), &system) != 0) {
         return std::nullopt;
     }
-    return Region{.root = fmt::format("born {} {}.{}", file.stx_ino, file.stx_btime.tv_sec, file.stx_btime.tv_nsec),
+    const std::optional<std::string> born = birth_time_of(file);
+    if (!born) return std::nullopt;
+    return Region{.root = fmt::format("born {} {}", file.stx_ino, *born),
                   .inode = file.stx_ino,
                   .is_whole = system.f_type == OVERLAYFS_SUPER_MAGIC};
 }

@@ -2,7 +2,7 @@
 
 #include <cassert>
 
-#include "base/async/gather.hpp"
+#include "base/async/task.hpp"
 
 namespace mpath {
 namespace {
@@ -16,14 +16,16 @@ Error port_has_no_key() {
 bool is_registering(const Path& path) { return path.session() != nullptr && path.key_state() == KeyState::registering; }
 
 // The last APTPL bit that the disk receives counts for every host's key, so it is set unless the disk rejects it.
-void unregister_on(Path& path, base::Done<> done) {
-    const auto on_reply = [done = std::move(done), label = path.label()](const wire::ScsiReply& reply, base::Bytes) {
+base::Task<Result<void>> unregister_on(Path& path) {
+    const base::Promise<Result<void>> done;
+    const auto on_reply = [done, label = path.label()](const wire::ScsiReply& reply, base::Bytes) {
         done(reply.good() ? Result<void>() : Error{Errc::failed, label + " kept the key: " + reply.text()});
     };
     path.send_control(wire::register_key(0, true), [&path, on_reply](const wire::ScsiReply& reply, base::Bytes data) {
         if (!reply.is_illegal_request() || path.session() == nullptr) return on_reply(reply, data);
         path.send_control(wire::register_key(0, false), on_reply);
     });
+    return done.task();
 }
 
 }  // namespace
@@ -98,8 +100,9 @@ void ReservationKey::unregister(base::Done<> done) {
     for (const Path& path : paths_) {
         if (!path.is_verified()) return done(Error{Errc::failed, path.label() + " is down; restore it first"});
     }
-    base::Gather all(std::move(done));
-    for (Path& path : paths_) unregister_on(path, all.one());
+    std::vector<base::Task<Result<void>>> replies;
+    for (Path& path : paths_) replies.push_back(unregister_on(path));
+    base::all_of(std::move(replies)).then(std::move(done));
 }
 
 bool ReservationKey::awaits_first_reply(const Path& path) const {

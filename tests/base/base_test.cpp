@@ -4,7 +4,6 @@
 #include <thread>
 
 #include "base/async/event_loop.hpp"
-#include "base/async/gather.hpp"
 #include "base/async/limited_workers.hpp"
 #include "base/async/thread_pool.hpp"
 #include "base/buffer.hpp"
@@ -34,19 +33,6 @@ TEST(Buffer, IsAlignedAndUsedAgain) {
     const std::uint8_t* first = Buffer(5000).data();
     EXPECT_EQ(reinterpret_cast<std::uintptr_t>(first) % 4096, 0U);
     EXPECT_EQ(Buffer(8192).data(), first);
-}
-
-TEST(Gather, WaitsForAllAndKeepsTheFirstFailure) {
-    std::string outcome = "none yet";
-    Done<> last;
-    {
-        Gather all([&](const Result<void>& result) { outcome = result ? "" : result.error().message; });
-        all.one()(Error{Errc::failed, "first"});
-        last = all.one();
-    }
-    EXPECT_EQ(outcome, "none yet");
-    last(Error{Errc::failed, "second"});
-    EXPECT_EQ(outcome, "first");
 }
 
 TEST(EventLoop, RunsAnotherThreadsWorkInOrderAndNoTimerThatWasDropped) {

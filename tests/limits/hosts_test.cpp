@@ -242,8 +242,12 @@ protected:
     // What one loop may hold, its spare buffers, and the daemon at rest.
     static constexpr std::size_t cap_bytes = (512 + 32 + 64) * mib;
 
-    ManyHosts() : Capped(cap_bytes) {}
-    void TearDown() override { std::cout << "peak resident memory: " << peak_resident_bytes() / mib << " MiB\n"; }
+    // A timer closes the hosts that keep the daemon waiting, which must not happen before they have filled its memory.
+    ManyHosts() : Capped(cap_bytes) { faults.hold_timers(); }
+    void TearDown() override {
+        faults.release_timers();
+        std::cout << "peak resident memory: " << peak_resident_bytes() / mib << " MiB\n";
+    }
 
     static void flood(raw::Initiator& host, const std::function<raw::Pdu()>& next, int count) {
         const int small = 4096;
@@ -265,13 +269,11 @@ TEST_F(ManyHosts, ThatQueueWritesAreTurnedAwayAndThenClosed) {
     const ByteVector data(256 * kib, 1);
     std::map<int, int> statuses;
     for (std::size_t number = 1; number <= hosts.size(); ++number) {
-        // Those whose turn is still to come must not be closed for their silence.
-        for (std::size_t later = number; later < hosts.size(); ++later) hosts[later].ping();
         raw::Initiator& host = hosts[number - 1];
         const raw::Pdu left_out = host.command(0, test_unit_ready().cdb, 0x81, 0);
         for (int i = 0; i < 127; ++i) host.send(host.write_10(0, 0, data));
         host.ping();
-        // Several look at their answers, since there is room again each time that the waiting ones have been closed.
+        // Some look at their answers, both before and after memory has run out.
         if (number % 8 != 0) continue;
         host.run(left_out);
         for (int i = 0; i < 127; ++i) ++statuses[host.receive(0x21).header[3]];
@@ -279,6 +281,7 @@ TEST_F(ManyHosts, ThatQueueWritesAreTurnedAwayAndThenClosed) {
     EXPECT_EQ(statuses[0x00] + statuses[0x28], 8 * 127);
     EXPECT_GT(statuses[0x28], 0);
 
+    faults.release_timers();
     EXPECT_TRUE(eventually([&] { return is_closed(hosts.front().socket()); }));
     EXPECT_TRUE(contains(node.log(), "it kept data waiting while memory was short"));
     EXPECT_TRUE(eventually([&] { return ReadyHost(url).run(write_16(0, ByteVector(4 * mib))).good(); }));
@@ -300,6 +303,7 @@ TEST_F(ManyHosts, ThatReadNoDataAreToldToTryLater) {
             host, [&] { return host.read_10(0, 0, 8192); }, 128);
     raw::Initiator late = session();
     EXPECT_TRUE(eventually([&] { return late.run(late.read_10(0, 0, 8192)).status == 0x08; }));
+    faults.release_timers();
     EXPECT_TRUE(eventually([&] { return late.run(late.read_10(0, 0, 8192)).status == 0x00; }));
 }
 

@@ -43,16 +43,26 @@ TEST(Allocation, IsNotNeededForReadsAndWrites) {
             }
         };
         load();
-        const base::TimePoint began = base::Clock::now();
         const Usage warm = usage_of(rig.first_data);
         ASSERT_GT(warm.calls, 0U) << "the session is on this loop, and the count works";
         load();
-        const std::size_t calls = usage_of(rig.first_data).calls - warm.calls;
-        // The loop's PauseDetector makes a new timer at each tick, whether or not there are commands.
-        constexpr std::size_t calls_per_tick = 2;
-        const auto ticks = static_cast<std::size_t>((base::Clock::now() - began) / (target::limits::pause / 4)) + 1;
-        EXPECT_LE(calls, ticks * calls_per_tick);
+        EXPECT_EQ(usage_of(rig.first_data).calls, warm.calls);
     }
+}
+
+TEST(Allocation, IsNotNeededForATimerThatSetsItselfAgain) {
+    base::EventLoop loop;
+    base::Handle timer;
+    int ticks = 0;
+    Usage warm;
+    std::function<void()> tick = [&] {
+        if (++ticks == 2) warm = usage;
+        if (ticks == 1000) return loop.stop();
+        timer = loop.after({}, [&] { tick(); });
+    };
+    tick();
+    loop.run();
+    EXPECT_EQ(usage.calls, warm.calls);
 }
 
 TEST(Allocation, IsSmallForAnIdleSession) {

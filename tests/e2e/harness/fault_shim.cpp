@@ -5,6 +5,7 @@
 #include <fcntl.h>
 #include <sys/mman.h>
 #include <sys/socket.h>
+#include <sys/timerfd.h>
 #include <sys/uio.h>
 #include <unistd.h>
 
@@ -17,6 +18,7 @@
 #include <cstdio>
 #include <cstdlib>
 #include <string>
+#include <thread>
 #include <utility>
 
 #define REAL(name) reinterpret_cast<decltype(&::name)>(::dlsym(RTLD_NEXT, #name))
@@ -152,6 +154,15 @@ bool is_message_to_peer(const void* bytes, size_t size) {
     return size > heartbeat_bytes && std::string_view(static_cast<const char*>(bytes), 3) == "\x17\x03\x03";
 }
 
+// This opens no file, since a test may have left the daemon no descriptor to spare.
+bool timers_are_held() { return ::access(control("timers-held").c_str(), F_OK) == 0; }
+
+void expire_when_released(int timer) {
+    while (timers_are_held()) ::usleep(2000);
+    const itimerspec at_once{.it_value = {.tv_nsec = 1}};
+    REAL(timerfd_settime)(timer, 0, &at_once, nullptr);
+}
+
 }  // namespace
 
 extern "C" {
@@ -224,6 +235,15 @@ int getsockopt(int fd, int level, int name, void* value, socklen_t* size) noexce
 ssize_t send(int fd, const void* bytes, size_t size, int flags) {
     const auto call = [&] { return REAL(send)(fd, bytes, size, flags); };
     return is_message_to_peer(bytes, size) ? between_steps(call) : call();
+}
+
+// A loop looks at its timers only when its timer descriptor expires, and then sets that for the next of them.
+int timerfd_settime(int timer, int flags, const itimerspec* when, itimerspec* before) noexcept {
+    if (!timers_are_held()) return REAL(timerfd_settime)(timer, flags, when, before);
+    const itimerspec never{};
+    const int result = REAL(timerfd_settime)(timer, 0, &never, before);
+    std::thread(expire_when_released, timer).detach();
+    return result;
 }
 
 int fcntl(int fd, int command, ...) {

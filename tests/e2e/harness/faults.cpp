@@ -66,5 +66,7 @@ void Faults::spare() const {
 
 void Faults::shorten_transfers(unsigned bytes) const { set("short", std::to_string(bytes)); }
 void Faults::disguise_callers(unsigned id) const { set("caller", std::to_string(id)); }
+void Faults::hold_timers() const { set("timers-held", "1"); }
+void Faults::release_timers() const { fs::remove(folder_ / "timers-held"); }
 
 }  // namespace e2e

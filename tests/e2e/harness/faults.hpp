@@ -51,6 +51,10 @@ public:
     // Whoever connects to the admin socket seems to have this user and group id, and no other group. An id of 0 ends
     // that.
     void disguise_callers(unsigned id) const;
+    // Each of the daemon's loops runs the timers that are due just once more, and then none until release_timers(). The
+    // daemon goes on serving meanwhile, so a test may take as long as it needs to reach a state that a timer would end.
+    void hold_timers() const;
+    void release_timers() const;
 
 private:
     void set(const std::string& name, const std::string& value) const;
