@@ -33,6 +33,7 @@ constexpr bool is_known(scsi::Attention value) {
 constexpr bool is_known(scsi::Function value) { return value <= scsi::Function::nexus_loss; }
 constexpr bool is_known(scsi::Data value) { return value <= scsi::Data::out; }
 constexpr bool is_known(scsi::Status) { return true; }
+constexpr bool is_known(Topic) { return true; }
 constexpr bool is_known(Outcome value) { return value <= Outcome::not_run; }
 
 // The names of ports are saved, and are reported to hosts in fields with a length of one byte.

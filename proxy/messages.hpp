@@ -38,7 +38,10 @@ struct Synced {
 struct Profile {
     std::vector<scsi::TargetPort> ports;
     bool has_fence_agent = false;
+    // The sender answers a Document whose topic is `request`.
+    bool takes_requests = false;
     auto fields() { return std::tie(ports, has_fence_agent); }
+    auto added_fields() { return std::tie(takes_requests); }
     bool operator==(const Profile&) const = default;
 };
 
@@ -160,8 +163,24 @@ struct PathLock {
     auto fields() { return std::tie(key, is_wanted); }
 };
 
-using Message = std::variant<Heartbeat, Sync, Synced, Profile, Announcement, Listed, Removed, Negotiation,
-                             SharingReport, Summary, Forward, Prepared, Commit, Cancel, Reply, NoLocksSaved, PathLock>;
+// A receiver skips a document whose topic it does not know.
+enum class Topic : std::uint8_t { config_update, request, answer };
+
+constexpr std::size_t max_document_part_bytes = 1U << 20;
+constexpr std::size_t max_document_bytes = 128U << 20;
+
+// One part of a text that may be longer than a frame. The parts of two documents are never mixed.
+struct DocumentPart {
+    Topic topic = Topic::config_update;
+    bool is_last = true;
+    std::string text;
+
+    auto fields() { return std::tie(topic, is_last, text); }
+};
+
+using Message =
+    std::variant<Heartbeat, Sync, Synced, Profile, Announcement, Listed, Removed, Negotiation, SharingReport, Summary,
+                 Forward, Prepared, Commit, Cancel, Reply, NoLocksSaved, PathLock, DocumentPart>;
 
 base::ByteVector encode(Message message);
 // Returns nothing if the frame is malformed. A message of a kind that this release does not know reads as a Heartbeat.

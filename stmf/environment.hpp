@@ -1,6 +1,7 @@
 #pragma once
 
 #include "base/async/loop.hpp"
+#include "base/async/task.hpp"
 #include "lu/store/storage.hpp"
 #include "proxy/transport.hpp"
 #include "stmf/config/config.hpp"
@@ -18,6 +19,14 @@ struct Environment {
     std::function<base::Handle(const FenceAgent&, base::Done<> done)> run_fence_agent;
     // This blocks, and says whether there is a program at the path that this process may run.
     std::function<bool(const std::string& path)> can_run;
+    // proxy::TlsNetwork explains these two.
+    using Answerer = std::function<base::Task<std::string>(std::string request)>;
+    std::function<base::Result<base::Handle>(const std::vector<base::Endpoint>&, const std::string& secret, Answerer)>
+        listen_for_joiner;
+    std::function<base::Task<base::Result<std::string>>(std::vector<base::Endpoint>, std::string secret,
+                                                        std::string request)>
+        ask_inviter;
+    std::function<std::chrono::system_clock::time_point()> time_of_day = std::chrono::system_clock::now;
 };
 
 }  // namespace stmf

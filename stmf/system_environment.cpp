@@ -24,13 +24,13 @@ SystemEnvironment::SystemEnvironment(base::EventLoop& control, const std::vector
         loops,
         workers,
         *storage,
-        [&network = *network](const LinkSettings& link) {
-            return network.make_link({{{link.listen, link.peer}}, link.key, {}});
-        },
+        std::bind_front(&proxy::TlsNetwork::make_link, network.get()),
         [&control, &workers](const FenceAgent& agent, base::Done<> done) {
             return run_fence_agent(agent, control, workers, std::move(done));
         },
         is_program,
+        std::bind_front(&proxy::TlsNetwork::listen_for_joiner, network.get()),
+        std::bind_front(&proxy::TlsNetwork::ask_inviter, network.get()),
     };
     owned_ = std::make_unique<Owned>(Owned{std::move(storage), std::move(network), std::move(environment)});
 }

@@ -14,6 +14,7 @@
 #include "base/strings/text.hpp"
 #include "stmf/operations/lifecycle.hpp"
 #include "stmf/system_environment.hpp"
+#include "stmfd/admin/peer_calls.hpp"
 #include "stmfd/admin/rpc.hpp"
 #include "stmfd/admin/server.hpp"
 #include "stmfd/metrics/listener.hpp"
@@ -107,6 +108,7 @@ private:
         co_await stmf::start(node_);
         if (stopping_) co_return;
         summary_ = send_summary_to_peer(services_);
+        answer_peer(services_, requests_);
         admins_ = accept_from(
             loops_.control, std::move(admin_listener_),
             [this](base::Fd socket) { serve_admin(loops_.control, std::move(socket), requests_); }, Spare::use);

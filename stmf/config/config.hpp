@@ -8,9 +8,11 @@
 #include "alua/sharing.hpp"
 #include "base/net/endpoint.hpp"
 #include "lu/record.hpp"
+#include "proxy/link_settings.hpp"
 #include "scsi/lun.hpp"
 #include "scsi/nexus_id.hpp"
 #include "stmf/config/guid_map.hpp"
+#include "stmf/config/replica.hpp"
 
 namespace stmf {
 
@@ -52,13 +54,7 @@ struct LuCopy {
     alua::Sharing sharing = alua::Sharing::unknown;
 };
 
-struct LinkSettings {
-    base::Endpoint listen;
-    base::Endpoint peer;
-    std::string key;  // The key is secret.
-
-    bool operator==(const LinkSettings&) const = default;
-};
+using proxy::LinkSettings;
 
 struct FenceAgent {
     std::string program;                                       // The path is absolute.
@@ -102,6 +98,8 @@ struct Config {
     Pairing pairing;
     std::string transport;  // This holds the transport's own settings as JSON text, which the framework does not read.
     Defaults defaults;
+    // This is set on a node of a joined pair, whose groups, views, targets and defaults belong to both nodes.
+    std::optional<Replica> replica;
 };
 
 }  // namespace stmf

@@ -93,6 +93,70 @@ void decode_lu(const Json& json, Config& config) {
     config.lus.set(record->guid, {record, static_cast<alua::Sharing>(sharing - sharing_names.begin())});
 }
 
+Json encode(const proxy::Link& link) { return {{"listen", link.listen.text()}, {"peer", link.peer.text()}}; }
+
+// The first link is written where version 1 has its only one.
+Json encode(const LinkSettings& settings) {
+    Json json = encode(settings.links.at(0));
+    json["key"] = settings.key;
+    if (!settings.next_key.empty()) json["next_key"] = settings.next_key;
+    for (const proxy::Link& link : std::span(settings.links).subspan(1)) json["more"].push_back(encode(link));
+    return json;
+}
+
+LinkSettings decode_links(const Json& json) {
+    LinkSettings settings{
+        {{endpoint(json, "listen"), endpoint(json, "peer")}}, json.at("key"), json.value("next_key", "")};
+    if (!json.contains("more")) return settings;
+    for (const Json& link : list(json, "more"))
+        settings.links.push_back({endpoint(link, "listen"), endpoint(link, "peer")});
+    require(settings.links.size() <= proxy::max_links, "more");
+    return settings;
+}
+
+Version decode_version(const Json& json) {
+    const auto is_valid = [](const Json& number) {
+        return number.is_number_unsigned() && number <= Version::max_number;
+    };
+    require(json.is_array() && json.size() == 2 && is_valid(json[0]) && is_valid(json[1]), "versions");
+    return {{json[0], json[1]}};
+}
+
+// Encodes all but the versions, of which there is one for each view.
+Json encode(const Replica& replica) {
+    Json json{{"clock", replica.clock.of_node}, {"forgotten", replica.forgotten.of_node}, {"unmerged", Json::array()}};
+    for (const auto& [key, change] : replica.unmerged) {
+        json["unmerged"].push_back({{"object", key},
+                                    {"version", change.version.of_node},
+                                    {"text", change.text ? Json(*change.text) : Json()},
+                                    {"why", change.obstacle.why},
+                                    {"reuses_lun", change.obstacle.reuses_lun},
+                                    {"blocker", change.obstacle.blocker}});
+    }
+    return json;
+}
+
+Json encode(const std::string& key, const Version& version) { return Json::array({key, version.of_node}); }
+
+void decode_versions(const Json& list, Replica& replica) {
+    for (const Json& item : list) replica.versions.set(item.at(0), decode_version(item.at(1)));
+}
+
+Replica decode_replica(const Json& json, const Json& versions) {
+    Replica replica{decode_version(json.at("clock")), decode_version(json.at("forgotten"))};
+    decode_versions(versions, replica);
+    for (const Json& item : list(json, "unmerged")) {
+        UnmergedChange change{.version = decode_version(item.at("version")),
+                              .obstacle = {item.at("why"), item.at("reuses_lun"), item.at("blocker")}};
+        if (!item.at("text").is_null()) change.text = item.at("text").get<std::string>();
+        require(replica.versions.contains(item.at("object")), "unmerged");
+        replica.unmerged.set(item.at("object"), std::move(change));
+    }
+    return replica;
+}
+
+unsigned format_version_of(const Config& config) { return config.replica ? 2 : 1; }
+
 Json encode(const Pairing& pairing) {
     Json json{{"enabled", pairing.enabled},
               {"node", pairing.node},
@@ -102,9 +166,7 @@ Json encode(const Pairing& pairing) {
         json["peer_ports"].push_back({{"name", port.name}, {"relative_id", port.relative_id}});
     }
     if (!pairing.automatic_takeover) json["automatic_takeover"] = false;
-    if (const auto& link = pairing.link) {
-        json["link"] = {{"listen", link->listen.text()}, {"peer", link->peer.text()}, {"key", link->key}};
-    }
+    if (pairing.link) json["link"] = encode(*pairing.link);
     if (const auto& fence = pairing.fence) {
         json["fence"] = {
             {"program", fence->program}, {"options", fence->options}, {"timeout_seconds", fence->timeout_seconds}};
@@ -120,18 +182,16 @@ Pairing decode_pairing(const Json& json) {
     for (const Json& port : list(json, "peer_ports")) {
         pairing.peer_ports.push_back({port.at("name"), number<std::uint16_t>(port, "relative_id")});
     }
-    if (const auto link = json.find("link"); link != json.end()) {
-        pairing.link = {endpoint(*link, "listen"), endpoint(*link, "peer"), link->at("key")};
-    }
+    if (json.contains("link")) pairing.link = decode_links(json.at("link"));
     if (const auto fence = json.find("fence"); fence != json.end()) {
         pairing.fence = {fence->at("program"), fence->at("options"), number<unsigned>(*fence, "timeout_seconds")};
     }
     return pairing;
 }
 
-// Encodes everything but the views and the logical units.
+// Encodes everything but the views, the logical units and the versions.
 Json encode_settings(const Config& config) {
-    Json json{{"version", config_format_version},
+    Json json{{"version", format_version_of(config)},
               {"instance", config.instance},
               {"host_groups", encode(config.host_groups)},
               {"target_groups", encode(config.target_groups)},
@@ -145,6 +205,7 @@ Json encode_settings(const Config& config) {
                             {"targets_start_offline", defaults.targets_start_offline},
                             {"management_url", defaults.management_url}};
     }
+    if (config.replica) json["replica"] = encode(*config.replica);
     if (!config.transport.empty()) json["transport"] = Json::parse(config.transport);
     return json;
 }
@@ -164,6 +225,10 @@ Config decode(const Json& json) {
     if (const auto defaults = json.find("defaults"); defaults != json.end()) {
         config.defaults = {defaults->at("lus_start_offline"), defaults->at("targets_start_offline"),
                            defaults->at("management_url")};
+    }
+    if (json.contains("replica")) {
+        require(config.pairing.enabled && config.pairing.link, "replica");
+        config.replica = decode_replica(json.at("replica"), list(json, "versions"));
     }
     if (const auto transport = json.find("transport"); transport != json.end()) {
         // Floating-point numbers are refused here, because the transport converts numbers to integers, which is
@@ -186,6 +251,13 @@ Json encode_change(const Config& before, const Config& after) {
         const auto lu = after.lus.find(guid);
         lu == after.lus.end() ? json["drop_lus"].push_back(guid.text()) : json["lus"].push_back(encode(lu->second));
     }
+    if (!after.replica) return json;
+    const Replica& replica = *after.replica;
+    if (replica.clock != before.replica->clock) json["clock"] = replica.clock.of_node;
+    for (const std::string& key : replica.versions.changed_since(before.replica->versions)) {
+        replica.versions.contains(key) ? json["versions"].push_back(encode(key, replica.versions.at(key)))
+                                       : json["drop_versions"].push_back(key);
+    }
     return json;
 }
 
@@ -200,6 +272,13 @@ void decode_change(const Json& json, Config& config) {
     for (const Json& view : listed("views")) decode_view(view, config);
     for (const Json& guid : listed("drop_lus")) config.lus.erase(guid_in(guid));
     for (const Json& lu : listed("lus")) decode_lu(lu, config);
+    if (!config.replica) return;
+    if (json.contains("clock")) config.replica->clock = decode_version(json.at("clock"));
+    for (const Json& key : listed("drop_versions")) {
+        require(!config.replica->unmerged.contains(key), "drop_versions");
+        config.replica->versions.erase(key);
+    }
+    decode_versions(listed("versions"), *config.replica);
 }
 
 std::string line_of(std::string_view json) {
@@ -260,7 +339,12 @@ base::Result<std::string> encode_config(const Snapshot& snapshot) {
             for (const View& view : of_lu) add(views, encode(guid, view));
         }
         for (const auto& [guid, lu] : snapshot.config.lus) add(lus, encode(lu));
-        return fmt::format("{{\n\t\"lus\": [{}\n\t],\n\t\"views\": [{}\n\t],{}\n", lus, views,
+        std::string versions;
+        if (const auto& replica = snapshot.config.replica) {
+            for (const auto& [key, version] : replica->versions) add(versions, encode(key, version));
+            versions = fmt::format("\n\t\"versions\": [{}\n\t],", versions);
+        }
+        return fmt::format("{{\n\t\"lus\": [{}\n\t],\n\t\"views\": [{}\n\t],{}{}\n", lus, views, versions,
                            settings.dump(1, '\t').substr(1));
     } catch (const Json::exception&) {
         return Error{Errc::invalid_argument, "a name or path is not valid UTF-8, and cannot be saved; rename it"};
@@ -275,16 +359,21 @@ base::Result<Snapshot> decode_config(std::string_view text) {
     });
 }
 
-std::string journal_header(std::uint64_t id) {
-    return line_of(Json{{"version", config_format_version}, {"journal", id}}.dump());
+std::string journal_header(const Snapshot& snapshot) {
+    return line_of(Json{{"version", format_version_of(snapshot.config)}, {"journal", snapshot.journal}}.dump());
 }
 
 std::optional<std::string> journal_line(const Config& before, const Config& after) {
     const auto rest = [](const Config& config) {
-        const auto& [instance, host_groups, target_groups, views, ports, lus, pairing, transport, defaults] = config;
+        const auto& [instance, host_groups, target_groups, views, ports, lus, pairing, transport, defaults, replica] =
+            config;
         return std::tie(instance, ports, pairing, transport, defaults);
     };
-    if (rest(before) != rest(after)) return std::nullopt;
+    if (rest(before) != rest(after) || before.replica.has_value() != after.replica.has_value()) return std::nullopt;
+    if (after.replica && (after.replica->forgotten != before.replica->forgotten ||
+                          !after.replica->unmerged.changed_since(before.replica->unmerged).empty())) {
+        return std::nullopt;
+    }
     try {
         const Json change = encode_change(before, after);
         return change.empty() ? "" : line_of(change.dump());

@@ -6,7 +6,8 @@
 // for config.journal.
 namespace stmf {
 
-constexpr unsigned config_format_version = 1;
+// Version 2 adds joined pairs. Any other node still writes version 1, so that the last release can open its files.
+constexpr unsigned config_format_version = 2;
 // This limit applies to each file. A file that is larger is neither read nor written.
 constexpr std::size_t max_config_bytes = std::size_t{256} << 20;
 
@@ -20,11 +21,11 @@ base::Result<std::string> encode_config(const Snapshot& snapshot);
 // Fails with Errc::newer_format or Errc::damaged.
 base::Result<Snapshot> decode_config(std::string_view text);
 
-// Returns the first line of the journal with this id.
-std::string journal_header(std::uint64_t id);
+// Returns the first line of the journal that continues the snapshot.
+std::string journal_header(const Snapshot& snapshot);
 // Returns the journal line that turns `before` into `after`, which is empty if nothing differs. Returns nothing if the
-// change cannot be journalled. A journal holds only groups, views and logical units, so that a secret which has been
-// removed does not survive there.
+// change cannot be journalled. A journal holds only groups, views, logical units and versions, so that a secret which
+// has been removed does not survive there.
 std::optional<std::string> journal_line(const Config& before, const Config& after);
 // Applies the journal to the snapshot, and returns the length of its intact lines, or 0 if the journal continues
 // another snapshot. Fails with Errc::newer_format or Errc::damaged.

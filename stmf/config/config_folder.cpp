@@ -86,7 +86,7 @@ bool ConfigFolder::append(const std::string& line) {
     if (!exists(snapshot_path_)) return false;
     if (journal_bytes_ == 0) {
         // The header is written by itself, so that a failure here cannot leave behind a change that was refused.
-        const std::string header = journal_header(saved_.journal);
+        const std::string header = journal_header(saved_);
         if (!base::replace_file(journal_path_, header)) return false;
         journal_bytes_ = header.size();
     }

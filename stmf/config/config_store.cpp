@@ -26,6 +26,7 @@ public:
 
     std::shared_ptr<const Config> current;
     std::vector<std::function<void()>> listeners;
+    std::function<void(const Config&, Config&)> record = [](const Config&, Config&) {};
 
 private:
     void start_soon() {
@@ -39,14 +40,27 @@ private:
     void run_edits() {
         saving_ = std::exchange(waiting_, {});
         auto draft = std::make_shared<Config>(*current);
+        // A row of edits that cannot fail works on one copy, and is recorded as one.
+        std::optional<Config> unrecorded_since;
+        const auto record_row = [&] {
+            if (unrecorded_since) record(*std::exchange(unrecorded_since, std::nullopt), *draft);
+        };
         bool changed = false;
         for (Edit& edit : saving_) {
-            auto trial = edit.may_fail ? std::make_shared<Config>(*draft) : draft;
-            edit.outcome = edit.apply(*trial);
-            if (!edit.outcome) continue;
-            draft = std::move(trial);
+            if (edit.may_fail) {
+                record_row();
+                auto trial = std::make_shared<Config>(*draft);
+                edit.outcome = edit.apply(*trial);
+                if (!edit.outcome) continue;
+                record(*draft, *trial);
+                draft = std::move(trial);
+            } else {
+                if (!unrecorded_since) unrecorded_since = *draft;
+                edit.outcome = edit.apply(*draft);
+            }
             changed = true;
         }
+        record_row();
         if (!changed) return finish({});
         workers_.run(
             control_, [save = save_, draft] { return save(*draft); },
@@ -95,6 +109,10 @@ base::Task<base::Result<void>> ConfigStore::amend(std::function<void(Config&)> e
         return {};
     };
     return impl_->queue({.apply = std::move(apply), .may_fail = false});
+}
+
+void ConfigStore::record_edits_with(std::function<void(const Config&, Config&)> record) {
+    impl_->record = std::move(record);
 }
 
 void ConfigStore::on_change(std::function<void()> listener) { impl_->listeners.push_back(std::move(listener)); }

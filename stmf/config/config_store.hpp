@@ -21,6 +21,9 @@ public:
     base::Task<base::Result<void>> change(std::function<base::Result<void>(Config&)> edit);
     // Works like change() for an edit that cannot fail, which saves copying the configuration.
     base::Task<base::Result<void>> amend(std::function<void(Config&)> edit);
+    // `record` sees the configuration before and after edits, and may add to what is saved with them.
+    void record_edits_with(std::function<void(const Config& before, Config& after)> record);
+
     // `listener` runs whenever current() has changed, before the edits' tasks end.
     void on_change(std::function<void()> listener);
 

@@ -27,14 +27,16 @@ GroupName group_of(const std::vector<Group>& groups, const std::string& member) 
     return std::nullopt;
 }
 
+bool shows(const View& view, const GroupName& host_group, const GroupName& target_group) {
+    return admits(view.host_group, host_group) && admits(view.target_group, target_group);
+}
+
 std::vector<std::pair<scsi::Lun, base::Guid>> visible_luns(const Config& config, const GroupName& host_group,
                                                            const GroupName& target_group) {
     std::vector<std::pair<scsi::Lun, base::Guid>> luns;
     for (const auto& [guid, views] : config.views) {
         for (const View& view : views) {
-            if (admits(view.host_group, host_group) && admits(view.target_group, target_group)) {
-                luns.emplace_back(view.lun, guid);
-            }
+            if (shows(view, host_group, target_group)) luns.emplace_back(view.lun, guid);
         }
     }
     std::sort(luns.begin(), luns.end(), [](const auto& one, const auto& other) { return one.first < other.first; });

@@ -8,6 +8,10 @@ namespace stmf {
 // Returns the name of the group that holds `member`, if one does.
 std::optional<std::string> group_of(const std::vector<Group>& groups, const std::string& member);
 
+// Whether the view is for a host in `host_group` that comes through a target in `target_group`.
+bool shows(const View& view, const std::optional<std::string>& host_group,
+           const std::optional<std::string>& target_group);
+
 // Returns, in order of LUN, what a host in `host_group` sees through a target in `target_group`. An unset group stands
 // for a host or a target that is in no group.
 std::vector<std::pair<scsi::Lun, base::Guid>> visible_luns(const Config& config,

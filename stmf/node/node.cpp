@@ -10,9 +10,12 @@ namespace stmf {
 
 Node::Node(Environment environment, ConfigStore& config) : environment_(std::move(environment)), config_(config) {
     config_.on_change([this] {
+        replicator.on_config_change();
         publish_config();
+        peer.use_saved_keys();
         peer.send_profile();
     });
+    replicator.on_config_change();
     publish_config();
     for (const auto& [guid, copy] : config_.current()->lus) lus.add(std::make_shared<LuController>(*this, copy));
 }
@@ -23,7 +26,12 @@ LocalNode Node::local() const {
     return {&environment_.storage, config_.current()->instance, pairing().node, pairing().enabled, peer.instance()};
 }
 
-void Node::publish_config() { catalog_.publish(config_.current(), peer.ports()); }
+std::uint64_t Node::unix_microseconds() const {
+    const auto since_1970 = environment_.time_of_day().time_since_epoch() / std::chrono::microseconds(1);
+    return static_cast<std::uint64_t>(std::max<std::int64_t>(since_1970, 0));
+}
+
+void Node::publish_config() { catalog_.publish(config_.current(), peer.ports(), replicator.peers_version()); }
 
 void Node::on_sessions_change(std::function<void()> listener) {
     catalog_.on_sessions_change([this, listener = std::move(listener)] { loop().post(listener); });

@@ -11,6 +11,7 @@
 #include "stmf/peer/path_locks.hpp"
 #include "stmf/peer/peer_link.hpp"
 #include "stmf/port.hpp"
+#include "stmf/replication/replicator.hpp"
 
 namespace stmf {
 
@@ -26,7 +27,10 @@ public:
     const Environment& environment() const { return environment_; }
     ConfigStore& config() const { return config_; }
     const Pairing& pairing() const { return config_.current()->pairing; }
+    // Whether this node shares its configuration with its peer, as after `join` or `merge-config`.
+    bool is_joined() const { return config_.current()->replica.has_value(); }
     LocalNode local() const;
+    std::uint64_t unix_microseconds() const;
     // Shows the configuration and the ports of both nodes to the data path.
     void publish_config();
     // `listener` runs soon after sessions have begun or ended.
@@ -63,6 +67,7 @@ public:
     StallFencing stall_fencing{*this};
     Monitor monitor{*this};
     PathLocks path_locks{*this};
+    Replicator replicator{*this};
 
     // No LU is added while either of these is set.
     bool is_changing_pairing = false;

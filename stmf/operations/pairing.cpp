@@ -27,14 +27,14 @@ Result<void> check_pairing_may_change(const Node& node) {
 }
 
 // Once it is alone, this node would serve such an LU on the word of metadata that the peer is about to change.
-Result<void> check_peer_takes_nothing(const Node& node) {
+Result<void> check_peer_takes_nothing(const Node& node, std::string_view forced_command) {
     for (const auto& [guid, lu] : node.lus.all()) {
         if (!lu->peer_may_be_taking()) continue;
         return Error{
             Errc::busy,
             fmt::format("the other node may be taking {} over; wait until `stmfadm status` shows an owner, or, "
-                        "once you know that the peer is down, run unpair --force",
-                        guid.text())};
+                        "once you know that the peer is down, run {}",
+                        guid.text(), forced_command)};
     }
     return {};
 }
@@ -65,12 +65,22 @@ Task<Result<void>> apply_pairing_to_lus(Node& node) {
                         "; then run the command again, or restart stmfd"};
 }
 
+void set_link(Pairing& pairing, std::uint8_t id, const LinkSettings& link) {
+    pairing.enabled = true;
+    pairing.node = id;
+    pairing.link = link;
+}
+
 // Saves the pairing that `edit` makes, and connects afresh. `transport` is the new link, if one has been made.
-Task<Result<void>> change_pairing(Node& node, std::function<void(Pairing&)> edit,
+Task<Result<void>> change_pairing(Node& node, std::function<void(Config&)> edit,
                                   std::unique_ptr<proxy::Transport> transport) {
     node.is_changing_pairing = true;
     node.peer.disconnect();
-    Result<void> result = co_await node.config().amend([&](Config& config) { edit(config.pairing); });
+    const auto edit_by_itself = [&](Config& config) -> Result<void> {
+        edit(config);
+        return {};
+    };
+    Result<void> result = co_await node.config().change(edit_by_itself);
     if (result) {
         result = co_await apply_pairing_to_lus(node);
     } else {
@@ -87,27 +97,41 @@ Task<Result<void>> change_pairing(Node& node, std::function<void(Pairing&)> edit
 
 Task<Result<void>> pair(Node& node, std::uint8_t id, LinkSettings link) {
     if (auto allowed = check_pairing_may_change(node); !allowed) co_return allowed;
+    if (node.is_joined()) {
+        co_return Error{Errc::exists,
+                        "this node is in a joined pair; change its links with invite and join, or run unpair first"};
+    }
     const Pairing& present = node.pairing();
     const bool all_lus_know = std::ranges::all_of(node.lus.all(), [](const auto& entry) {
         return !entry.second->is_active() || entry.second->record()->owner.paired;
     });
     if (present.enabled && present.node == id && present.link == link && all_lus_know) co_return {};
-    if (link.listen == link.peer) {
-        co_return Error{Errc::invalid_argument,
-                        "--listen and --peer are the same; --peer is the other node's --listen"};
-    }
-    // The port may be the one that the present link listens on.
-    const bool reuses_port = present.link && present.link->listen.port == link.listen.port;
-    if (reuses_port) node.peer.disconnect();
     auto transport = node.environment().make_link(link);
-    if (!transport) {
-        if (reuses_port) node.peer.connect();
-        co_return transport.error();
-    }
-    const auto edit = [&](Pairing& pairing) {
-        pairing.enabled = true;
-        pairing.node = id;
-        pairing.link = link;
+    if (!transport) co_return transport.error();
+    const auto edit = [&](Config& config) { set_link(config.pairing, id, link); };
+    co_return co_await change_pairing(node, edit, std::move(*transport));
+}
+
+Result<void> check_may_join(const Node& node) {
+    if (auto allowed = check_pairing_may_change(node); !allowed) return allowed;
+    return check_peer_takes_nothing(node, "takeover --force");
+}
+
+Task<Result<void>> join_pair(Node& node, std::uint8_t id, LinkSettings link, std::uint64_t peer_instance,
+                             const ConfigUpdate* welcome) {
+    // The inviting node has saved the pairing by now, so a short move of an LU must not make this one fail.
+    constexpr std::chrono::seconds patience{10};
+    if (welcome != nullptr) co_await node.waits.until([&] { return !!check_may_join(node); }, patience);
+    if (auto allowed = check_may_join(node); !allowed) co_return allowed;
+    auto transport = node.environment().make_link(link);
+    if (!transport) co_return transport.error();
+
+    const Merger& merger = node.replicator.merger();
+    const auto edit = [&](Config& config) {
+        set_link(config.pairing, id, link);
+        config.pairing.peer_instance = peer_instance;
+        if (!config.replica) merger.begin_sharing(config, welcome != nullptr ? welcome->clock : Version());
+        if (welcome != nullptr) merger.merge(config, *welcome);
     };
     co_return co_await change_pairing(node, edit, std::move(*transport));
 }
@@ -117,9 +141,9 @@ Task<Result<void>> pair_through_door(Node& node, std::uint8_t id) {
     if (node.pairing().link && node.pairing().node != id) {
         co_return Error{Errc::invalid_argument, "this node is paired under the other id; run `stmfadm unpair` first"};
     }
-    const auto edit = [&](Pairing& pairing) {
-        pairing.enabled = true;
-        pairing.node = id;
+    const auto edit = [&](Config& config) {
+        config.pairing.enabled = true;
+        config.pairing.node = id;
     };
     co_return co_await change_pairing(node, edit, nullptr);
 }
@@ -127,7 +151,7 @@ Task<Result<void>> pair_through_door(Node& node, std::uint8_t id) {
 Task<Result<void>> unpair(Node& node, bool force) {
     if (auto allowed = check_pairing_may_change(node); !allowed) co_return allowed;
     if (!node.pairing().enabled) co_return {};
-    if (auto safe = check_peer_takes_nothing(node); !safe && !force) co_return safe;
+    if (auto safe = check_peer_takes_nothing(node, "unpair --force"); !safe && !force) co_return safe;
 
     node.is_changing_pairing = true;
     for (const auto& [guid, lu] : node.lus.all()) {
@@ -142,7 +166,9 @@ Task<Result<void>> unpair(Node& node, bool force) {
         node.peer.connect();
         co_return allowed;
     }
-    const auto edit = [](Pairing& pairing) {
+    const auto edit = [&](Config& config) {
+        node.replicator.merger().end_sharing(config);
+        Pairing& pairing = config.pairing;
         pairing = {.node = pairing.node, .fence = pairing.fence, .automatic_takeover = pairing.automatic_takeover};
     };
     co_return co_await change_pairing(node, edit, nullptr);

@@ -6,6 +6,13 @@
 namespace stmf {
 
 base::Task<base::Result<void>> pair(Node& node, std::uint8_t id, LinkSettings link);
+// Pairs the node, or changes its links, so that it shares its configuration. `welcome` is the complete configuration of
+// the node that invited this one, and is null on that node itself.
+base::Task<base::Result<void>> join_pair(Node& node, std::uint8_t id, LinkSettings link, std::uint64_t peer_instance,
+                                         const ConfigUpdate* welcome);
+// Fails if this node cannot take a new peer just now.
+base::Result<void> check_may_join(const Node& node);
+
 // Pairs through libstmf's door. If it is called again, it starts the conversation with the peer afresh.
 base::Task<base::Result<void>> pair_through_door(Node& node, std::uint8_t id);
 // Ends either kind of pairing, and forgets the LUs that are not this node's. Without `force`, it is refused while the

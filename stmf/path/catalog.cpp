@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <set>
 #include "alua/port_groups.hpp"
 #include "base/random.hpp"
 #include "scsi/iscsi_name.hpp"
@@ -24,7 +25,8 @@ std::string port_name(const std::string& target, std::uint16_t tag) {
     return fmt::format("{},t,0x{:04x}", target, tag);
 }
 
-void Catalog::publish(std::shared_ptr<const Config> config, std::span<const scsi::TargetPort> peer_ports) {
+void Catalog::publish(std::shared_ptr<const Config> config, std::span<const scsi::TargetPort> peer_ports,
+                      std::shared_ptr<const Config> peers_version) {
     const Pairing& pairing = config->pairing;
     PortDirectory directory{pairing.node, pairing.enabled, {}, config->ports.size()};
     for (const Port& port : config->ports) {
@@ -36,6 +38,11 @@ void Catalog::publish(std::shared_ptr<const Config> config, std::span<const scsi
     }
     const std::lock_guard lock(mutex_);
     const auto before = std::exchange(config_, std::move(config));
+    if (!peers_version_) last_session_before_clash_ = last_session_;
+    if (peers_version_ != peers_version) {
+        peers_version_ = std::move(peers_version);
+        ++version_;
+    }
     if (!before || *directory_ != directory) {
         directory_ = std::make_shared<const PortDirectory>(std::move(directory));
         ++version_;
@@ -82,11 +89,27 @@ std::shared_ptr<Unit> Catalog::find(const base::Guid& guid) const {
     return found != units_.end() ? found->second : nullptr;
 }
 
-std::shared_ptr<const LunTable> Catalog::luns(const std::string& initiator, const std::string& target) {
-    const std::string member = scsi::configured_name(initiator);
+std::shared_ptr<const LunTable> Catalog::luns(const std::string& initiator, const std::string& target,
+                                              std::uint64_t session) {
+    const std::string host = scsi::configured_name(initiator);
     const std::lock_guard lock(mutex_);
+    auto table = shared_table(host, target);
+    if (!peers_version_ || session <= last_session_before_clash_) return table;
+
+    const Config& other = *peers_version_;
+    std::set<base::Guid> allowed;
+    for (const auto& visible :
+         visible_luns(other, group_of(other.host_groups, host), group_of(other.target_groups, target))) {
+        allowed.insert(visible.second);
+    }
+    LunTable narrowed = *table;
+    std::erase_if(narrowed, [&](const auto& entry) { return !allowed.contains(entry.second->guid); });
+    return std::make_shared<const LunTable>(std::move(narrowed));
+}
+
+std::shared_ptr<const LunTable> Catalog::shared_table(const std::string& host, const std::string& target) {
     Groups groups;
-    if (const auto host = hosts_.find(member); host != hosts_.end()) groups.first = host->second;
+    if (const auto member = hosts_.find(host); member != hosts_.end()) groups.first = member->second;
     if (const auto port = targets_.find(target); port != targets_.end()) groups.second = port->second;
     std::shared_ptr<const LunTable>& shared = tables_[groups];
     if (shared) return shared;

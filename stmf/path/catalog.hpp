@@ -33,7 +33,10 @@ class Catalog {
 public:
     std::uint64_t version() const { return version_.load(std::memory_order_acquire); }
 
-    void publish(std::shared_ptr<const Config> config, std::span<const scsi::TargetPort> peer_ports);
+    // `peers_version` is set while the nodes' configurations clash. A session that begins meanwhile sees only the units
+    // that both versions would show it.
+    void publish(std::shared_ptr<const Config> config, std::span<const scsi::TargetPort> peer_ports,
+                 std::shared_ptr<const Config> peers_version = nullptr);
     // These add a unit to the LUN tables of the hosts that have a view of it, and remove it from them.
     void show(std::shared_ptr<Unit> unit);
     void hide(const base::Guid& guid);
@@ -41,7 +44,8 @@ public:
     std::shared_ptr<const Config> config() const;
     std::shared_ptr<const PortDirectory> directory() const;
     std::shared_ptr<Unit> find(const base::Guid& guid) const;
-    std::shared_ptr<const LunTable> luns(const std::string& initiator, const std::string& target);
+    std::shared_ptr<const LunTable> luns(const std::string& initiator, const std::string& target,
+                                         std::uint64_t session);
 
     // Returns an id that no session of either node has had.
     std::uint64_t add_session(const Login& login);
@@ -59,11 +63,14 @@ private:
     // Maps the name of a member to the name of its group.
     using Membership = std::unordered_map<std::string, std::string>;
 
+    std::shared_ptr<const LunTable> shared_table(const std::string& host, const std::string& target);
     void drop_tables();
 
     std::atomic<std::uint64_t> version_ = 1;
     mutable std::mutex mutex_;
     std::shared_ptr<const Config> config_;
+    std::shared_ptr<const Config> peers_version_;
+    std::uint64_t last_session_before_clash_ = 0;
     std::shared_ptr<const PortDirectory> directory_;
     std::map<base::Guid, std::shared_ptr<Unit>> units_;
     Membership hosts_;

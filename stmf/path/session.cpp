@@ -70,7 +70,7 @@ void Session::refresh() {
                                                                 directory->node,
                                                                 id_});
     }
-    const auto before = std::exchange(luns_, catalog.luns(login_.initiator, login_.target));
+    const auto before = std::exchange(luns_, catalog.luns(login_.initiator, login_.target, id_));
     const bool differs = before && before != luns_ && *before != *luns_;
     luns_changed_ |= differs;
     if (differs || renumbered) unbind(renumbered);

@@ -27,6 +27,7 @@ PeerLink::PeerLink(Node& node)
 void PeerLink::connect(std::unique_ptr<proxy::Transport> transport) {
     disconnect();
     if (!node_.pairing().enabled) return;
+    if (node_.is_joined()) instance_ = node_.pairing().peer_instance;
     node_.outage_fencing.start(connections_ == 0);
     listen(std::move(transport));
 }
@@ -65,12 +66,22 @@ std::string PeerLink::problem() const {
     return known.empty() ? "the link is just coming up" : known;
 }
 
+std::vector<std::string> PeerLink::link_problems() const {
+    return transport_ && is_connected() ? transport_->link_problems() : std::vector<std::string>();
+}
+
+void PeerLink::use_saved_keys() {
+    const auto& link = node_.pairing().link;
+    if (transport_ && link) transport_->set_keys(link->key, link->next_key);
+}
+
 void PeerLink::connected(const proxy::Greeting& greeting) {
     ++connections_;
     node_.outage_fencing.stop();
     instance_ = greeting.instance;
     sent_profile_.reset();
     send_profile();
+    node_.replicator.on_link_up();
     for (const auto& [guid, lu] : node_.lus.all()) lu->record_keeper.announce();
     for (const auto& [key, text] : own_summary_.all()) send(proxy::Summary{SummaryTable::message(key, text)});
     node_.path_locks.on_link_up();
@@ -80,12 +91,15 @@ void PeerLink::connected(const proxy::Greeting& greeting) {
 void PeerLink::disconnected(bool closed) {
     is_listed_ = false;
     peers_summary_ = {};
+    partial_document_ = {};
+    node_.replicator.on_link_down();
     node_.path_locks.on_link_down();
     forwarded_commands_.link_lost();
     // The LUs hear first, so that the commands that come back from the forwarder are held if a takeover is likely.
     for (const LuPtr& lu : node_.lus.snapshot()) lu->on_link_down(closed);
     forwarder_.link_lost();
     node_.outage_fencing.start(false);
+    requests_.on_link_down();
     node_.waits.recheck();
 }
 
@@ -97,11 +111,21 @@ base::Task<> PeerLink::sync(bool settles) {
     return synced.task();
 }
 
+void PeerLink::send_document(proxy::Topic topic, std::string_view text) {
+    do {
+        const std::string_view part = text.substr(0, proxy::max_document_part_bytes);
+        text.remove_prefix(part.size());
+        send(proxy::DocumentPart{topic, text.empty(), std::string(part)});
+    } while (!text.empty());
+}
+
 void PeerLink::send_profile() {
     if (!is_connected()) return;
     const auto directory = node_.catalog().directory();
     const auto own_ports = std::span(directory->ports).first(directory->own_ports);
-    const proxy::Profile profile{{own_ports.begin(), own_ports.end()}, node_.monitor.can_fence()};
+    // A door does not show who is at its other end, so no request is taken through it.
+    const proxy::Profile profile{
+        {own_ports.begin(), own_ports.end()}, node_.monitor.can_fence(), transport_ != nullptr};
     if (sent_profile_ == profile) return;
     sent_profile_ = profile;
     ++news_sent_;
@@ -189,6 +213,7 @@ const std::vector<scsi::TargetPort>& PeerLink::ports() const {
 
 void PeerLink::handle(proxy::Profile& profile) {
     has_fence_agent_ = profile.has_fence_agent;
+    takes_requests_ = profile.takes_requests;
     heard_ports_ = profile.ports;
     node_.publish_config();
     const Pairing& saved = node_.pairing();
@@ -208,6 +233,25 @@ void PeerLink::handle(const proxy::Summary& summary) {
 
 void PeerLink::handle(const proxy::PathLock& lock) {
     if (!node_.path_locks.on(lock)) channel_.drop("it named too many stores, or too long a path");
+}
+
+void PeerLink::handle(const proxy::DocumentPart& part) {
+    if (partial_document_.size() + part.text.size() > proxy::max_document_bytes) {
+        return channel_.drop("it sent too long a document");
+    }
+    partial_document_ += part.text;
+    if (part.is_last && !handle_document(part.topic, std::exchange(partial_document_, {}))) {
+        channel_.drop("it sent a malformed document");
+    }
+}
+
+bool PeerLink::handle_document(proxy::Topic topic, std::string_view text) {
+    switch (topic) {
+        case proxy::Topic::config_update: return node_.replicator.on_update(text);
+        case proxy::Topic::request: return transport_ && requests_.on_request(text);
+        case proxy::Topic::answer: return requests_.on_answer(text);
+    }
+    return true;
 }
 
 base::Task<> PeerLink::answer(proxy::Sync sync) {

@@ -3,6 +3,7 @@
 #include "base/async/task.hpp"
 #include "proxy/door.hpp"
 #include "stmf/peer/forwarded_commands.hpp"
+#include "stmf/peer/peer_requests.hpp"
 #include "stmf/peer/summary_table.hpp"
 
 namespace stmf {
@@ -31,20 +32,27 @@ public:
     std::uint16_t version() const { return channel_.version(); }
     // Why the peer is not listed, and the cure.
     std::string problem() const;
+    // There is a text for each link, with the cause and the cure. It is empty if that link works.
+    std::vector<std::string> link_problems() const;
 
     // These tell what the peer has said of itself.
     std::uint64_t instance() const { return instance_; }
     bool has_fence_agent() const { return has_fence_agent_; }
+    bool takes_requests() const { return takes_requests_; }
     const std::vector<scsi::TargetPort>& ports() const;
     const SummaryTable::Map& summary() const { return peers_summary_.all(); }
 
     // It does nothing while the link is down.
     void send(proxy::Message message) { channel_.send(std::move(message)); }
+    // Sends a text that may be too long for one message.
+    void send_document(proxy::Topic topic, std::string_view text);
     // Ends when the peer has dealt with all that was sent to it, or is gone.
     base::Task<> catch_up() { return sync(false); }
     // Ends when the peer has also probed its stores and saved its configuration.
     base::Task<> settle() { return sync(true); }
 
+    // Has later connections use the keys that are saved now.
+    void use_saved_keys();
     // Sends this node's ports, and whether it would fence, if either has changed.
     void send_profile();
     // Sets or removes an entry of this node's summary, which the peer gets now and after each reconnection.
@@ -54,6 +62,7 @@ public:
     // Ends once the peer has the changes that were sent after news_sent() returned `mark`, or is gone.
     base::Task<> await_news(std::uint64_t mark);
 
+    PeerRequests& requests() { return requests_; }
     proxy::Door& door() { return door_; }
     proxy::Forwarder& forwarder() { return forwarder_; }
 
@@ -74,6 +83,8 @@ private:
     void handle(proxy::Profile& profile);
     void handle(const proxy::Summary& summary);
     void handle(const proxy::PathLock& lock);
+    void handle(const proxy::DocumentPart& part);
+    bool handle_document(proxy::Topic topic, std::string_view text);
     void handle(const proxy::Sync& sync) { answer(sync).detach(); }
     base::Task<> answer(proxy::Sync sync);
 
@@ -93,6 +104,7 @@ private:
     proxy::Channel channel_;
     proxy::Forwarder forwarder_;
     ForwardedCommands forwarded_commands_;
+    PeerRequests requests_{*this};
     base::Handle listen_timer_;
     std::string listen_problem_;
     std::uint64_t connections_ = 0;
@@ -100,6 +112,8 @@ private:
 
     std::uint64_t instance_ = 0;
     bool has_fence_agent_ = false;
+    bool takes_requests_ = false;
+    std::string partial_document_;
     // The peer's ports are shown to hosts as soon as they are heard of, before they have been saved.
     std::optional<std::vector<scsi::TargetPort>> heard_ports_;
     SummaryTable peers_summary_;

@@ -31,6 +31,16 @@ struct PairStatus {
     std::uint16_t link_version = 0;  // This is the version agreed with the peer, while it is connected.
 };
 
+// An object of a joined pair of which the nodes have different versions.
+struct Clash {
+    std::string object;
+    // Each says in a few words what that node has. The peer's is empty if only the peer knows it.
+    std::array<std::string, 2> versions;
+    // This node does not take the other's change. It is unset if both nodes changed the object.
+    std::optional<std::uint8_t> refused_by;
+    std::string why;
+};
+
 struct SessionStatus {
     Login login;
     std::time_t since = 0;

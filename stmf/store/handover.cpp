@@ -50,11 +50,13 @@ base::Result<OwnedStore> take_store(const LocalNode& local, const LuCopy& known,
 
     const LeftBy left = left_by(local, *known.record, record->owner);
     if (const auto allowed = check_may_be_taken(left, how); !allowed) return allowed.error();
-    const alua::EvidenceUnderLock evidence{.sharing = known.sharing,
-                                           .left_by = left,
-                                           .stopped_cleanly = record->owner.stopped_cleanly.has_value(),
-                                           .epoch_has_risen = record->owner.epoch > known.record->owner.epoch,
-                                           .forced = how.force};
+    const alua::EvidenceUnderLock evidence{
+        .sharing = known.sharing,
+        .left_by = left,
+        .stopped_cleanly = record->owner.stopped_cleanly.has_value(),
+        .last_owner_was_replaced = left == LeftBy::peer && record->owner.instance != local.peer_instance,
+        .epoch_has_risen = record->owner.epoch > known.record->owner.epoch,
+        .forced = how.force};
     const alua::Exclusion& exclusion = local.exclusion_at(record->path);
     if (const auto holds = exclusion.check_still_holds(how.proof, evidence); !holds) return holds.error();
 

@@ -14,6 +14,7 @@ namespace stmfd {
 struct Caller {
     uid_t uid = 0;
     pid_t pid = 0;
+    bool is_on_peer = false;         // The process runs on the other node, which has passed its request on.
     base::Fd passed;                 // The descriptor that came with its latest request.
     std::function<void()> on_close;  // Set while the connection holds the door.
 };

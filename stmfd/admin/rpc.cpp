@@ -20,7 +20,7 @@ enum Code {
 };
 
 // These parameters hold secrets, or may.
-constexpr std::array unlogged_params{"chap_secret", "key", "options", "config"};
+constexpr std::array unlogged_params{"chap_secret", "key", "options", "config", "token"};
 
 // Text from a host, such as its alias, may be any bytes.
 std::string text_of(const Json& json) { return json.dump(-1, ' ', false, Json::error_handler_t::replace); }
@@ -38,8 +38,8 @@ std::string audit_text(const Caller& caller, const Method& method, Json params) 
     for (const char* name : unlogged_params) {
         if (params.contains(name)) params[name] = "(not logged)";
     }
-    return fmt::format("uid {} pid {}: {} {}", caller.uid, caller.pid, method.name,
-                       params.empty() ? "{}" : text_of(params));
+    return fmt::format("uid {} pid {}{}: {} {}", caller.uid, caller.pid, caller.is_on_peer ? " on the peer" : "",
+                       method.name, params.empty() ? "{}" : text_of(params));
 }
 
 // Sends the one answer to a request, and logs it if the request is a change.
@@ -82,15 +82,18 @@ base::Task<Json> call_method(const Method& method, const Call& call) {
 base::Task<> run(Services& services, const Method& method, Json given, std::shared_ptr<Caller> caller,
                  std::shared_ptr<Response> response) {
     try {
-        const Call call{services, Params(given), caller};
+        const Call call{services, method.name, Params(given), caller};
         call.params.allow_only(method.params);
         const bool is_change = method.effect == Method::Effect::logged;
         if (is_change) response->audit = audit_text(*caller, method, std::move(given));
         const std::uint64_t news_before = services.node.peer.news_sent();
+        const std::uint64_t change_before = services.node.replicator.last_change();
         const Json result = co_await call_method(method, call);
         if (is_change) {
             response->log_success();
             // A script's next line may be for the peer, which must by then know of this node's targets and views.
+            if (services.node.replicator.last_change() != change_before)
+                must(co_await services.node.replicator.await_peer());
             co_await services.node.peer.await_news(news_before);
         }
         response->succeed(result);
@@ -101,6 +104,10 @@ base::Task<> run(Services& services, const Method& method, Json given, std::shar
     } catch (const Json::exception& error) {
         response->fail(internal_error, {base::Errc::failed, error.what()});
     }
+}
+
+bool may_call(const Caller& caller, const Method& method) {
+    return method.callers != (caller.is_on_peer ? Method::Callers::admins : Method::Callers::peer);
 }
 
 void handle(Services& services, std::string_view line, const std::shared_ptr<Caller>& caller, Answer answer) {
@@ -121,7 +128,8 @@ void handle(Services& services, std::string_view line, const std::shared_ptr<Cal
 
     const auto name = request["method"].get<std::string>();
     const Method* method = find_method(name);
-    if (method == nullptr) return response->reject(method_not_found, fmt::format("this stmfd has no method {}", name));
+    if (method == nullptr || !may_call(*caller, *method))
+        return response->reject(method_not_found, fmt::format("this stmfd has no method {}", name));
     run(services, *method, std::move(request["params"]), caller, response).detach();
 }
 

@@ -77,8 +77,9 @@ base::Task<Json> pair(const Call& call) {
     const auto endpoint = [&](const char* name) {
         return must(base::Endpoint::parse(base::trimmed(call.params.text(name))));
     };
-    const stmf::LinkSettings link{endpoint("listen"), endpoint("peer"), call.params.text("key")};
-    if (link.key.size() < min_key_bytes || link.key.size() > max_key_bytes) {
+    const proxy::Link link{endpoint("listen"), endpoint("peer")};
+    const std::string key = call.params.text("key");
+    if (key.size() < min_key_bytes || key.size() > max_key_bytes) {
         refuse(Errc::invalid_argument, "the key must have {} to {} characters", min_key_bytes, max_key_bytes);
     }
     if (link.peer == link.listen || link.peer.is_any()) {
@@ -90,7 +91,7 @@ base::Task<Json> pair(const Call& call) {
         refuse(Errc::invalid_argument, "{} is link-local; add this machine's interface to it, as in [fe80::1%eth0]",
                end.text());
     }
-    return null_or_refusal(stmf::pair(call.services.node, node_in(call.params), link));
+    return null_or_refusal(stmf::pair(call.services.node, node_in(call.params), {{link}, key}));
 }
 
 base::Task<Json> unpair(const Call& call) {

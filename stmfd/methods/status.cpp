@@ -12,8 +12,8 @@ Json describe_pair(const Services& services) {
     if (!pairing.enabled) return nullptr;
     const stmf::PairStatus pair = stmf::pair_status(services.node);
     return {{"transport", pairing.link ? "link" : "door"},
-            {"listen", pairing.link ? Json(pairing.link->listen.text()) : Json()},
-            {"peer", pairing.link ? Json(pairing.link->peer.text()) : Json()},
+            {"listen", pairing.link ? Json(pairing.link->links[0].listen.text()) : Json()},
+            {"peer", pairing.link ? Json(pairing.link->links[0].peer.text()) : Json()},
             {"connected", pair.connected},
             {"link_version", pair.connected ? Json(pair.link_version) : Json()},
             {"problem", pair.problem}};

@@ -48,7 +48,7 @@ lu::Record Setup::add_lu(const lu::Properties& properties, bool peers) {
 
 void Setup::pair() {
     config.pairing = {.enabled = true,
-                      .link = stmf::LinkSettings{{"127.0.0.1", 1}, {"127.0.0.1", 2}, "0123456789abcdef"},
+                      .link = stmf::LinkSettings{{{{"127.0.0.1", 1}, {"127.0.0.1", 2}}}, "0123456789abcdef"},
                       .peer_instance = peer_instance};
 }
 
@@ -103,7 +103,11 @@ MemoryNode::MemoryNode(const Setup& setup)
         },
         [this](const stmf::FenceAgent&, const base::Done<>& done) {
             return loop.after({}, [done] { done(base::Error{}); });
-        }};
+        },
+        nullptr,
+        [](const auto&...) -> base::Result<base::Handle> { return base::Handle(); },
+        [](auto...) -> base::Task<base::Result<std::string>> { co_return base::Error{}; },
+        [this] { return std::chrono::system_clock::time_point(loop.now().time_since_epoch()); }};
     framework = std::make_unique<stmf::Node>(environment, store);
     stmf::start(*framework).detach();
     loop.advance();

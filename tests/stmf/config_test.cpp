@@ -55,7 +55,7 @@ void expect_sample(const Config& config) {
     EXPECT_EQ(config.lus.at(guid(1)).record->blocks(), 262144U);
     EXPECT_EQ(config.pairing, (Pairing{true,
                                        1,
-                                       LinkSettings{{"127.0.0.1", 7001}, {"::1", 7000}, "a secret of some length"},
+                                       LinkSettings{{{{"127.0.0.1", 7001}, {"::1", 7000}}}, "a secret of some length"},
                                        FenceAgent{"/usr/sbin/fence_x", {{"ip", "a"}, {"password", "b"}}, 20},
                                        5,
                                        {{"iqn.2024-01.org.example:t0,t,0x0001", 1}}}));
@@ -70,7 +70,7 @@ TEST(ConfigFile, ReadsVersion1AndWritesAllOfIt) {
 }
 
 TEST(ConfigFile, RefusesANewerVersion) {
-    EXPECT_EQ(decode_config(R"({"version": 2, "all": "else"})").error().code, Errc::newer_format);
+    EXPECT_EQ(decode_config(R"({"version": 3, "all": "else"})").error().code, Errc::newer_format);
 }
 
 TEST(ConfigFile, RefusesDamageWithoutQuotingASecret) {

@@ -157,7 +157,7 @@ TEST_F(Journal, IsFoldedIntoTheSnapshotAndIgnoredIfACrashLeavesItBehind) {
 
 TEST_F(Journal, NeverHoldsASecret) {
     grow();
-    config.pairing.link = LinkSettings{{"127.0.0.1", 1}, {"127.0.0.1", 2}, "a secret"};
+    config.pairing.link = LinkSettings{{{{"127.0.0.1", 1}, {"127.0.0.1", 2}}}, "a secret"};
     grow();
     grow();
     EXPECT_EQ(contents(journal).find("a secret"), std::string::npos);
@@ -172,7 +172,7 @@ TEST_F(Journal, ThatIsDamagedOrNewerIsRefusedAndLeftAlone) {
     const std::map<std::string, Errc> cases{{flipped, Errc::damaged},
                                             {"", Errc::damaged},
                                             {"x" + contents(journal), Errc::damaged},
-                                            {R"(ade14503 {"version":2})" + std::string("\n"), Errc::newer_format}};
+                                            {R"(be43dd74 {"version":3})" + std::string("\n"), Errc::newer_format}};
     for (const auto& [text, code] : cases) {
         set_journal(text);
         const auto loaded = ConfigFolder(folder.path()).load();

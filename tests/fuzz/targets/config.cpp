@@ -31,7 +31,7 @@ std::string step_of(const std::string& line) { return line.substr(checksum_bytes
 void check_journal(stmf::Snapshot before, const stmf::Config& after) {
     const auto line = stmf::journal_line(before.config, after);
     check(line.has_value(), "what a journal said, a journal can say");
-    const std::string journal = stmf::journal_header(before.journal) + *line;
+    const std::string journal = stmf::journal_header(before) + *line;
     const auto whole = stmf::replay_journal(journal, before);
     check(whole && *whole == journal.size(), "a journal that was just written is whole");
     check(*stmf::encode_config({before.config}) == check_storable(after), "a journal replays to what it was made of");
@@ -74,7 +74,7 @@ std::vector<std::string> seeds() {
             const auto line = stmf::journal_line(std::exchange(saved, now), now);
             if (!line) steps = {*stmf::encode_config({now, journal_id})};
             if (!line || line->empty()) continue;
-            if (steps.size() == 1) steps.push_back(step_of(stmf::journal_header(journal_id)));
+            if (steps.size() == 1) steps.push_back(step_of(stmf::journal_header({now, journal_id})));
             steps.push_back(step_of(*line));
         }
         all.push_back(input_of(steps));

@@ -47,7 +47,7 @@ void Operator::set_up(bool in_haste) {
         stmf::Config config{.instance = 100 + node, .ports = {{Path::target_of(node)}}};
         for (std::size_t lu = 0; lu < plan_.lus; ++lu)
             config.views.set(guid_of(lu), {{.lun = static_cast<scsi::Lun>(lu)}});
-        config.pairing = {true, static_cast<std::uint8_t>(node), stmf::LinkSettings()};
+        config.pairing = {true, static_cast<std::uint8_t>(node), stmf::LinkSettings{{proxy::Link()}}};
         if (plan_.has_fence_agents) config.pairing.fence = stmf::FenceAgent{"/fence"};
         machines_.install(node, std::move(config));
     }

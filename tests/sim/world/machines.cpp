@@ -56,6 +56,10 @@ void Machines::start(std::size_t node) {
         [this, node, &daemon](const stmf::FenceAgent&, base::Done<> done) {
             return fence(1 - node, daemon, std::move(done));
         },
+        nullptr,
+        nullptr,
+        nullptr,
+        [&daemon] { return std::chrono::system_clock::time_point(daemon.control.now().time_since_epoch()); },
     };
     daemon.framework = std::make_unique<stmf::Node>(environment, *daemon.config);
     daemon.control.post(

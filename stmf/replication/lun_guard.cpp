@@ -1,0 +1,60 @@
+#include "stmf/replication/lun_guard.hpp"
+
+#include <fmt/core.h>
+
+#include "scsi/iscsi_name.hpp"
+#include "stmf/config/views.hpp"
+#include "stmf/replication/framework_schema.hpp"
+#include "stmf/replication/view_objects.hpp"
+
+namespace stmf {
+namespace {
+
+struct ShownDisk {
+    base::Guid guid;
+    std::string view_key;
+};
+
+std::map<scsi::Lun, ShownDisk> disks_shown(const Config& config, const std::string& host, const std::string& target) {
+    const View login{.host_group = group_of(config.host_groups, host),
+                     .target_group = group_of(config.target_groups, target)};
+    std::map<scsi::Lun, ShownDisk> shown;
+    for (const auto& [guid, views] : config.views) {
+        for (const View& view : views) {
+            if (shows(view, login.host_group, login.target_group)) shown[view.lun] = {guid, view_key(guid, view)};
+        }
+    }
+    return shown;
+}
+
+}  // namespace
+
+Obstacles find_reused_luns(const Config& before, const Config& after, const ObjectChanges& made,
+                           const LunCheck& check) {
+    const auto may_refuse = [&](const std::string& key) { return made.contains(key) && check.guarded.contains(key); };
+    if (std::ranges::none_of(check.guarded, may_refuse)) return {};
+
+    std::set<std::pair<std::string, std::string>> hosts_and_targets;
+    for (const Login& login : check.logins)
+        hosts_and_targets.emplace(scsi::configured_name(login.initiator), login.target);
+
+    Obstacles obstacles;
+    for (const auto& [host, target] : hosts_and_targets) {
+        const auto old = disks_shown(before, host, target);
+        for (const auto& [lun, disk] : disks_shown(after, host, target)) {
+            const auto known = old.find(lun);
+            const bool was_another =
+                known != old.end() ? known->second.guid != disk.guid : check.refused_before.contains(disk.view_key);
+            if (!was_another) continue;
+            const std::array causes{disk.view_key, member_key(GroupKind::host, host),
+                                    member_key(GroupKind::target, target)};
+            const auto* cause = std::ranges::find_if(causes, may_refuse);
+            if (cause == causes.end()) continue;
+            obstacles[*cause] = {fmt::format("host {} is logged in, and may know LUN {} as another disk", host, lun),
+                                 true};
+        }
+    }
+    return obstacles;
+}
+
+}  // namespace stmf

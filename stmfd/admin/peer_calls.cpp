@@ -1,0 +1,50 @@
+#include "stmfd/admin/peer_calls.hpp"
+
+#include <nlohmann/json.hpp>
+
+#include "base/net/admin_socket.hpp"
+#include "base/strings/json_depth.hpp"
+#include "stmfd/admin/rpc.hpp"
+
+namespace stmfd {
+namespace {
+
+constexpr std::size_t caller_bytes = 8;
+
+base::Task<Json> send_to_peer(Services& services, std::string request) {
+    const std::string line = must(co_await services.node.peer.requests().ask(request));
+    const Json answer = base::is_too_deep(line) ? Json() : Json::parse(line, nullptr, false);
+    if (answer.contains("result")) co_return answer.at("result");
+    const Json& error = answer.at("error");
+    throw Refusal({base::errc_named(error.at("data").at("kind").get<std::string>()), error.at("message")});
+}
+
+}  // namespace
+
+base::Task<Json> call_peer(Services& services, const Caller& caller, std::string_view method, const Json& params) {
+    const Json request{{"jsonrpc", "2.0"}, {"id", 0}, {"method", method}, {"params", params}};
+    std::string text(base::text_of(base::Writer().u32(caller.uid).u32(static_cast<std::uint32_t>(caller.pid)).view()));
+    return send_to_peer(services, text + request.dump());
+}
+
+base::Task<Json> forward_to_peer(const Call& call) {
+    return call_peer(call.services, *call.caller, call.method, call.params.json());
+}
+
+bool can_forward(const Call& call) {
+    const stmf::Node& node = call.services.node;
+    return node.is_joined() && node.peer.is_listed() && !call.caller->is_on_peer;
+}
+
+void answer_peer(Services& services, const RequestHandler& requests) {
+    services.node.peer.requests().answer_with([requests](std::string_view text, const Answer& answer) {
+        if (text.size() < caller_bytes) return answer(rejection_line("invalid_argument", "the request is too short"));
+        const auto caller = std::make_shared<Caller>();
+        caller->uid = base::be32(base::bytes_of(text), 0);
+        caller->pid = static_cast<pid_t>(base::be32(base::bytes_of(text), 4));
+        caller->is_on_peer = true;
+        requests(text.substr(caller_bytes), caller, answer);
+    });
+}
+
+}  // namespace stmfd

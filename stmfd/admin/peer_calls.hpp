@@ -1,0 +1,18 @@
+#pragma once
+
+#include "stmfd/admin/call.hpp"
+
+// One node calls a method on the other. The request is that of the admin socket, after the caller's uid and pid.
+namespace stmfd {
+
+// Ends with the method's result, and throws its failure, or the loss of the peer, as a Refusal.
+base::Task<Json> call_peer(Services& services, const Caller& caller, std::string_view method, const Json& params);
+// Has the peer run the same method with the same parameters.
+base::Task<Json> forward_to_peer(const Call& call);
+// Whether the pair is joined and whole, and the call has not come from the peer already.
+bool can_forward(const Call& call);
+
+// From now on, `requests` answers the peer's calls.
+void answer_peer(Services& services, const RequestHandler& requests);
+
+}  // namespace stmfd
