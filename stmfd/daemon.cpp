@@ -83,7 +83,7 @@ public:
           system_(loops_.control, loops_.data, workers_, state.path),
           node_(system_.environment(), store_),
           server_(node_, loops_.control, loops_.data),
-          iscsi_(store_, server_, loops_.control, workers_, options.listen),
+          iscsi_(node_, server_, workers_, options.listen),
           services_{loops_.control, workers_, store_, node_, iscsi_},
           requests_(rpc_handler(services_)) {}
 
@@ -106,7 +106,9 @@ public:
 private:
     base::Task<> start() {
         co_await stmf::start(node_);
+        co_await node_.replicator.catch_up_at_start();
         if (stopping_) co_return;
+        iscsi_.admit_logins();
         summary_ = send_summary_to_peer(services_);
         answer_peer(services_, requests_);
         admins_ = accept_from(

@@ -5,6 +5,8 @@
 
 namespace stmfd {
 
+class Invitation;
+
 // The parts of the daemon that the administrative methods work on, always from the control loop.
 struct Services {
     const stmf::Config& config() const { return *store.current(); }
@@ -21,6 +23,10 @@ struct Services {
     stmf::Node& node;
     IscsiService& iscsi;
     std::string metrics_problem{};
+    // This is the latest invitation, which may have been used or have expired.
+    std::shared_ptr<Invitation> invitation{};
+    // This has not expired while a change of the key is under way.
+    std::weak_ptr<void> key_rotation{};
 };
 
 }  // namespace stmfd

@@ -42,6 +42,10 @@ struct Target {
     // The target authenticates itself with these in mutual CHAP.
     Credentials credentials;
     std::vector<PortalGroup> portal_groups;
+    // The other node of a joined pair serves the target through these, which discovery tells hosts too.
+    std::vector<PortalGroup> peer_portal_groups;
+    // While this is false, the target's sessions go on, but no new one begins.
+    bool admits_logins = true;
 
     bool operator==(const Target&) const = default;
 };
@@ -63,6 +67,10 @@ struct Settings {
     Credentials discovery_credentials;
     // These portals are neither listened on nor told to hosts for now. Sessions that came through them may go on.
     std::vector<base::Endpoint> unavailable;
+    // These are the addresses of the other node's machine, for its portals that listen on all of them.
+    std::vector<std::string> peer_addresses;
+    // While this is false, every login is told to try again, even one for discovery.
+    bool admits_logins = true;
 
     bool is_available(const base::Endpoint& portal) const {
         return std::find(unavailable.begin(), unavailable.end(), portal) == unavailable.end();

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "base/net/socket_address.hpp"
+#include "target/peer_address.hpp"
 #include "target/wire/text_keys.hpp"
 
 namespace target {
@@ -23,6 +24,12 @@ void describe(const Settings& settings, const Target& target, const base::Endpoi
         for (const Portal& portal : group.portals) {
             if (!settings.is_available(portal.listen)) continue;
             const std::optional<base::Endpoint> address = address_to_tell(portal, local);
+            if (address) append_key(addresses, "TargetAddress", fmt::format("{},{}", address->text(), group.tag));
+        }
+    }
+    for (const PortalGroup& group : target.peer_portal_groups) {
+        for (const Portal& portal : group.portals) {
+            const std::optional<base::Endpoint> address = address_of_peer(portal, settings.peer_addresses, local);
             if (address) append_key(addresses, "TargetAddress", fmt::format("{},{}", address->text(), group.tag));
         }
     }

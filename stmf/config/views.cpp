@@ -18,6 +18,23 @@ using GroupName = std::optional<std::string>;
 
 bool admits(const GroupName& of_view, const GroupName& group) { return !of_view || of_view == group; }
 
+Error lun_in_use() { return {Errc::lun_in_use, "LUN already in use"}; }
+
+// COMSTAR reports that the LUN is in use only if the LU has no view for the same hosts.
+base::Result<View> add_view_at(Config& config, const base::Guid& guid, View view, const base::Result<scsi::Lun>& lun) {
+    std::vector<View> views = config.views.copy_of(guid);
+    for (const View& other : views) {
+        if (overlap(view, other)) return Error{Errc::view_conflict, "view entry exists"};
+    }
+    if (!lun) return lun.error();
+    view.lun = *lun;
+    view.entry = 0;
+    while (view.entry < views.size() && views[view.entry].entry == view.entry) ++view.entry;
+    views.insert(views.begin() + view.entry, view);
+    config.views.set(guid, std::move(views));
+    return view;
+}
+
 }  // namespace
 
 GroupName group_of(const std::vector<Group>& groups, const std::string& member) {
@@ -86,26 +103,22 @@ base::Result<scsi::Lun> choose_lun(const Config& config, const View& view, std::
     for (scsi::Lun free = lun.value_or(0); free <= lun.value_or(scsi::max_lun); ++free) {
         if (!used[free]) return free;
     }
-    return Error{Errc::lun_in_use, "LUN already in use"};
+    return lun_in_use();
 }
 
 base::Result<View> add_view(Config& config, const base::Guid& guid, View view, std::optional<scsi::Lun> lun) {
     const auto chosen = choose_lun(config, view, lun);
     if (!chosen && chosen.error().code != Errc::lun_in_use) return chosen.error();
-    if (const auto own = config.views.find(guid); own != config.views.end()) {
-        for (const View& other : own->second) {
-            if (overlap(view, other)) return Error{Errc::view_conflict, "view entry exists"};
-        }
-    }
-    if (!chosen) return chosen.error();
+    return add_view_at(config, guid, std::move(view), chosen);
+}
 
-    std::vector<View> views = config.views.copy_of(guid);
-    view.lun = *chosen;
-    view.entry = 0;
-    while (view.entry < views.size() && views[view.entry].entry == view.entry) ++view.entry;
-    views.insert(views.begin() + view.entry, view);
-    config.views.set(guid, std::move(views));
-    return view;
+base::Result<View> add_view(Config& config, const base::Guid& guid, View view, ViewsByLun& by_lun) {
+    if (const auto named = check_groups(config, view); !named) return named.error();
+    base::Result<scsi::Lun> lun = view.lun;
+    if (by_lun.holder_of(view) != nullptr) lun = lun_in_use();
+    auto added = add_view_at(config, guid, std::move(view), lun);
+    if (added) by_lun.add({guid, *added});
+    return added;
 }
 
 base::Result<void> remove_view(Config& config, const base::Guid& guid, std::optional<std::uint32_t> entry) {

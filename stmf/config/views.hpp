@@ -1,6 +1,7 @@
 #pragma once
 
 #include "stmf/config/config.hpp"
+#include "stmf/config/views_by_lun.hpp"
 
 // Views decide which host sees which logical unit, through which target.
 namespace stmf {
@@ -31,6 +32,8 @@ base::Result<scsi::Lun> choose_lun(const Config& config, const View& view, std::
 
 // Adds a view with the groups of `view`, and returns it with its entry number and LUN. The LU need not exist.
 base::Result<View> add_view(Config& config, const base::Guid& guid, View view, std::optional<scsi::Lun> lun);
+// Adds a view with the groups and the LUN of `view`, and keeps `by_lun` up to date.
+base::Result<View> add_view(Config& config, const base::Guid& guid, View view, ViewsByLun& by_lun);
 // Removes one view of the LU, or all of its views if `entry` is unset.
 base::Result<void> remove_view(Config& config, const base::Guid& guid, std::optional<std::uint32_t> entry);
 

@@ -136,6 +136,14 @@ Task<Result<void>> join_pair(Node& node, std::uint8_t id, LinkSettings link, std
     co_return co_await change_pairing(node, edit, std::move(*transport));
 }
 
+Task<Result<void>> begin_sharing_configuration(Node& node) {
+    return node.config().change([&node](Config& config) -> Result<void> {
+        if (!config.pairing.link) return Error{Errc::failed, "this node has left the pair"};
+        if (!config.replica) node.replicator.merger().begin_sharing(config);
+        return {};
+    });
+}
+
 Task<Result<void>> pair_through_door(Node& node, std::uint8_t id) {
     if (auto allowed = check_pairing_may_change(node); !allowed) co_return allowed;
     if (node.pairing().link && node.pairing().node != id) {

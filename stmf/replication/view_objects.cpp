@@ -10,11 +10,6 @@ namespace {
 
 constexpr std::size_t guid_digits = 32;
 
-struct LuView {
-    base::Guid guid;
-    View view;
-};
-
 std::string escaped_group(const std::optional<std::string>& group) {
     if (!group) return "*";
     std::string text;
@@ -64,9 +59,7 @@ void insert_view(Config& config, const LuView& added) {
     config.views.set(added.guid, std::move(views));
 }
 
-using ViewsByLun = std::multimap<scsi::Lun, LuView>;
-
-// These are add_view()'s rules, without a search through all views for each one.
+// These are add_view()'s rules, with the reasons that a clash gives.
 std::optional<Obstacle> obstacle_to(const Config& config, const LuView& added, const ViewsByLun& by_lun) {
     if (!check_groups(config, added.view)) return Obstacle{"it does not have that view's groups"};
     for (const View& other : config.views.copy_of(added.guid)) {
@@ -74,13 +67,10 @@ std::optional<Obstacle> obstacle_to(const Config& config, const LuView& added, c
             return Obstacle{fmt::format("its own {} covers the same hosts", view_key(added.guid, other))};
         }
     }
-    for (auto [other, end] = by_lun.equal_range(added.view.lun); other != end; ++other) {
-        const LuView& holder = other->second;
-        if (!overlap(added.view, holder.view)) continue;
-        return Obstacle{fmt::format("it shows LU {} as LUN {}", holder.guid.text(), holder.view.lun), true,
-                        view_key(holder.guid, holder.view)};
-    }
-    return std::nullopt;
+    const LuView* holder = by_lun.holder_of(added.view);
+    if (holder == nullptr) return std::nullopt;
+    return Obstacle{fmt::format("it shows LU {} as LUN {}", holder->guid.text(), holder->view.lun), true,
+                    view_key(holder->guid, holder->view)};
 }
 
 }  // namespace
@@ -121,18 +111,13 @@ Obstacles apply_views(Config& config, const ObjectChanges& changes) {
     for (const base::Guid& guid : guids) remove_changed_views(config, guid, changes);
     if (added.empty()) return obstacles;
 
-    ViewsByLun by_lun;
-    for (const auto& [guid, views] : config.views) {
-        for (const View& view : views) {
-            if (is_wanted[view.lun]) by_lun.emplace(view.lun, LuView{guid, view});
-        }
-    }
+    ViewsByLun by_lun(config, is_wanted);
     for (const LuView& one : added) {
         if (auto obstacle = obstacle_to(config, one, by_lun)) {
             obstacles[view_key(one.guid, one.view)] = std::move(*obstacle);
         } else {
             insert_view(config, one);
-            by_lun.emplace(one.view.lun, one);
+            by_lun.add(one);
         }
     }
     return obstacles;

@@ -55,6 +55,13 @@ int failback(Invocation& invocation);
 int set_fence(Invocation& invocation);
 int unset_fence(Invocation& invocation);
 
+// These are defined in joining.cpp.
+int invite(Invocation& invocation);
+int join(Invocation& invocation);
+int merge_config(Invocation& invocation);
+int rotate_key(Invocation& invocation);
+int settle(Invocation& invocation);
+
 // These are defined in hosts.cpp.
 int share(Invocation& invocation);
 int host_config(Invocation& invocation);

@@ -1,10 +1,8 @@
-#include <arpa/inet.h>
-#include <ifaddrs.h>
-#include <net/if.h>
 
 #include <nlohmann/json.hpp>
 #include <set>
 
+#include "base/net/addresses.hpp"
 #include "base/net/endpoint.hpp"
 #include "base/strings/case_folding.hpp"
 #include "base/strings/input.hpp"
@@ -70,17 +68,8 @@ std::string pattern_for(const std::string& field) {
 
 // Returns an address of this machine that another machine might reach, or 127.0.0.1 if there is none.
 std::string own_address() {
-    std::string found = "127.0.0.1";
-    ifaddrs* all = nullptr;
-    if (::getifaddrs(&all) != 0) return found;
-    for (const ifaddrs* each = all; each != nullptr; each = each->ifa_next) {
-        if (each->ifa_addr == nullptr || each->ifa_addr->sa_family != AF_INET) continue;
-        if ((each->ifa_flags & (IFF_RUNNING | IFF_LOOPBACK)) != IFF_RUNNING) continue;
-        found = ::inet_ntoa(reinterpret_cast<const sockaddr_in*>(each->ifa_addr)->sin_addr);
-        break;
-    }
-    ::freeifaddrs(all);
-    return found;
+    const std::vector<std::string> addresses = base::own_addresses();
+    return addresses.empty() || base::Endpoint{addresses.front()}.is_v6() ? "127.0.0.1" : addresses.front();
 }
 
 bool all_have_secrets(Invocation& invocation, const std::vector<std::string>& hosts) {
@@ -111,24 +100,41 @@ std::string url_part(std::string_view name) {
     return base::shell_word(part);
 }
 
-void print_login(const Json& target, const std::string& lun, const std::string& chap_user) {
-    base::Endpoint portal = must(base::Endpoint::parse(target.at("portals").at(0).get<std::string>()));
+// Returns the portal as a host would type it.
+std::string for_host(const Json& given) {
+    base::Endpoint portal = must(base::Endpoint::parse(given.get<std::string>()));
     if (portal.is_any()) portal.address = own_address();
     // A link-local address is reached through one of the host's interfaces, whose name only the host knows.
     if (const std::size_t scope = portal.address.find('%'); scope != std::string::npos) {
         portal.address = portal.address.substr(0, scope) + "%HOST_INTERFACE";
     }
-    const std::string address = base::shell_word(portal.text());
-    const std::string node =
-        fmt::format("iscsiadm -m node -T {} -p {}", base::shell_word(text(target, "name")), address);
-    fmt::print("\nOn each host:\n  iscsiadm -m discovery -t sendtargets -p {}\n", address);
-    if (target.at("requires_chap") == true) {
+    return portal.text();
+}
+
+// In a joined pair, discovery gives the portals of both nodes, and the host logs in to all of them.
+void print_login(const Json& target, const std::string& lun, const std::string& chap_user) {
+    std::vector<std::string> portals;
+    for (const Json& of_node : {target.at("portals"), target.value("peer_portals", Json::array())}) {
+        if (!of_node.empty()) portals.push_back(for_host(of_node.at(0)));
+    }
+    if (portals.empty()) return;
+    const bool is_joined = target.contains("peer_portals");
+    const bool needs_chap = target.at("requires_chap") == true;
+    const std::string address = base::shell_word(portals.front());
+    const std::string node = fmt::format("iscsiadm -m node -T {}{}", base::shell_word(text(target, "name")),
+                                         is_joined ? "" : " -p " + address);
+    const bool is_one_line = is_joined && !needs_chap;
+    fmt::print("\nOn each host:\n  iscsiadm -m discovery -t sendtargets -p {}{}\n", address,
+               is_one_line ? " --login" : "");
+    if (needs_chap) {
         fmt::print("  {} -o update -n node.session.auth.authmethod -v CHAP\n", node);
         fmt::print("  {} -o update -n node.session.auth.username -v {}\n", node, base::shell_word(chap_user));
         fmt::print("  {} -o update -n node.session.auth.password -v SECRET\n", node);
     }
-    fmt::print("  {} --login\n\nFor QEMU and libiscsi:\n  iscsi://{}/{}/{}\n", node, portal.text(),
-               url_part(text(target, "name")), lun);
+    if (!is_one_line) fmt::print("  {} --login\n", node);
+    fmt::print("\nFor QEMU and libiscsi:\n");
+    for (const std::string& portal : portals)
+        fmt::print("  iscsi://{}/{}/{}\n", portal, url_part(text(target, "name")), lun);
 }
 
 bool is_open_to_network(const Json& target) {
@@ -174,7 +180,9 @@ int share(Invocation& invocation) {
     const Json target = best_target(targets);
     print_login(target, text(shared, "lun"),
                 allowed_hosts.size() == 1 ? base::fold_case(allowed_hosts[0]) : "HOST_IQN");
-    if (shared.at("paired") == true) {
+    if (shared.value("joined", false)) {
+        fmt::print("\nThat logs in to both nodes. Hosts need the drop-in that 'stmfadm host-config' prints.\n");
+    } else if (shared.at("paired") == true) {
         fmt::print("\nHosts log in to both nodes, and need the drop-in that 'stmfadm host-config' prints.\n");
     }
     if (target.at("online") == false) {

@@ -108,7 +108,14 @@ Details portal_details(const Json& group) {
 int create_target(Invocation& invocation) {
     Json params = settings_in(invocation);
     if (const auto name = invocation.value("node-name")) params["name"] = *name;
-    fmt::print("Target {} successfully created\n", text(invocation.call("target.create", params), "name"));
+    const Json created = invocation.call("target.create", params);
+    fmt::print("Target {} successfully created\n", text(created, "name"));
+    for (const Json& group : created.value("portal_groups_missing_on_peer", Json::array())) {
+        invocation.print_error(
+            fmt::format("warning: the peer has no portal group {}; run create-tpg there with that name, and it serves "
+                        "the target too",
+                        group.get<std::string>()));
+    }
     return 0;
 }
 

@@ -26,12 +26,17 @@ std::string_view without_fence(const Json& lus) {
 void print_node(const Json& status) {
     const Json& pair = status.at("pair");
     if (pair.is_null()) {
-        fmt::print("Peer:   none; the disks stop when this node does ('stmfadm pair' adds a second node)\n");
+        fmt::print("Peer:   none; the disks stop when this node does ('stmfadm invite' adds a second node)\n");
         return;
     }
     fmt::print("Node:   {}\n", text(status, "node"));
     fmt::print("Peer:   {}, {}\n", text(pair, "peer", "through the door"),
                pair.at("connected") == true ? "connected" : "not connected");
+    const Json links = pair.value("links", Json::array());
+    for (const Json& link : links.size() > 1 ? links : Json::array()) {
+        fmt::print("Link:   {} to {}, {}\n", text(link, "listen"), text(link, "peer"),
+                   link.at("up") == true ? "up" : "down");
+    }
     if (!status.value("automatic_takeover", true)) {
         fmt::print(
             "Takeover: manual; this node takes a disk only when asked, and fences nobody ('stmfadm set-takeover')\n");
@@ -67,8 +72,10 @@ Table lu_table(const Json& status) {
 Table target_table(const Json& status) {
     Table table{{"TARGET", "STATE", "AUTH", "PORTALS"}};
     for (const Json& target : status.at("targets")) {
+        std::vector<std::string> portals = target.at("portals");
+        for (const Json& portal : target.value("peer_portals", Json::array())) portals.push_back(portal);
         table.push_back({text(target, "name"), target.at("online") == true ? "online" : "offline",
-                         target.at("requires_chap") == true ? "chap" : "none", joined(target.at("portals"), ",")});
+                         target.at("requires_chap") == true ? "chap" : "none", joined(portals, ",")});
     }
     return table;
 }

@@ -9,6 +9,7 @@ constexpr Option force{0, "force"};
 constexpr Option property{'p', "lu-prop", "NAME=VALUE"};
 constexpr Option size{'s', "size", "SIZE"};
 constexpr Option lu_name{'l', "lu-name", "GUID", true};
+constexpr Option listen{0, "listen", "ADDR:PORT", true};
 constexpr Option group{'g', "group-name", "GROUP", true};
 
 // clang-format off
@@ -18,7 +19,7 @@ Tool tool() {
          "Serve a file as a disk, and print how hosts log in\n"
          "-s makes the file if it is missing. --host, which may be repeated, hides the disk from other hosts.\n"
          "FILE may be a Ceph image: rbd:POOL[/NAMESPACE]/IMAGE[:id=USER][:conf=FILE].\n"
-         "In a pair, run the same line on both nodes."},
+         "In a pair that was made with pair, run the same line on both nodes."},
         {"status", status, {json}, "", "Show the peer, the disks, the hosts and whatever is wrong\n"
          "Exits with 1 if something is wrong."},
         {"stats", stats, {json}, "[INTERVAL [COUNT]]", "Show reads and writes by disk and host\n"
@@ -29,10 +30,19 @@ Tool tool() {
         {"apply", apply_config, {{0, "dry-run"}, {0, "prune"}}, "FILE|-", "Make the configuration as an export says\n"
          "--dry-run only shows the difference. --prune deletes what the file leaves out, but never a backing file."},
 
+        {"invite", invite, {listen, {0, "timeout", "SECONDS"}, json}, "",
+         "Print the line with which another node joins this one\n"
+         "Repeat --listen for each link. The line works once, for 15 minutes or SECONDS."},
+        {"join", join, {listen, json}, "[TOKEN]", "Form a pair with the node that printed TOKEN\n"
+         "Give --listen as often as invite had it. Without TOKEN, or with -, it is read from standard input."},
+        {"merge-config", merge_config, {json}, "", "Give a pair that was made with pair one configuration"},
+        {"rotate-key", rotate_key, {json}, "", "Change the key of a joined pair, with its links up"},
+        {"settle", settle, {{0, "node", "0|1", true}, json}, "[OBJECT...]",
+         "Keep one node's version of these clashing objects, or of all"},
         {"pair", pair,
          {{0, "node", "0|1", true}, {0, "listen", "ADDR:PORT", true}, {0, "peer", "ADDR:PORT", true},
           {0, "key-file", "FILE", true}}, "",
-         "Make this node one of a pair\nFILE is made if it is missing. Both nodes need the same one."},
+         "Make this node one of a pair in which each has its own settings\nFILE is made if it is missing. Both nodes need the same one."},
         {"unpair", unpair, {force}, "", "Leave the pair, keeping the disks that are active here\n"
          "--force also keeps those that the other node may be taking over. If it is, data is lost."},
         {"takeover", takeover, {force, {0, "unattended"}}, "[GUID...]", "Make these disks, or all, active here\n"
@@ -58,7 +68,7 @@ Tool tool() {
          "Properties: alias, mgmt-url, wcd, wp, alua, peer-access, lu-group, preferred-node. With -f, name its file."},
         {"delete-lu", delete_lu, {{'k', "keep-views"}}, "GUID...", "Forget logical units, leaving their files"},
         {"online-lu", set_lu_online, {}, "GUID", "Show a logical unit to hosts again"},
-        {"offline-lu", set_lu_online, {}, "GUID", "Hide a logical unit from this node's hosts"},
+        {"offline-lu", set_lu_online, {}, "GUID", "Hide a logical unit from hosts"},
         {"list-lu", list_lu, {verbose, json}, "[GUID...]", "List logical units"},
 
         {"add-view", add_view, {{'h', "host-group", "GROUP"}, {'t', "target-group", "GROUP"}, {'n', "lun", "LUN"}},

@@ -36,6 +36,11 @@ bool can_forward(const Call& call) {
     return node.is_joined() && node.peer.is_listed() && !call.caller->is_on_peer;
 }
 
+bool is_owned_by_joined_peer(const stmf::Node& node, const base::Guid& guid) {
+    const stmf::LuPtr lu = node.lus.find(guid);
+    return lu && node.is_joined() && node.peer.is_listed() && !lu->is_active() && lu->ownership().peer().is_active();
+}
+
 void answer_peer(Services& services, const RequestHandler& requests) {
     services.node.peer.requests().answer_with([requests](std::string_view text, const Answer& answer) {
         if (text.size() < caller_bytes) return answer(rejection_line("invalid_argument", "the request is too short"));

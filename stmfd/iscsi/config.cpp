@@ -2,8 +2,7 @@
 
 #include <nlohmann/json.hpp>
 
-#include "base/strings/input.hpp"
-#include "base/strings/text.hpp"
+#include "stmf/config/port_numbers.hpp"
 #include "stmfd/refusal.hpp"
 
 namespace stmfd {
@@ -11,8 +10,6 @@ namespace {
 
 using base::Errc;
 using Json = nlohmann::json;
-
-constexpr std::array<std::string_view, 3> auth_names{"default", "none", "chap"};
 
 Json with_chap(Json object, const target::Credentials& chap, Secrets secrets) {
     object["chap_user"] = chap.user;
@@ -26,52 +23,42 @@ Json with_chap(Json object, const target::Credentials& chap, Secrets secrets) {
 
 target::Credentials chap_in(const Json& object) { return {object.at("chap_user"), object.at("chap_secret")}; }
 
-base::Endpoint endpoint_in(const Json& text) { return must(base::Endpoint::parse(text.get<std::string>())); }
+NodePortals decode_node_portals(const Json& objects) {
+    NodePortals portals;
+    for (const auto& object : objects.items()) portals.set_object(object.key(), object.value().get<std::string>());
+    return portals;
+}
 
 IscsiConfig decode(const Json& json) {
     IscsiConfig config{.default_auth = auth_named(json.at("defaults").at("auth").get<std::string>()),
                        .discovery_chap = chap_in(json.at("defaults"))};
     config.isns = json.at("defaults").value("isns", false);
     for (const Json& server : json.at("defaults").value("isns_servers", Json::array())) {
-        config.isns_servers.push_back(endpoint_in(server));
+        config.isns_servers.push_back(decode_endpoint(server));
     }
     for (const Json& group : json.at("portal_groups")) {
-        PortalGroupEntry entry{group.at("name")};
-        for (const Json& portal : group.at("portals")) {
-            entry.portals.push_back({endpoint_in(portal.at("listen"))});
-            if (portal.contains("advertise")) entry.portals.back().advertised = endpoint_in(portal.at("advertise"));
-        }
-        config.portal_groups.push_back(std::move(entry));
+        config.portal_groups.push_back({group.at("name"), decode_portals(group.at("portals"))});
     }
     for (const Json& target : json.at("targets")) {
-        TargetEntry entry{target.at("name"), target.at("alias"), auth_named(target.at("auth").get<std::string>()),
-                          chap_in(target)};
+        config.targets.push_back({target.at("name"), target.at("alias"),
+                                  auth_named(target.at("auth").get<std::string>()), chap_in(target),
+                                  decode_ports(target)});
         for (const Json& tag : target.at("tags")) {
-            entry.tags.push_back({tag.at("portal_group"), tag.at("tag")});
-            if (find_named(config.portal_groups, entry.tags.back().portal_group) == nullptr) {
-                refuse(Errc::damaged, "{} names a portal group that is not there", entry.name);
+            const auto group = tag.at("portal_group").get<std::string>();
+            if (find_named(config.portal_groups, group) == nullptr && !tag.contains("missing")) {
+                refuse(Errc::damaged, "{} names a portal group that is not there", config.targets.back().name);
             }
         }
-        config.targets.push_back(std::move(entry));
     }
     for (const Json& initiator : json.at("initiators")) {
         config.initiators.push_back({initiator.at("name"), chap_in(initiator)});
     }
+    if (json.contains("this_node")) config.addresses = decode_node_portals(json.at("this_node")).addresses;
+    if (json.contains("peer")) config.peer = decode_node_portals(json.at("peer"));
     return config;
 }
 
 }  // namespace
-
-std::vector<target::PortalGroup> IscsiConfig::portals_of(const TargetEntry& target,
-                                                         const base::Endpoint& default_portal) const {
-    std::vector<target::PortalGroup> groups;
-    for (const TargetEntry::Tag& tag : target.tags) {
-        if (const auto* group = find_named(portal_groups, tag.portal_group))
-            groups.push_back({tag.tag, group->portals});
-    }
-    if (target.tags.empty()) groups.push_back({1, {{default_portal}}});
-    return groups;
-}
 
 std::vector<stmf::Port> IscsiConfig::ports() const {
     std::vector<stmf::Port> all;
@@ -79,17 +66,6 @@ std::vector<stmf::Port> IscsiConfig::ports() const {
         for (const target::PortalGroup& group : portals_of(target, {})) all.push_back({target.name, group.tag});
     }
     return all;
-}
-
-std::string_view name_of(Auth auth) { return auth_names.at(static_cast<std::size_t>(auth)); }
-
-Auth auth_named(std::string_view name) {
-    const std::string word = base::lower_case(base::trimmed(name));
-    if (word == "radius") refuse(Errc::invalid_argument, "RADIUS is not supported; use chap");
-    const auto* found = std::find(auth_names.begin(), auth_names.end(), word);
-    if (found == auth_names.end())
-        refuse(Errc::invalid_argument, "Invalid auth method {}: give chap, none or default", name);
-    return static_cast<Auth>(found - auth_names.begin());
 }
 
 Json describe(const IscsiConfig& config, Secrets secrets) {
@@ -101,19 +77,15 @@ Json describe(const IscsiConfig& config, Secrets secrets) {
     Json& servers = json["defaults"]["isns_servers"] = Json::array();
     for (const base::Endpoint& server : config.isns_servers) servers.push_back(server.text());
     for (const PortalGroupEntry& group : config.portal_groups) {
-        Json portals = Json::array();
-        for (const target::Portal& portal : group.portals) {
-            portals.push_back({{"listen", portal.listen.text()}});
-            if (portal.advertised) portals.back()["advertise"] = portal.advertised->text();
-        }
-        json["portal_groups"].push_back({{"name", group.name}, {"portals", portals}});
+        json["portal_groups"].push_back({{"name", group.name}, {"portals", describe_portals(group.portals)}});
     }
     for (const TargetEntry& target : config.targets) {
-        Json entry{
-            {"name", target.name}, {"alias", target.alias}, {"auth", name_of(target.auth)}, {"tags", Json::array()}};
-        for (const TargetEntry::Tag& tag : target.tags) {
-            entry["tags"].push_back({{"portal_group", tag.portal_group}, {"tag", tag.tag}});
+        Json entry = describe_ports(target.ports);
+        for (Json& tag : entry["tags"]) {
+            if (find_named(config.portal_groups, tag["portal_group"].get<std::string>()) == nullptr)
+                tag["missing"] = true;
         }
+        entry.update(Json{{"name", target.name}, {"alias", target.alias}, {"auth", name_of(target.auth)}});
         json["targets"].push_back(with_chap(entry, target.chap, secrets));
     }
     for (const target::Initiator& initiator : config.initiators) {
@@ -122,15 +94,31 @@ Json describe(const IscsiConfig& config, Secrets secrets) {
     return json;
 }
 
-base::Result<IscsiConfig> decode_iscsi_config(const std::string& text) {
-    if (text.empty()) return IscsiConfig();
+base::Result<IscsiConfig> load_iscsi(const stmf::Config& config) {
     try {
-        return decode(Json::parse(text));
+        IscsiConfig iscsi = config.transport.empty() ? IscsiConfig() : decode(Json::parse(config.transport));
+        if (config.replica) iscsi.joined_as = config.pairing.node;
+        return iscsi;
     } catch (const std::exception& error) {
         return base::Error{Errc::damaged, fmt::format("the iSCSI settings in config.json are damaged ({}); restore "
                                                       "the file from a backup",
                                                       error.what())};
     }
+}
+
+base::Result<void> save_iscsi(stmf::Config& config, IscsiConfig iscsi) {
+    if (config.replica) {
+        // Both nodes then show the same lists, whatever order the changes came in.
+        std::ranges::sort(iscsi.targets, {}, &TargetEntry::name);
+        std::ranges::sort(iscsi.portal_groups, {}, &PortalGroupEntry::name);
+        std::ranges::sort(iscsi.initiators, {}, &target::Initiator::name);
+    }
+    if (auto numbered = stmf::set_ports(config, iscsi.ports()); !numbered) return numbered;
+    Json json = describe(iscsi, Secrets::included);
+    if (iscsi.addresses) json["this_node"] = NodePortals{.addresses = iscsi.addresses}.objects();
+    if (iscsi.peer != NodePortals()) json["peer"] = iscsi.peer.objects();
+    config.transport = json.dump();
+    return {};
 }
 
 }  // namespace stmfd

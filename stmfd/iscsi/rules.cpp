@@ -28,24 +28,42 @@ std::string line_or_none(std::string_view what, const std::string& text) {
     return text == "none" ? "" : one_line(what, text);
 }
 
-// A portal group keeps the tag that it has, since hosts know the target's ports by their tags.
-void set_portal_groups(TargetEntry& target, const std::vector<std::string>& names) {
-    std::vector<TargetEntry::Tag> tags;
-    std::set<std::uint64_t> used;
-    for (const TargetEntry::Tag& tag : target.tags) used.insert(tag.tag);
-    for (const std::string& name : names) {
-        const auto named = [&](const TargetEntry::Tag& tag) { return tag.portal_group == name; };
-        if (std::any_of(tags.begin(), tags.end(), named)) continue;
-        if (const auto kept = std::find_if(target.tags.begin(), target.tags.end(), named); kept != target.tags.end()) {
-            tags.push_back(*kept);
-            continue;
-        }
-        std::uint64_t tag = base::parse_number(name).value_or(0);
-        if (tag < first_tag || tag > UINT16_MAX || used.contains(tag)) tag = first_tag;
-        while (!used.insert(tag).second) ++tag;
-        tags.push_back({name, static_cast<std::uint16_t>(tag)});
+// Returns `wanted` if the target may have it as a new tag, and otherwise the lowest from `first` that it may. In a
+// joined pair node 0 takes odd tags and node 1 even ones, so that they never choose the same, even while apart.
+std::uint16_t free_tag(const IscsiConfig& config, const TargetEntry& target, std::uint64_t wanted,
+                       std::uint16_t first) {
+    std::set<std::uint16_t> used = tags_on_peer(config, target.name);
+    used.insert(target.ports.default_tag);
+    for (const TargetPorts::Tag& tag : target.ports.tags) used.insert(tag.tag);
+    const auto is_free = [&](std::uint64_t tag) {
+        return tag >= first && tag <= UINT16_MAX && !used.contains(static_cast<std::uint16_t>(tag)) &&
+               tag % 2 != config.joined_as;
+    };
+    if (is_free(wanted)) return static_cast<std::uint16_t>(wanted);
+    for (std::uint16_t tag = first; tag != 0; ++tag) {
+        if (is_free(tag)) return tag;
     }
-    target.tags = std::move(tags);
+    refuse(Errc::no_space, "Target {} has no portal group tag left; use fewer portal groups", target.name);
+}
+
+// A portal group keeps the tag that it has, since hosts know the target's ports by their tags.
+void set_portal_groups(const IscsiConfig& config, TargetEntry& target, const std::vector<std::string>& names) {
+    std::vector<TargetPorts::Tag>& all = target.ports.tags;
+    std::vector<TargetPorts::Tag> kept;
+    for (const std::string& name : names) {
+        if (std::ranges::count(kept, name, &TargetPorts::Tag::portal_group) != 0) continue;
+        if (std::ranges::count(all, name, &TargetPorts::Tag::portal_group) == 0) {
+            all.push_back({name, free_tag(config, target, base::parse_number(name).value_or(0), first_tag)});
+        }
+        kept.push_back(*std::ranges::find(all, name, &TargetPorts::Tag::portal_group));
+    }
+    all = std::move(kept);
+}
+
+// The peer keeps its portal groups for the target, instead of taking it for a new one.
+void rename_on_peer(NodePortals& peer, const std::string& name, const std::string& new_name) {
+    auto ports = peer.ports.extract(name);
+    if (ports) peer.ports[new_name] = ports.mapped();
 }
 
 void change_target(const IscsiConfig& config, TargetEntry& target, const TargetChange& change, bool creating) {
@@ -61,7 +79,7 @@ void change_target(const IscsiConfig& config, TargetEntry& target, const TargetC
         if (creating) refuse(Errc::group_not_found, "Invalid tpg-tag {}, tag not defined", name);
         refuse(Errc::group_not_found, "Invalid tpg-name {}: not defined", name);
     }
-    set_portal_groups(target, names);
+    set_portal_groups(config, target, names);
 }
 
 template <class Entries>
@@ -101,8 +119,37 @@ void create_target(IscsiConfig& config, const std::string& name, const TargetCha
         refuse(Errc::exists, "iSCSI target {} already configured", name);
     }
     if (config.targets.size() >= max_targets) refuse(Errc::no_space, "A node has at most {} targets", max_targets);
+    target.ports.default_tag = 0;
+    target.ports.default_tag = free_tag(config, target, 1, 1);
     change_target(config, target, change, true);
     config.targets.push_back(std::move(target));
+}
+
+void create_target_like_peer(IscsiConfig& config, const std::string& name, const TargetChange& change) {
+    create_target(config, name, change);
+    const auto on_peer = config.peer.ports.find(name);
+    if (on_peer == config.peer.ports.end()) return;
+    std::vector<std::string> groups;
+    for (const TargetPorts::Tag& tag : on_peer->second.tags) groups.push_back(tag.portal_group);
+    set_portal_groups(config, config.targets.back(), groups);
+}
+
+std::set<std::uint16_t> tags_on_peer(const IscsiConfig& config, const std::string& target) {
+    const auto found = config.peer.ports.find(target);
+    if (found == config.peer.ports.end()) return {};
+    std::set<std::uint16_t> tags = found->second.tags_in_use();
+    tags.insert(found->second.default_tag);
+    return tags;
+}
+
+void check_tags(const TargetPorts& ports) {
+    std::set<std::string> groups;
+    std::set<std::uint16_t> tags;
+    for (const TargetPorts::Tag& tag : ports.tags) {
+        if (tag.tag < first_tag || !tags.insert(tag.tag).second || !groups.insert(tag.portal_group).second) {
+            refuse(Errc::invalid_argument, "each portal group needs a tag of its own, from 2 up");
+        }
+    }
 }
 
 void modify_target(IscsiConfig& config, const std::string& name, const TargetChange& change) {
@@ -113,6 +160,7 @@ void modify_target(IscsiConfig& config, const std::string& name, const TargetCha
         if (new_name != target->name && find_named(config.targets, new_name) != nullptr) {
             refuse(Errc::exists, "A target with name {} already exists", *change.new_name);
         }
+        rename_on_peer(config.peer, target->name, new_name);
         target->name = new_name;
     }
     change_target(config, *target, change, false);
@@ -150,7 +198,7 @@ void delete_portal_group(IscsiConfig& config, const std::string& name, bool forc
     if (!erase_named(config.portal_groups, name))
         refuse(Errc::not_found, "Target portal group {} does not exist", name);
     for (TargetEntry& target : config.targets) {
-        const auto lost = std::erase_if(target.tags, [&](const auto& tag) { return tag.portal_group == name; });
+        const auto lost = std::erase_if(target.ports.tags, [&](const auto& tag) { return tag.portal_group == name; });
         if (lost > 0 && !force) {
             refuse(Errc::group_in_use, "Target portal group associated with one or more targets.  Cannot delete.");
         }

@@ -27,8 +27,15 @@ struct DefaultsChange {
 };
 
 void create_target(IscsiConfig& config, const std::string& name, const TargetChange& change);
+// The target gets the portal groups of the same names as on the peer. Where this node lacks one, it has no such port
+// until that group is made: the default portal might be on a network that the operator meant to keep out.
+void create_target_like_peer(IscsiConfig& config, const std::string& name, const TargetChange& change);
 void modify_target(IscsiConfig& config, const std::string& name, const TargetChange& change);
 void delete_target(IscsiConfig& config, const std::string& name);
+
+void check_tags(const TargetPorts& ports);
+// Returns the tags that the peer of a joined pair uses for the target, or would use on its default portal.
+std::set<std::uint16_t> tags_on_peer(const IscsiConfig& config, const std::string& target);
 
 void create_portal_group(IscsiConfig& config, const PortalGroupEntry& group);
 // With `force`, the group is also removed from the targets that use it.

@@ -3,7 +3,10 @@
 #include <nlohmann/json.hpp>
 
 #include "base/log.hpp"
-#include "stmf/config/port_numbers.hpp"
+#include "base/net/addresses.hpp"
+#include "stmf/node/node.hpp"
+#include "stmfd/iscsi/schema.hpp"
+#include "stmfd/iscsi/server_settings.hpp"
 #include "stmfd/refusal.hpp"
 #include "target/server.hpp"
 
@@ -12,9 +15,20 @@ namespace {
 
 constexpr auto watch_interval = std::chrono::seconds(1);
 
-target::Credentials named(target::Credentials credentials, const std::string& name) {
-    if (credentials.user.empty()) credentials.user = name;
-    return credentials;
+constexpr std::size_t max_told_addresses = 64;
+
+// The links' addresses come first, since they win where a host is no nearer to any other.
+std::vector<std::string> addresses_for_peer(const stmf::Pairing& pairing) {
+    std::vector<std::string> addresses;
+    for (const proxy::Link& link : pairing.link.value().links) {
+        if (!link.listen.is_any() && link.listen == base::without_interface(link.listen))
+            addresses.push_back(link.listen.address);
+    }
+    for (const std::string& address : base::own_addresses()) {
+        if (addresses.size() < max_told_addresses && std::ranges::count(addresses, address) == 0)
+            addresses.push_back(address);
+    }
+    return addresses;
 }
 
 bool listens_on(const std::vector<target::Portal>& portals, const target::Portal& portal) {
@@ -23,22 +37,42 @@ bool listens_on(const std::vector<target::Portal>& portals, const target::Portal
 
 }  // namespace
 
-IscsiService::IscsiService(stmf::ConfigStore& store, target::Server& server, base::Loop& control,
-                           base::Workers& workers, base::Endpoint default_portal)
-    : store_(store),
+IscsiService::IscsiService(stmf::Node& node, target::Server& server, base::Workers& workers,
+                           base::Endpoint default_portal)
+    : node_(node),
+      store_(node.config()),
       server_(server),
-      control_(control),
-      registrar_(control, workers),
+      control_(node.loop()),
+      registrar_(control_, workers),
       default_portal_(std::move(default_portal)) {}
 
 base::Result<void> IscsiService::start() {
-    auto saved = decode_iscsi_config(store_.current()->transport);
-    if (!saved) return saved.error();
+    if (const auto saved = load_iscsi(*store_.current()); !saved) return saved.error();
+    admits_logins_ = !node_.is_joined();
     if (base::look_for(default_portal_).present) {
         if (auto listening = configure(); !listening) return listening;
     }
-    adopt(std::move(*saved));
+    static const IscsiSchema schema;
+    node_.replicator.add_schema(schema);
+    store_.on_change([this] { follow_saved_config(); });
+    follow_saved_config();
     return {};
+}
+
+void IscsiService::admit_logins() {
+    admits_logins_ = true;
+    refresh();
+}
+
+void IscsiService::follow_saved_config() {
+    const auto before = std::exchange(adopted_, store_.current());
+    const bool is_same = before && before->transport == adopted_->transport && before->pairing == adopted_->pairing &&
+                         before->replica.has_value() == adopted_->replica.has_value();
+    if (is_same && peers_version_ == node_.replicator.peers_version()) return;
+    peers_version_ = node_.replicator.peers_version();
+    peers_settings_.reset();
+    if (peers_version_) peers_settings_ = server_settings(must(load_iscsi(*peers_version_)), default_portal_);
+    adopt(must(load_iscsi(*adopted_)));
 }
 
 void IscsiService::adopt(IscsiConfig config) {
@@ -51,17 +85,37 @@ void IscsiService::adopt(IscsiConfig config) {
     refresh();
 }
 
+void IscsiService::save_addresses() {
+    if (!node_.is_joined() || is_saving_addresses_) return;
+    const auto is_wildcard = [](const target::Portal& portal) { return portal.listen.is_any(); };
+    NodeAddresses addresses{default_portal_};
+    if (std::ranges::any_of(portals_, is_wildcard)) addresses.of_machine = addresses_for_peer(node_.pairing());
+    if (addresses == config_.addresses) return;
+    const auto edit = [addresses](stmf::Config& config) -> base::Result<void> {
+        IscsiConfig iscsi = must(load_iscsi(config));
+        if (iscsi.joined_as) iscsi.addresses = addresses;
+        return save_iscsi(config, std::move(iscsi));
+    };
+    is_saving_addresses_ = true;
+    store_.change(edit).then([this](const base::Result<void>&) { is_saving_addresses_ = false; });
+}
+
 void IscsiService::tell_others() {
     if (listener_) listener_();
     // The entity holds only what an iSNS server may know, and so no credentials.
-    target::isns::Entity entity{fmt::format("twinstar-{:016x}", store_.current()->instance)};
+    target::isns::Entity entity{isns_entity_id(*store_.current())};
     for (const TargetEntry& target : config_.targets) {
-        if (!config_.isns || !is_online(target.name)) continue;
+        if (!config_.isns || config_.isns_servers.empty() || !service_online_ || offline_.contains(target.name))
+            continue;
         std::vector<target::PortalGroup> groups = config_.portals_of(target, default_portal_);
         for (target::PortalGroup& group : groups) {
             std::erase_if(group.portals,
                           [&](const auto& portal) { return unavailable_.contains(portal.listen.text()); });
         }
+        if (stranded_.contains(target.name)) groups.clear();
+        std::ranges::copy(reachable_peer_portals(config_, target.name, config_.isns_servers.front()),
+                          std::back_inserter(groups));
+        if (groups.empty()) continue;
         entity.targets.push_back({.name = target.name, .alias = target.alias, .portal_groups = std::move(groups)});
     }
     registrar_.update(config_.isns ? config_.isns_servers : std::vector<base::Endpoint>(), entity);
@@ -78,11 +132,10 @@ base::Task<> IscsiService::shut_down() {
 base::Task<base::Result<void>> IscsiService::change(Edit edit) {
     const auto reservation = reserved_.emplace(reserved_.end());
     const auto edit_and_listen = [&](stmf::Config& config) {
-        IscsiConfig iscsi = must(decode_iscsi_config(config.transport));
+        IscsiConfig iscsi = must(load_iscsi(config));
         const std::vector<target::Portal> before = portals_in(iscsi);
         edit(config, iscsi);
-        must(stmf::set_ports(config, iscsi.ports()));
-        config.transport = describe(iscsi, Secrets::included).dump();
+        must(save_iscsi(config, iscsi));
 
         *reservation = portals_in(iscsi);
         std::erase_if(*reservation, [&](const target::Portal& portal) { return listens_on(before, portal); });
@@ -92,15 +145,16 @@ base::Task<base::Result<void>> IscsiService::change(Edit edit) {
         }
     };
     const auto try_edit = [&](stmf::Config& config) { return attempt([&] { edit_and_listen(config); }); };
-    const base::Result<void> saved = co_await store_.change(try_edit);
+    const base::Result<void> saved = co_await node_.replicator.change(try_edit);
     reserved_.erase(reservation);
-    adopt(must(decode_iscsi_config(store_.current()->transport)));
+    refresh();
     co_return saved;
 }
 
 bool IscsiService::is_online(const std::string& target) const {
-    return service_online_ && find_named(config_.targets, target) != nullptr && !offline_.contains(target) &&
-           !stranded_.contains(target);
+    const TargetEntry* entry = find_named(config_.targets, target);
+    return service_online_ && entry != nullptr && !offline_.contains(target) && !stranded_.contains(target) &&
+           !config_.portals_of(*entry, default_portal_).empty();
 }
 
 base::Result<void> IscsiService::set_online(const std::string& target, bool online) {
@@ -133,21 +187,14 @@ std::vector<target::Portal> IscsiService::portals_in(const IscsiConfig& config) 
 
 base::Result<void> IscsiService::configure() {
     if (stopping_) return {};
-    target::Settings settings{.default_portals = {{default_portal_}},
-                              .discovery_requires_chap = config_.default_auth == Auth::chap,
-                              .discovery_credentials = config_.discovery_chap};
+    target::Settings settings = server_settings(config_, default_portal_);
+    settings.admits_logins = admits_logins_;
+    for (target::Target& target : settings.targets) target.online = service_online_ && !offline_.contains(target.name);
+    if (peers_settings_) admit_only_what_both_do(settings, *peers_settings_);
     for (const auto& portals : reserved_) {
         for (const target::Portal& portal : portals) {
             if (!listens_on(settings.default_portals, portal)) settings.default_portals.push_back(portal);
         }
-    }
-    for (const TargetEntry& target : config_.targets) {
-        settings.targets.push_back({target.name, target.alias, service_online_ && !offline_.contains(target.name),
-                                    config_.requires_chap(target), named(target.chap, target.name),
-                                    config_.portals_of(target, default_portal_)});
-    }
-    for (const target::Initiator& initiator : config_.initiators) {
-        settings.initiators.push_back({initiator.name, named(initiator.credentials, initiator.name)});
     }
     std::set<std::string> listening;
     for (const target::Portal& portal : portals_) {
@@ -228,7 +275,8 @@ void IscsiService::refresh() {
                 if (found != unavailable_.end()) why = found->second;
             }
         }
-        if (reachable) continue;
+        // A target whose portal groups are all on the peer is not meant to be served here.
+        if (reachable || why.empty()) continue;
         stranded_[target.name] = why;
         if (!was_stranded.contains(target.name)) base::log::error("target {} is offline: {}", target.name, why);
     }
@@ -237,6 +285,7 @@ void IscsiService::refresh() {
 }
 
 void IscsiService::watch_addresses() {
+    save_addresses();
     watch_ = control_.after(watch_interval, [this] {
         const bool port_may_be_free = std::any_of(portals_.begin(), portals_.end(), [&](const target::Portal& portal) {
             return unavailable_.contains(portal.listen.text()) && presence_.at(portal.listen.address).present;

@@ -8,6 +8,9 @@
 #include "stmfd/iscsi/config.hpp"
 #include "stmfd/iscsi/registrar.hpp"
 
+namespace stmf {
+class Node;
+}
 namespace target {
 class Server;
 }
@@ -19,12 +22,13 @@ class IscsiService {
 public:
     using Edit = std::function<void(stmf::Config&, IscsiConfig&)>;
 
-    IscsiService(stmf::ConfigStore& store, target::Server& server, base::Loop& control, base::Workers& workers,
-                 base::Endpoint default_portal);
+    IscsiService(stmf::Node& node, target::Server& server, base::Workers& workers, base::Endpoint default_portal);
 
     // Fails if the default portal cannot be listened on, unless the machine merely lacks its address for now. Other
     // portals are served as soon as they can be, and a target is offline while none of its own portals can be.
     base::Result<void> start();
+    // A node of a joined pair turns hosts away until this is called, since its peer may have revoked their access.
+    void admit_logins();
     base::Task<> shut_down();
 
     const IscsiConfig& config() const { return config_; }
@@ -44,7 +48,9 @@ public:
     void on_change(std::function<void()> listener) { listener_ = std::move(listener); }
 
 private:
+    void follow_saved_config();
     void adopt(IscsiConfig config);
+    void save_addresses();
     void tell_others();
     std::vector<target::Portal> portals_in(const IscsiConfig& config) const;
     base::Result<void> configure();
@@ -53,12 +59,17 @@ private:
     void refresh();
     void watch_addresses();
 
+    stmf::Node& node_;
     stmf::ConfigStore& store_;
     target::Server& server_;
     base::Loop& control_;
     Registrar registrar_;
     base::Endpoint default_portal_;
     IscsiConfig config_;
+    std::shared_ptr<const stmf::Config> adopted_;  // `config_` was taken from this.
+    // While the nodes disagree, these are the peer's version of the configuration, and what that would offer hosts.
+    std::shared_ptr<const stmf::Config> peers_version_;
+    std::optional<target::Settings> peers_settings_;
     std::set<std::string> offline_;
     std::vector<target::Portal> portals_;             // These are the default portal and the portals of all targets.
     std::map<std::string, base::Presence> presence_;  // The key is the address.
@@ -69,6 +80,8 @@ private:
     std::optional<target::Settings> applied_;
     std::function<void()> listener_;
     base::Handle watch_;
+    bool is_saving_addresses_ = false;
+    bool admits_logins_ = true;
     bool service_online_ = true;
     bool stopping_ = false;
 };

@@ -2,6 +2,7 @@
 
 #include "stmfd/methods/methods.hpp"
 #include "stmfd/operations/apply_plan.hpp"
+#include "stmfd/operations/portal_sections.hpp"
 #include "stmfd/parsing/lu_properties.hpp"
 
 namespace stmfd::methods {
@@ -15,7 +16,7 @@ constexpr unsigned export_version = 1;
 
 Json config_export(const Call& call) {
     const stmf::Config& config = call.services.config();
-    Json all = describe(call.services.iscsi.config(), Secrets::left_out);
+    Json all = export_iscsi(call.services.iscsi.config());
     all["version"] = export_version;
     all["host_groups"] = describe_groups(config.host_groups);
     all["target_groups"] = describe_groups(config.target_groups);
@@ -34,8 +35,8 @@ base::Task<Json> config_apply(const Call& call) {
     if (wanted.number("version", UINT32_MAX) != export_version) {
         refuse(Errc::newer_format, "this stmfd applies only \"version\": {}", export_version);
     }
-    wanted.allow_only("version lus views host_groups target_groups targets portal_groups initiators defaults");
-    ApplyPlan plan(call.services, wanted, prune);
+    wanted.allow_only("version lus views host_groups target_groups targets portal_groups initiators defaults nodes");
+    ApplyPlan plan(call.services, *call.caller, wanted, prune);
     if (!call.params.flag("dry_run")) must(co_await plan.run());
     co_return Json::object({{"changes", plan.changes()}});
 }

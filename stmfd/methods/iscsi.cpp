@@ -1,6 +1,10 @@
 #include <nlohmann/json.hpp>
 
+#include "base/net/addresses.hpp"
+#include "stmfd/admin/peer_calls.hpp"
 #include "stmfd/iscsi/requests.hpp"
+#include "stmfd/iscsi/schema.hpp"
+#include "stmfd/iscsi/server_settings.hpp"
 #include "stmfd/methods/methods.hpp"
 #include "stmfd/parsing/names.hpp"
 
@@ -14,6 +18,30 @@ base::Task<Json> change(const Call& call, std::function<void(IscsiConfig&)> edit
     co_return result;
 }
 
+// Setting an object also settles a clash over it, even if this node's version stays as it is.
+base::Task<Json> set_object(const Call& call, std::string key, std::function<void(IscsiConfig&)> edit,
+                            Json result = nullptr) {
+    const auto edit_and_settle = [&](stmf::Config& config, IscsiConfig& iscsi) {
+        edit(iscsi);
+        call.services.node.replicator.settle_if_clashing(config, key);
+    };
+    must(co_await call.services.iscsi.change(edit_and_settle));
+    co_return result;
+}
+
+// Returns the addresses at which a host that reaches this node's first portal would reach the peer.
+Json peer_portals(const Services& services, const TargetEntry& target, const base::Endpoint& this_machine) {
+    const IscsiConfig& config = services.iscsi.config();
+    const std::vector<target::PortalGroup> own = config.portals_of(target, services.iscsi.default_portal());
+    base::Endpoint near = own.empty() ? services.iscsi.default_portal() : own.front().portals.front().listen;
+    if (near.is_any()) near.address = this_machine.address;
+    Json portals = Json::array();
+    for (const target::PortalGroup& group : reachable_peer_portals(config, target.name, near)) {
+        for (const target::Portal& portal : group.portals) portals.push_back(portal.listen.text());
+    }
+    return portals;
+}
+
 Json list(const Call& call, const char* part) {
     return describe(call.services.iscsi.config(), Secrets::left_out).at(part);
 }
@@ -22,16 +50,25 @@ Json list(const Call& call, const char* part) {
 
 base::Task<Json> target_create(const Call& call) {
     const std::string name = call.params.optional_text("name").value_or(random_target_name());
-    return change(
-        call, [name, settings = target_change_in(call.params)](auto& iscsi) { create_target(iscsi, name, settings); },
-        {{"name", folded_name(name)}});
+    const TargetChange settings = target_change_in(call.params);
+    const std::function<void(IscsiConfig&)> create = [&](IscsiConfig& iscsi) { create_target(iscsi, name, settings); };
+    co_await change(call, create);
+    const IscsiConfig& config = call.services.iscsi.config();
+    Json result{{"name", folded_name(name)}};
+    for (const std::string& group : settings.portal_groups.value_or(std::vector<std::string>())) {
+        const bool is_missing = find_named(config.portal_groups, group) != nullptr &&
+                                find_named(config.peer.portal_groups, group) == nullptr;
+        if (config.joined_as && is_missing) result["portal_groups_missing_on_peer"].push_back(group);
+    }
+    co_return result;
 }
 
 base::Task<Json> target_modify(const Call& call) {
     const std::string name = call.params.text("name");
     const TargetChange settings = target_change_in(call.params);
-    return change(call, [name, settings](IscsiConfig& iscsi) { modify_target(iscsi, name, settings); },
-                  {{"name", folded_name(settings.new_name.value_or(name))}});
+    return set_object(call, target_key(folded_name(name)),
+                      [name, settings](IscsiConfig& iscsi) { modify_target(iscsi, name, settings); },
+                      {{"name", folded_name(settings.new_name.value_or(name))}});
 }
 
 base::Task<Json> target_delete(const Call& call) {
@@ -43,15 +80,17 @@ base::Task<Json> target_delete(const Call& call) {
     return change(call, [name](IscsiConfig& iscsi) { delete_target(iscsi, name); });
 }
 
-Json target_set_online(const Call& call) {
+base::Task<Json> target_set_online(const Call& call) {
     const std::string typed = call.params.text("name");
     const std::string name = device_name(typed);
     const bool online = call.params.flag("online");
     if (find_named(call.services.iscsi.config().targets, name) == nullptr)
         refuse(Errc::not_found, "{}: not found", typed);
     if (online && !call.services.iscsi.is_service_online()) refuse(Errc::failed, "STMF service is offline");
-    must(call.services.iscsi.set_online(name, online));
-    return nullptr;
+    const base::Result<void> done_here = call.services.iscsi.set_online(name, online);
+    if (can_forward(call)) co_await forward_to_peer(call);
+    must(done_here);
+    co_return nullptr;
 }
 
 Json target_list(const Call& call) { return describe_targets(call.services); }
@@ -64,6 +103,8 @@ Json describe_targets(const Services& services) {
         sessions[login.target].push_back(
             {{"initiator", login.initiator}, {"alias", login.initiator_alias}, {"since", session.since}});
     }
+    const std::vector<std::string> addresses = config.joined_as ? base::own_addresses() : std::vector<std::string>();
+    const base::Endpoint this_machine{addresses.empty() ? "127.0.0.1" : addresses.front()};
     Json targets = describe(config, Secrets::left_out).at("targets");
     for (std::size_t i = 0; i < config.targets.size(); ++i) {
         const TargetEntry& target = config.targets[i];
@@ -71,6 +112,8 @@ Json describe_targets(const Services& services) {
         json["online"] = services.iscsi.is_online(target.name);
         json["requires_chap"] = config.requires_chap(target);
         json["sessions"] = sessions.contains(target.name) ? sessions[target.name] : Json::array();
+        if (config.joined_as) json["peer_portals"] = peer_portals(services, target, this_machine);
+        json["portals"] = Json::array();
         for (const target::PortalGroup& group : config.portals_of(target, services.iscsi.default_portal())) {
             for (const target::Portal& portal : group.portals) {
                 json["portals"].push_back(portal.advertised.value_or(portal.listen).text());
@@ -99,8 +142,9 @@ base::Task<Json> initiator_create(const Call& call) {
 }
 
 base::Task<Json> initiator_modify(const Call& call) {
-    return change(
-        call, [params = call.params](auto& iscsi) { modify_initiator(iscsi, params.text("name"), chap_in(params)); });
+    return set_object(call, initiator_key(folded_name(call.params.text("name"))), [params = call.params](auto& iscsi) {
+        modify_initiator(iscsi, params.text("name"), chap_in(params));
+    });
 }
 
 base::Task<Json> initiator_delete(const Call& call) {
@@ -110,8 +154,9 @@ base::Task<Json> initiator_delete(const Call& call) {
 Json initiator_list(const Call& call) { return list(call, "initiators"); }
 
 base::Task<Json> defaults_modify(const Call& call) {
-    return change(call,
-                  [wanted = defaults_change_in(call.params)](IscsiConfig& iscsi) { modify_defaults(iscsi, wanted); });
+    return set_object(call, iscsi_defaults_key, [wanted = defaults_change_in(call.params)](IscsiConfig& iscsi) {
+        modify_defaults(iscsi, wanted);
+    });
 }
 
 Json defaults_get(const Call& call) { return list(call, "defaults"); }

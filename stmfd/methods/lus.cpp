@@ -7,6 +7,8 @@
 #include "stmf/operations/delete_lu.hpp"
 #include "stmf/operations/identify.hpp"
 #include "stmf/operations/modify_lu.hpp"
+#include "stmf/operations/move.hpp"
+#include "stmfd/admin/peer_calls.hpp"
 #include "stmfd/methods/methods.hpp"
 #include "stmfd/parsing/lu_properties.hpp"
 #include "stmfd/parsing/names.hpp"
@@ -33,6 +35,14 @@ std::string absolute_path(const Params& params, Errc code) {
     if (!path.starts_with('/') && !base::names_image(path))
         throw Refusal(with_comstar_text({code, "'" + path + "' is not an absolute path"}, path));
     return path;
+}
+
+bool is_for_peer(const Call& call, const base::Guid& guid) {
+    return can_forward(call) && is_owned_by_joined_peer(call.services.node, guid);
+}
+
+bool was_for_peer(const Call& call, const base::Result<void>& outcome) {
+    return !outcome && outcome.error().code == Errc::standby && can_forward(call);
 }
 
 }  // namespace
@@ -63,6 +73,7 @@ base::Task<Json> lu_modify(const Call& call) {
     if (call.params.has("path")) {
         const std::string path = absolute_path(call.params, Errc::meta_file);
         const base::Result<void> modified = co_await stmf::modify_lu_at(call.services.node, path, edit);
+        if (was_for_peer(call, modified)) co_return co_await forward_to_peer(call);
         if (!modified) throw Refusal(about_file(modified.error(), path));
         co_return nullptr;
     }
@@ -70,6 +81,7 @@ base::Task<Json> lu_modify(const Call& call) {
     const auto lu = stmf::lu_status(call.services.node, guid_named(name));
     if (!lu) refuse(Errc::not_found, "{}: not found", name);
     const base::Result<void> modified = co_await stmf::modify_lu(call.services.node, lu->record->guid, edit);
+    if (was_for_peer(call, modified)) co_return co_await forward_to_peer(call);
     if (!modified) throw Refusal(with_comstar_text(modified.error(), lu->record->path));
     co_return nullptr;
 }
@@ -77,24 +89,34 @@ base::Task<Json> lu_modify(const Call& call) {
 base::Task<Json> lu_delete(const Call& call) {
     const base::Guid guid = guid_named(call.params.text("guid"));
     const bool keep_views = call.params.flag("keep_views");
+    if (is_for_peer(call, guid)) return forward_to_peer(call);
     if (call.services.node.lus.find(guid))
         return null_or_refusal(stmf::delete_lu(call.services.node, guid, keep_views));
     // Views may outlast their LU, and deleting the LU again removes them.
     if (keep_views || !call.services.config().views.contains(guid)) {
         refuse(Errc::not_found, "{}: not found", base::lower_case(guid.text()));
     }
-    return null_or_refusal(call.services.store.change(
+    return null_or_refusal(call.services.node.replicator.change(
         [guid](stmf::Config& config) { return stmf::remove_view(config, guid, std::nullopt); }));
 }
 
-Json lu_set_online(const Call& call) {
+base::Task<Json> lu_standby(const Call& call) {
+    const std::string name = call.params.text("guid");
+    const base::Guid guid = guid_named(name);
+    if (!call.services.node.lus.find(guid)) refuse(Errc::not_found, "{}: not found", name);
+    if (is_for_peer(call, guid)) return forward_to_peer(call);
+    return null_or_refusal(stmf::standby_lu(call.services.node, guid));
+}
+
+base::Task<Json> lu_set_online(const Call& call) {
     const std::string name = call.params.text("guid");
     const base::Guid guid = guid_named(name);
     const bool online = call.params.flag("online");
     const stmf::LuPtr lu = call.services.node.lus.find(guid);
     if (!lu) refuse(Errc::not_found, "{}: not found", name);
     call.services.node.lus.set_online(*lu, online);
-    return nullptr;
+    if (can_forward(call)) co_await forward_to_peer(call);
+    co_return nullptr;
 }
 
 Json lu_list(const Call& call) {

@@ -14,7 +14,8 @@ base::Task<Json> lu_create(const Call& call);
 base::Task<Json> lu_import(const Call& call);
 base::Task<Json> lu_modify(const Call& call);
 base::Task<Json> lu_delete(const Call& call);
-Json lu_set_online(const Call& call);
+base::Task<Json> lu_standby(const Call& call);
+base::Task<Json> lu_set_online(const Call& call);
 Json lu_list(const Call& call);
 base::Task<Json> store_inspect(const Call& call);
 Json describe_lu(const Services& services, const stmf::LuStatus& lu);
@@ -36,7 +37,7 @@ Json describe_groups(const std::vector<stmf::Group>& groups);
 base::Task<Json> target_create(const Call& call);
 base::Task<Json> target_modify(const Call& call);
 base::Task<Json> target_delete(const Call& call);
-Json target_set_online(const Call& call);
+base::Task<Json> target_set_online(const Call& call);
 Json target_list(const Call& call);
 base::Task<Json> portal_group_create(const Call& call);
 base::Task<Json> portal_group_delete(const Call& call);
@@ -56,13 +57,21 @@ base::Task<Json> alua_enable(const Call& call);
 base::Task<Json> fence_set(const Call& call);
 base::Task<Json> fence_test(const Call& call);
 base::Task<Json> fence_unset(const Call& call);
-base::Task<Json> lu_standby(const Call& call);
 base::Task<Json> takeover(const Call& call);
 base::Task<Json> takeover_set(const Call& call);
 base::Task<Json> failback(const Call& call);
 Json door_open(const Call& call);
 Json door_close(const Call& call);
 Json door_post(const Call& call);
+
+// joining.cpp
+Json invite(const Call& call);
+base::Task<Json> join(const Call& call);
+base::Task<Json> config_merge(const Call& call);
+Json config_offer(const Call& call);
+base::Task<Json> config_settle(const Call& call);
+base::Task<Json> key_rotate(const Call& call);
+base::Task<Json> key_switch(const Call& call);
 
 // share.cpp
 base::Task<Json> share(const Call& call);

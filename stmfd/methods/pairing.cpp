@@ -120,10 +120,6 @@ base::Task<Json> fence_unset(const Call& call) {
     return null_or_refusal(stmf::set_fence_agent(call.services.node, std::nullopt));
 }
 
-base::Task<Json> lu_standby(const Call& call) {
-    return null_or_refusal(stmf::standby_lu(call.services.node, known_lu(call.services, call.params.text("guid"))));
-}
-
 base::Task<Json> takeover(const Call& call) {
     std::vector<base::Guid> guids;
     for (const std::string& name : call.params.texts("guids")) guids.push_back(known_lu(call.services, name));

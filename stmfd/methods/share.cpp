@@ -47,6 +47,7 @@ Json describe_share(const Services& services, const SharedLu& shared) {
             {"hosts", shared.audience.hosts},
             {"cannot_take_over_because", is_standby ? lu->unprotected : ""},
             {"paired", config.pairing.enabled},
+            {"joined", services.node.is_joined()},
             {"targets", targets}};
 }
 
@@ -55,6 +56,8 @@ Json describe_share(const Services& services, const SharedLu& shared) {
 base::Task<Json> share(const Call& call) {
     const ShareRequest request = share_request_in(call.params);
     const SharedLu shared = must(co_await share_lu(call.services, request));
+    // The answer names the peer's portals, which a new target has only once the peer has it.
+    must(co_await call.services.node.replicator.await_peer());
     co_return describe_share(call.services, shared);
 }
 

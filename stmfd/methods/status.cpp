@@ -7,13 +7,29 @@
 namespace stmfd::methods {
 namespace {
 
+Json describe_links(const stmf::Node& node) {
+    Json links = Json::array();
+    const std::vector<std::string> problems = node.peer.link_problems();
+    const stmf::LinkSettings settings = node.pairing().link.value_or(stmf::LinkSettings());
+    for (const proxy::Link& link : settings.links) {
+        const bool is_up = links.size() < problems.size() && problems[links.size()].empty();
+        links.push_back({{"listen", link.listen.text()}, {"peer", link.peer.text()}, {"up", is_up}});
+    }
+    return links;
+}
+
 Json describe_pair(const Services& services) {
     const stmf::Pairing& pairing = services.config().pairing;
     if (!pairing.enabled) return nullptr;
     const stmf::PairStatus pair = stmf::pair_status(services.node);
+    Json clashes = Json::array();
+    for (const stmf::Clash& clash : services.node.replicator.clashes()) clashes.push_back(clash.object);
     return {{"transport", pairing.link ? "link" : "door"},
             {"listen", pairing.link ? Json(pairing.link->links[0].listen.text()) : Json()},
             {"peer", pairing.link ? Json(pairing.link->links[0].peer.text()) : Json()},
+            {"links", describe_links(services.node)},
+            {"joined", services.node.is_joined()},
+            {"clashes", clashes},
             {"connected", pair.connected},
             {"link_version", pair.connected ? Json(pair.link_version) : Json()},
             {"problem", pair.problem}};
@@ -77,8 +93,8 @@ base::Task<Json> service_defaults_modify(const Call& call) {
         defaults.management_url = params.optional_text("management_url").value_or(defaults.management_url);
         must(lu::validate({.size_bytes = 1U << 20, .management_url = defaults.management_url}));
     };
-    return null_or_refusal(
-        call.services.store.change([edit](stmf::Config& config) { return attempt([&] { edit(config.defaults); }); }));
+    return null_or_refusal(call.services.node.replicator.change(
+        [edit](stmf::Config& config) { return attempt([&] { edit(config.defaults); }); }));
 }
 
 Json status(const Call& call) {

@@ -7,14 +7,15 @@ namespace {
 
 using namespace methods;
 using enum Method::Effect;
+using enum Method::Callers;
 
 constexpr Method table[] = {
     {"lu.create", lu_create, logged, "path properties"},
     {"lu.import", lu_import, logged, "path force"},
-    {"lu.modify", lu_modify, logged, "guid path properties"},
-    {"lu.delete", lu_delete, logged, "guid keep_views"},
-    {"lu.set_online", lu_set_online, logged, "guid online"},
-    {"lu.standby", lu_standby, logged, "guid"},
+    {"lu.modify", lu_modify, logged, "guid path properties", admins_and_peer},
+    {"lu.delete", lu_delete, logged, "guid keep_views", admins_and_peer},
+    {"lu.set_online", lu_set_online, logged, "guid online", admins_and_peer},
+    {"lu.standby", lu_standby, logged, "guid", admins_and_peer},
     {"lu.list", lu_list, unlogged, "guid"},
     {"store.inspect", store_inspect, unlogged, "path"},
 
@@ -31,7 +32,7 @@ constexpr Method table[] = {
     {"target.create", target_create, logged, "name alias auth portal_groups chap_user chap_secret"},
     {"target.modify", target_modify, logged, "name new_name alias auth portal_groups chap_user chap_secret"},
     {"target.delete", target_delete, logged, "name force"},
-    {"target.set_online", target_set_online, logged, "name online"},
+    {"target.set_online", target_set_online, logged, "name online", admins_and_peer},
     {"target.list", target_list, unlogged, ""},
     {"portal_group.create", portal_group_create, logged, "name portals"},
     {"portal_group.delete", portal_group_delete, logged, "name force"},
@@ -56,6 +57,13 @@ constexpr Method table[] = {
     {"door.close", door_close, logged, ""},
     {"door.post", door_post, unlogged, "packet"},
 
+    {"invite", invite, logged, "listen timeout_seconds"},
+    {"join", join, logged, "listen token"},
+    {"config.merge", config_merge, logged, ""},
+    {"config.offer", config_offer, unlogged, "", peer},
+    {"config.settle", config_settle, logged, "node objects", admins_and_peer},
+    {"key.rotate", key_rotate, logged, "", admins_and_peer},
+    {"key.switch", key_switch, logged, "key", peer},
     {"share", share, logged, "path properties hosts chap chap_secret"},
     {"config.export", config_export, unlogged, ""},
     {"config.apply", config_apply, logged, "config dry_run prune"},

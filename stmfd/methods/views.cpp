@@ -39,7 +39,7 @@ base::Task<Json> change_group(const Call& call, decltype(stmf::create_group)* ru
     const auto edit = [rule, kind = kind_in(call.params), name = call.params.text("name")](stmf::Config& config) {
         return rule(config, kind, name);
     };
-    return null_or_refusal(call.services.store.change(edit));
+    return null_or_refusal(call.services.node.replicator.change(edit));
 }
 
 base::Task<Json> change_member(const Call& call, decltype(stmf::add_member)* rule) {
@@ -51,7 +51,7 @@ base::Task<Json> change_member(const Call& call, decltype(stmf::add_member)* rul
         if (kind == stmf::GroupKind::host || !call.services.iscsi.is_online(member)) return {};
         return base::Error{Errc::target_online, "STMF target must be offline"};
     };
-    must(co_await call.services.store.change(edit));
+    must(co_await call.services.node.replicator.change(edit));
     co_return nullptr;
 }
 
@@ -64,7 +64,7 @@ base::Task<Json> view_add(const Call& call) {
     const auto edit = [&](stmf::Config& config) {
         return attempt([&] { view = must(stmf::add_view(config, guid, view, lun)); });
     };
-    must(co_await call.services.store.change(edit));
+    must(co_await call.services.node.replicator.change(edit));
     co_return describe_view(guid, view);
 }
 
@@ -76,7 +76,7 @@ base::Task<Json> view_remove(const Call& call) {
     const base::Guid guid = guid_named(call.params.text("guid"));
     std::optional<std::uint32_t> entry;
     if (!call.params.flag("all")) entry = static_cast<std::uint32_t>(call.params.number("entry", UINT32_MAX));
-    return null_or_refusal(call.services.store.change(
+    return null_or_refusal(call.services.node.replicator.change(
         [guid, entry](stmf::Config& config) { return stmf::remove_view(config, guid, entry); }));
 }
 

@@ -1,8 +1,11 @@
 #include "stmfd/operations/apply_plan.hpp"
 
+#include <nlohmann/json.hpp>
+
 #include "stmf/operations/add_lu.hpp"
 #include "stmf/operations/delete_lu.hpp"
 #include "stmf/operations/modify_lu.hpp"
+#include "stmfd/admin/peer_calls.hpp"
 #include "stmfd/operations/adoption.hpp"
 #include "stmfd/operations/reconcile.hpp"
 
@@ -15,11 +18,21 @@ using base::Task;
 
 namespace {
 
-void require_active(const stmf::LuStatus& lu) {
-    if (lu.access == stmf::AccessState::active) return;
-    refuse(Errc::standby,
-           "cannot modify while in standby mode: {} is not active here; change it on the other node first",
-           lu.record->path);
+// Returns the parameters of lu.modify that turn one record into the other.
+Json modification(const lu::Record& from, const lu::Record& to) {
+    const PropertyTexts before = property_texts(from);
+    PropertyTexts changed = property_texts(to);
+    std::erase_if(changed, [&](const auto& property) { return before.at(property.first) == property.second; });
+    return {{"guid", from.guid.text()}, {"properties", changed}};
+}
+
+base::Task<Result<void>> outcome_of(Task<Json> call) {
+    try {
+        co_await call;
+        co_return {};
+    } catch (const Refusal& refusal) {
+        co_return refusal.error;
+    }
 }
 
 lu::Record revised(const lu::Record& record, const std::string& path, const PropertyTexts& texts) {
@@ -37,11 +50,16 @@ lu::Record revised(const lu::Record& record, const std::string& path, const Prop
 
 }  // namespace
 
-ApplyPlan::ApplyPlan(Services& services, const Params& wanted, bool prune) : services_(services), prune_(prune) {
-    std::vector<stmf::LuStatus> unlisted = stmf::lu_statuses(services_.node);
+ApplyPlan::ApplyPlan(Services& services, const Caller& caller, const Params& wanted, bool prune)
+    : services_(services), caller_(caller), prune_(prune) {
+    Unlisted unlisted;
+    for (const stmf::LuStatus& lu : stmf::lu_statuses(services_.node)) {
+        unlisted.by_guid[lu.record->guid] = lu;
+        unlisted.by_path.emplace(lu.record->path, lu.record->guid);
+    }
     for_each_entry(wanted, "lus", "path properties", [&](const Params& lu) { plan_lu(lu, unlisted); });
     if (prune_) {
-        for (const stmf::LuStatus& lu : unlisted) plan_deletion(lu);
+        for (const auto& [guid, lu] : unlisted.by_guid) plan_deletion(lu);
     }
     plan_settings(wanted);
 }
@@ -60,23 +78,22 @@ Task<Result<void>> ApplyPlan::run() {
     co_return {};
 }
 
-void ApplyPlan::plan_lu(const Params& entry, std::vector<stmf::LuStatus>& unlisted) {
+void ApplyPlan::plan_lu(const Params& entry, Unlisted& unlisted) {
     const PropertyTexts texts = entry.texts_by_name("properties");
     const stmf::NewLu wanted = describe_new_lu(entry.text("path"), texts);
     if (!paths_.insert(wanted.path).second) refuse(Errc::exists, "{} is listed twice", wanted.path);
-    const auto known = std::find_if(unlisted.begin(), unlisted.end(), [&](const stmf::LuStatus& lu) {
-        return lu.record->guid == wanted.guid || lu.record->path == wanted.path;
-    });
-    if (known == unlisted.end()) {
+    const auto at_path = unlisted.by_path.find(wanted.path);
+    const bool is_found_by_path = !unlisted.by_guid.contains(wanted.guid) && at_path != unlisted.by_path.end();
+    const auto known = unlisted.by_guid.extract(is_found_by_path ? at_path->second : wanted.guid);
+    if (!known) {
         changes_.push_back("+ LU " + wanted.path);
         return steps_.push_back([this, wanted, texts] { return add_lu(wanted, texts); });
     }
-    const stmf::LuStatus lu = *known;
-    unlisted.erase(known);
+    const stmf::LuStatus& lu = known.mapped();
     const PropertyTexts before = property_texts(*lu.record);
     const PropertyTexts after = property_texts(revised(*lu.record, wanted.path, texts));
     if (after == before) return;
-    require_active(lu);
+    require_owner(lu);
     for (const auto& [name, value] : after) {
         if (value == before.at(name)) continue;
         changes_.push_back(fmt::format("~ LU {}: {}={} (was {})", wanted.path, name, value, before.at(name)));
@@ -86,9 +103,30 @@ void ApplyPlan::plan_lu(const Params& entry, std::vector<stmf::LuStatus>& unlist
 }
 
 void ApplyPlan::plan_deletion(const stmf::LuStatus& lu) {
-    require_active(lu);
+    require_owner(lu);
     changes_.push_back("- LU " + lu.record->path);
     steps_.emplace_back([this, record = lu.record] { return delete_lu(record); });
+}
+
+void ApplyPlan::require_owner(const stmf::LuStatus& lu) const {
+    if (lu.access == stmf::AccessState::active || is_with_peer(lu.record->guid)) return;
+    refuse(Errc::standby,
+           "cannot modify while in standby mode: {} is not active here; change it on the other node first",
+           lu.record->path);
+}
+
+bool ApplyPlan::is_with_peer(const base::Guid& guid) const { return is_owned_by_joined_peer(services_.node, guid); }
+
+Task<Result<void>> ApplyPlan::ask_peer(std::string_view method, const Json& params) {
+    return outcome_of(call_peer(services_, caller_, method, params));
+}
+
+Task<Result<void>> ApplyPlan::change_lu_on_peer(lu::Record before, lu::Record after) {
+    const Json change = modification(before, after);
+    const Result<void> changed = co_await ask_peer("lu.modify", change);
+    if (changed)
+        undo_steps_.emplace_back([this, undo = modification(after, before)] { return ask_peer("lu.modify", undo); });
+    co_return changed;
 }
 
 // This step comes last, because it ends sessions, which cannot be undone.
@@ -122,6 +160,11 @@ Task<Result<void>> ApplyPlan::change_lu(base::Guid guid, std::string path, Prope
     };
     lu::Properties trial = before.properties;
     if (auto allowed = edit(trial); !allowed || trial == before.properties) co_return allowed;
+    if (is_with_peer(guid)) {
+        lu::Record changed = before;
+        changed.properties = trial;
+        co_return co_await change_lu_on_peer(before, changed);
+    }
     const Result<void> changed = co_await stmf::modify_lu(services_.node, guid, edit);
     if (!changed) co_return changed;
 
@@ -135,7 +178,10 @@ Task<Result<void>> ApplyPlan::change_lu(base::Guid guid, std::string path, Prope
 }
 
 Task<Result<void>> ApplyPlan::delete_lu(lu::RecordPtr record) {
-    const Result<void> deleted = co_await stmf::delete_lu(services_.node, record->guid, true);
+    const Json params{{"guid", record->guid.text()}, {"keep_views", true}};
+    auto deletion = is_with_peer(record->guid) ? ask_peer("lu.delete", params)
+                                               : stmf::delete_lu(services_.node, record->guid, true);
+    const Result<void> deleted = co_await deletion;
     if (deleted) undo_steps_.emplace_back([this, record] { return import_again(record); });
     co_return deleted;
 }

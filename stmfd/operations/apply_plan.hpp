@@ -2,18 +2,19 @@
 
 #include <set>
 
+#include "stmfd/admin/caller.hpp"
 #include "stmfd/admin/params.hpp"
 #include "stmfd/parsing/lu_properties.hpp"
 #include "stmfd/services.hpp"
 
 namespace stmfd {
 
-// The steps that make this node's configuration like an exported one. All are planned before the first is taken, and
+// The steps that make the configuration like an exported one. All are planned before the first is taken, and
 // if one fails, those before it are undone in reverse.
 class ApplyPlan {
 public:
     // Only with `prune` is anything deleted. It throws a Refusal if it can tell already that a step would fail.
-    ApplyPlan(Services& services, const Params& wanted, bool prune);
+    ApplyPlan(Services& services, const Caller& caller, const Params& wanted, bool prune);
     ApplyPlan(const ApplyPlan&) = delete;
     ApplyPlan& operator=(const ApplyPlan&) = delete;
 
@@ -24,8 +25,15 @@ public:
 private:
     using Step = std::function<base::Task<base::Result<void>>()>;
 
-    void plan_lu(const Params& entry, std::vector<stmf::LuStatus>& unlisted);
+    // These are the LUs that no entry has named so far.
+    struct Unlisted {
+        std::map<base::Guid, stmf::LuStatus> by_guid;
+        std::multimap<std::string, base::Guid> by_path;
+    };
+
+    void plan_lu(const Params& entry, Unlisted& unlisted);
     void plan_deletion(const stmf::LuStatus& lu);
+    void require_owner(const stmf::LuStatus& lu) const;
     void plan_settings(const Params& wanted);
 
     // Each of these adds to `undo_steps_` as it succeeds.
@@ -34,7 +42,13 @@ private:
     base::Task<base::Result<void>> delete_lu(lu::RecordPtr record);
     base::Task<base::Result<void>> import_again(lu::RecordPtr record);
 
+    // In a joined pair, the peer changes the LUs that it owns.
+    bool is_with_peer(const base::Guid& guid) const;
+    base::Task<base::Result<void>> change_lu_on_peer(lu::Record before, lu::Record after);
+    base::Task<base::Result<void>> ask_peer(std::string_view method, const Json& params);
+
     Services& services_;
+    const Caller& caller_;
     const bool prune_;
     std::set<std::string> paths_;
     std::vector<std::string> changes_;

@@ -5,6 +5,7 @@
 #include "stmf/config/groups.hpp"
 #include "stmf/config/views.hpp"
 #include "stmfd/iscsi/requests.hpp"
+#include "stmfd/operations/portal_sections.hpp"
 #include "stmfd/parsing/names.hpp"
 
 namespace stmfd {
@@ -93,14 +94,14 @@ void reconcile_views(stmf::Config& config, const Params& wanted, bool prune, Lin
                 must(stmf::remove_view(config, of_lu.first, view.entry));
         }
     }
+    stmf::ViewsByLun by_lun(config);
     for_each_entry(wanted, "views", members, [&](const Params& entry) {
         const Wanted one = read(entry);
         const std::vector<stmf::View> views = config.views.copy_of(one.guid);
         const auto same = [&](const stmf::View& view) {
             return same_groups(one.view, view) && view.lun == one.view.lun;
         };
-        if (std::none_of(views.begin(), views.end(), same))
-            must(stmf::add_view(config, one.guid, one.view, one.view.lun));
+        if (std::none_of(views.begin(), views.end(), same)) must(stmf::add_view(config, one.guid, one.view, by_lun));
         must(stmf::check_groups(config, one.view));  // Its groups may have been pruned.
     });
 
@@ -113,39 +114,10 @@ void reconcile_views(stmf::Config& config, const Params& wanted, bool prune, Lin
     }
 }
 
-void reconcile_portal_groups(IscsiConfig& iscsi, const Params& wanted, bool prune) {
-    if (prune) iscsi.portal_groups.clear();
-    for_each_entry(wanted, "portal_groups", "name portals", [&](const Params& group) {
-        std::erase_if(iscsi.portal_groups, [&](const auto& old) { return old.name == group.text("name"); });
-    });
-    for_each_entry(wanted, "portal_groups", "name portals",
-                   [&](const Params& group) { create_portal_group(iscsi, portal_group_in(group)); });
-}
-
 void reconcile_target(IscsiConfig& iscsi, const Params& entry) {
     const std::string name = target_name(entry.text("name"));
     if (find_named(iscsi.targets, name) == nullptr) create_target(iscsi, name, {});
-    const TargetChange change = target_change_in(entry);
-    std::vector<TargetEntry::Tag>& tags = find_named(iscsi.targets, name)->tags;
-    if (entry.has("tags")) tags.clear();
-    for (const Params& tag : entry.objects("tags")) {
-        tag.allow_only("portal_group tag");
-        const TargetEntry::Tag added{tag.text("portal_group"),
-                                     static_cast<std::uint16_t>(tag.number("tag", UINT16_MAX))};
-        const auto clashes = [&](const auto& other) {
-            return other.tag == added.tag || other.portal_group == added.portal_group;
-        };
-        if (added.tag < 2 || std::any_of(tags.begin(), tags.end(), clashes)) {
-            refuse(Errc::invalid_argument, "each portal group needs a tag of its own, from 2 up");
-        }
-        tags.push_back(added);
-    }
-    for (const TargetEntry::Tag& tag : tags) {
-        if (find_named(iscsi.portal_groups, tag.portal_group) == nullptr) {
-            refuse(Errc::group_not_found, "there is no portal group {}", tag.portal_group);
-        }
-    }
-    modify_target(iscsi, name, change);
+    modify_target(iscsi, name, target_change_in(entry));
 }
 
 template <class Entry>
@@ -164,9 +136,8 @@ Lines reconcile(stmf::Config& config, IscsiConfig& iscsi, const Params& wanted, 
     reconcile_views(config, wanted, prune, lines);
 
     const IscsiConfig before = iscsi;
-    reconcile_portal_groups(iscsi, wanted, prune);
-    for_each_entry(wanted, "targets", "name alias auth tags chap_user chap_secret chap_secret_set",
-                   [&](const Params& target) { reconcile_target(iscsi, target); });
+    reconcile_portal_groups(iscsi, wanted, config.pairing.node, prune);
+    for_each_entry(wanted, "targets", target_members, [&](const Params& target) { reconcile_target(iscsi, target); });
     for_each_entry(wanted, "initiators", "name chap_user chap_secret chap_secret_set", [&](const Params& initiator) {
         const std::string name = initiator.text("name");
         const bool known = find_named(iscsi.initiators, folded_name(name)) != nullptr;
@@ -174,6 +145,7 @@ Lines reconcile(stmf::Config& config, IscsiConfig& iscsi, const Params& wanted, 
     });
     if (prune) keep_only_listed(iscsi.targets, wanted.objects("targets"));
     if (prune) keep_only_listed(iscsi.initiators, wanted.objects("initiators"));
+    reconcile_tags(iscsi, before, wanted, config.pairing.node);
     const Params defaults = wanted.object("defaults");
     defaults.allow_only("auth chap_user chap_secret chap_secret_set isns isns_servers");
     modify_defaults(iscsi, defaults_change_in(defaults));
@@ -181,6 +153,7 @@ Lines reconcile(stmf::Config& config, IscsiConfig& iscsi, const Params& wanted, 
     note_differences("portal group", before.portal_groups, iscsi.portal_groups, lines);
     note_differences("target", before.targets, iscsi.targets, lines);
     note_differences("initiator", before.initiators, iscsi.initiators, lines);
+    if (iscsi.peer != before.peer) lines.push_back(fmt::format("~ portals of node {}", 1 - config.pairing.node));
     if (iscsi.default_auth != before.default_auth || iscsi.discovery_chap != before.discovery_chap ||
         iscsi.isns != before.isns || iscsi.isns_servers != before.isns_servers) {
         lines.emplace_back("~ defaults");

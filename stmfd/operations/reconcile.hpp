@@ -5,6 +5,8 @@
 
 namespace stmfd {
 
+constexpr std::string_view target_members = "name alias auth tags chap_user chap_secret chap_secret_set";
+
 // Runs `work` on each entry of a list, and says in a refusal which one it was.
 template <class Work>
 void for_each_entry(const Params& wanted, const char* list, std::string_view members, const Work& work) {

@@ -21,7 +21,11 @@ struct ShareProgress {
 // `pair` returns at once, so a `share` that follows it may come before the peer has announced its LUs.
 Task<> await_peers_lus(Services& services) {
     constexpr std::chrono::seconds limit{3};
-    const auto is_known = [&] { return !services.config().pairing.enabled || knows_peers_lus(services); };
+    const stmf::PeerLink& peer = services.node.peer;
+    const auto is_known = [&] {
+        if (services.node.is_joined()) return peer.is_listed() || !peer.is_connected();
+        return !services.config().pairing.enabled || knows_peers_lus(services);
+    };
     if (!is_known()) co_await services.node.waits.until(is_known, limit);
 }
 
@@ -80,8 +84,9 @@ Task<Result<SharedLu>> run_steps(Services& services, const ShareRequest& request
 
     const auto add_views = [&](stmf::Config& config, IscsiConfig& iscsi) {
         if (!services.node.lus.contains(*guid)) refuse(Errc::not_found, "it was deleted meanwhile; run share again");
-        const auto peer = peer_summary(services);
-        shared.audience = as_on_peer(shared.audience, services, *guid, peer);
+        // The nodes of a joined pair have the same views, so there is nothing to take over from the peer.
+        const auto peer = config.replica ? std::nullopt : peer_summary(services);
+        if (!config.replica) shared.audience = as_on_peer(shared.audience, services, *guid, peer);
         if (expose(config, iscsi, *guid, shared.audience, peer) || progress.adopted) return;
         refuse(Errc::file_in_use, "it is already shared as LU {}, LUN {}; see 'stmfadm status'", guid->text(),
                config.views.at(*guid).front().lun);

@@ -77,16 +77,17 @@ bool compare_targets(const Side& side, const Side& other, Problems& problems) {
     return true;
 }
 
-void compare_reach(const Side& side, const Side& other, Problems& problems) {
+// In a joined pair, a view may lead through a target that only one node serves, while another view serves the other.
+void compare_reach(const Side& side, const Side& other, bool is_joined, Problems& problems) {
     for (const auto& [guid, reach] : side.summary.reach) {
         if (!other.summary.reach.contains(guid)) continue;
         const Summary::Reach model = other.reach(guid);
-        if (reach.has_dead_end && !model.has_dead_end) {
+        if (is_joined ? model.has_way_in && !reach.has_way_in : reach.has_dead_end && !model.has_dead_end) {
             problems.push_back(fmt::format(
                 "LU {}: a view on {} leads to no target that is online, so its hosts cannot fail over; bring "
                 "a target of its target group online there",
                 guid.text(), side.name));
-        } else if (reach.is_open && !model.is_open && model.requires_chap) {
+        } else if (!is_joined && reach.is_open && !model.is_open && model.requires_chap) {
             problems.push_back(
                 fmt::format("LU {}: only {} lets hosts reach it without CHAP; limit its views there to targets that "
                             "require CHAP",
@@ -112,11 +113,24 @@ void compare_credentials(const Side& own, const Side& peer, Problems& problems) 
             }
         }
     }
+}
+
+void compare_target_credentials(const Side& own, const Side& peer, Problems& problems) {
     if (own.summary.target_credentials != peer.summary.target_credentials) {
         problems.emplace_back(
             "the targets of the two nodes have different secrets for mutual CHAP, so a host that checks them may not "
             "fail over; make them alike with itadm modify-target");
     }
+}
+
+// The nodes of a joined pair have the same targets, so one that has none online lacks their portal groups or addresses.
+bool compare_joined_targets(const Side& side, const Side& other, Problems& problems) {
+    if (side.summary.has_online_target || !other.summary.has_online_target) return true;
+    problems.push_back(
+        fmt::format("{} has no target online, so hosts cannot fail over to it; give it the target's portal groups with "
+                    "'itadm create-tpg', or run 'stmfadm online-target'",
+                    side.name));
+    return false;
 }
 
 void find_one_sided_hosts(const Side& with, const Side& without, Problems& problems) {
@@ -134,18 +148,34 @@ std::vector<std::string> compare_with_peer(const Services& services, const Summa
     const Side own{own_summary, "this node"};
     const Side peer{peers_summary, "the peer"};
     Problems problems;
-    compare_views(services, own, peer, problems);
-    if (compare_targets(own, peer, problems) && compare_targets(peer, own, problems) && peers_summary.is_detailed) {
-        compare_reach(own, peer, problems);
-        compare_reach(peer, own, problems);
+    // Where the settings of a joined pair differ, that is reported as a clash.
+    const bool is_joined = services.node.is_joined();
+    const auto compare = is_joined ? compare_joined_targets : compare_targets;
+    if (!is_joined) compare_views(services, own, peer, problems);
+    if (compare(own, peer, problems) && compare(peer, own, problems) && peers_summary.is_detailed) {
+        compare_reach(own, peer, is_joined, problems);
+        compare_reach(peer, own, is_joined, problems);
     }
-    if (peers_summary.is_detailed) compare_credentials(own, peer, problems);
+    if (peers_summary.is_detailed && !is_joined) {
+        compare_credentials(own, peer, problems);
+        compare_target_credentials(own, peer, problems);
+    }
     for (const base::Guid& guid : peers_summary.offline_lus) {
         problems.push_back(
             fmt::format("LU {0} is offline on the peer; run 'stmfadm online-lu {0}' there", guid.text()));
     }
     find_one_sided_hosts(own, peer, problems);
     find_one_sided_hosts(peer, own, problems);
+    return problems;
+}
+
+std::vector<std::string> compare_access(const Services& services, const Summary& peers_summary) {
+    const Summary own_summary = summarise(services);
+    const Side own{own_summary, "this node"};
+    const Side peer{peers_summary, "the peer"};
+    Problems problems;
+    compare_views(services, own, peer, problems);
+    compare_credentials(own, peer, problems);
     return problems;
 }
 

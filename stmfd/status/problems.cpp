@@ -3,9 +3,27 @@
 #include <fmt/core.h>
 
 #include "stmfd/process/descriptors.hpp"
+#include "stmfd/status/clashes.hpp"
 #include "stmfd/status/pair_comparison.hpp"
 
 namespace stmfd {
+
+namespace {
+
+void add_problems_of_joined_pair(const stmf::Node& node, std::vector<std::string>& problems) {
+    if (!node.is_joined()) return;
+    for (const std::string& problem : node.peer.link_problems()) {
+        if (!problem.empty()) problems.push_back(problem);
+    }
+    std::ranges::move(node.replicator.problems(), std::back_inserter(problems));
+    for (const stmf::Clash& clash : node.replicator.clashes()) problems.push_back(clash_problem(clash));
+    if (!node.pairing().link.value().next_key.empty()) {
+        problems.emplace_back(
+            "a change of the key is not finished, so the old key still works; run 'stmfadm rotate-key'");
+    }
+}
+
+}  // namespace
 
 std::vector<std::string> find_problems(const Services& services) {
     std::vector<std::string> problems;
@@ -15,6 +33,7 @@ std::vector<std::string> find_problems(const Services& services) {
     if (paired && !pair.connected && pair.problem.empty()) {
         problems.emplace_back("the peer is not connected; check that it runs and is paired with this node");
     }
+    add_problems_of_joined_pair(services.node, problems);
     if (const auto shortage = descriptor_problem(services)) problems.push_back(*shortage);
     if (!services.iscsi.is_service_online())
         problems.emplace_back("the service is offline; call stmfOnline or restart stmfd");

@@ -133,6 +133,7 @@ void add_reach(const Entries& entries, std::string_view view, Summary::Reach& re
     auto targets = entries.find("group " + (group == entries.end() ? "" : group->second));
     if (targets == entries.end()) targets = entries.find("targets");
     reach.has_dead_end |= targets->second.find("offline") != std::string::npos;
+    reach.has_way_in |= targets->second.find("offline") == std::string::npos;
     reach.is_open |= targets->second.starts_with("open");
     reach.requires_chap |= targets->second.starts_with("chap");
     reach.is_narrowed |= targets->second.ends_with(" some");

@@ -6,8 +6,8 @@
 
 namespace stmfd {
 
-// A Summary says what a node offers its hosts. Each node has its own views and targets, so the two exchange summaries
-// and compare them.
+// A Summary says what a node offers its hosts. The nodes exchange summaries and compare them, since their
+// hosts may differ, and unless they are joined, so may their views and targets.
 struct Summary {
     struct Access {
         scsi::Lun lun = 0;
@@ -20,6 +20,7 @@ struct Summary {
     // A Reach describes the targets through which an LU's views lead.
     struct Reach {
         bool has_dead_end = false;   // Some view leads to no target that is online.
+        bool has_way_in = false;     // Some view leads to a target that is online.
         bool is_open = false;        // Some target lets hosts in without CHAP.
         bool requires_chap = false;  // Some view leads only to targets that require CHAP.
         bool is_narrowed = false;    // Some view leaves a target out.

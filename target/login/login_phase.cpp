@@ -135,6 +135,9 @@ base::Result<void, LoginRefusal> LoginPhase::identify(TextKeys& keys, const Sett
     }
     identity.initiator = initiator;
     identity.initiator_port = initiator + ",i,0x" + base::to_hex(isid_of(first_request_));
+    if (!index.settings().admits_logins) {
+        return LoginRefusal{LoginStatus::service_unavailable, "this node is still catching up with its peer"};
+    }
     if (type == "Discovery") return {};
     if (type != "Normal") return LoginRefusal{LoginStatus::unsupported_session_type, "its SessionType is unknown"};
     if (name.empty()) return LoginRefusal{LoginStatus::missing_parameter, "it gave no TargetName"};
@@ -146,6 +149,9 @@ base::Result<void, LoginRefusal> LoginPhase::identify(TextKeys& keys, const Sett
     if (!tag) return LoginRefusal{LoginStatus::not_found, "the target is not served at this portal"};
     // Hosts try again after a status of class 3, but give up on a first login after one of class 2.
     if (!target->online) return LoginRefusal{LoginStatus::service_unavailable, "the target is offline"};
+    if (!target->admits_logins) {
+        return LoginRefusal{LoginStatus::service_unavailable, "the peer has deleted the target; see `stmfadm status`"};
+    }
     identity.port_tag = *tag;
     append_key(result_.response_text, "TargetPortalGroupTag", std::to_string(*tag));
     return {};

@@ -39,7 +39,7 @@ base::EventLoop& unused_loop() {
 MemoryDaemon::MemoryDaemon(const Setup& setup)
     : node_(setup),
       server_(*node_->framework, unused_loop(), {}),
-      iscsi_(node_->store, server_, node_->loop, workers_, {"127.0.0.1", 3260}),
+      iscsi_(*node_->framework, server_, workers_, {"127.0.0.1", 3260}),
       methods_{node_->loop, workers_, node_->store, *node_->framework, iscsi_} {
     started = static_cast<bool>(iscsi_.start());
     if (started) summary_sender_ = stmfd::send_summary_to_peer(methods_);

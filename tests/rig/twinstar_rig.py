@@ -1,6 +1,7 @@
 """Real daemons on loopback, and a Linux guest to use them, for the tests and benchmarks written in Python."""
 
 import contextlib
+import json
 import os
 import re
 import shlex
@@ -90,9 +91,10 @@ class Node:
         self.process.kill()
         self.process.wait()
 
-    def run(self, tool: str, *words: str) -> subprocess.CompletedProcess[str]:
+    def run(self, tool: str, *words: str, stdin: str | None = None) -> subprocess.CompletedProcess[str]:
         return subprocess.run([self.programs / tool, *words], env=os.environ | {"STMF_STATE_DIR": str(self.state_dir)},
-                              cwd=self.state_dir.parent, capture_output=True, text=True, timeout=PATIENCE_SECONDS)
+                              cwd=self.state_dir.parent, input=stdin, capture_output=True, text=True,
+                              timeout=PATIENCE_SECONDS)
 
     def must(self, tool: str, *words: str) -> str:
         done = self.run(tool, *words)
@@ -120,22 +122,49 @@ def await_activations(node: Node, count: int, cause: Callable[[], object]) -> No
 
 
 @contextlib.contextmanager
-def nodes(count: int) -> Iterator[list[Node]]:
-    """One node, or two that are paired. Relative paths given to their tools are in their temporary folder."""
+def single_nodes(count: int) -> Iterator[list[Node]]:
+    """Relative paths given to their tools are in their temporary folder."""
     with contextlib.ExitStack() as cleanup:
         folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="twinstar-", dir="/var/tmp")))
         running = [Node(folder / f"node{number}", cleanup) for number in range(count)]
         try:
-            if count == 2:
-                for number, node in enumerate(running):
-                    node.must("stmfadm", "pair", "--node", str(number), "--listen", node.link,
-                              "--peer", running[1 - number].link, "--key-file", "key")
-                wait_for("the link", lambda: all(node.run("stmfadm", "status").returncode == 0 for node in running))
             yield running
         except BaseException:
             for node in running:
                 print(f"--- {node.log.name}\n{node.log.read_text()}", flush=True)
             raise
+
+
+def await_green(running: list[Node]) -> None:
+    wait_for("every status to be green", lambda: all(node.run("stmfadm", "status").returncode == 0 for node in running))
+
+
+@contextlib.contextmanager
+def nodes(count: int) -> Iterator[list[Node]]:
+    """One node, or two that are paired with `pair`, so that each has its own settings."""
+    with single_nodes(count) as running:
+        if count == 2:
+            for number, node in enumerate(running):
+                node.must("stmfadm", "pair", "--node", str(number), "--listen", node.link,
+                          "--peer", running[1 - number].link, "--key-file", "key")
+            await_green(running)
+        yield running
+
+
+def invite(node: Node, *words: str) -> str:
+    """Returns the token."""
+    return str(json.loads(node.must("stmfadm", "invite", "--json", "--listen", node.link, *words))["token"])
+
+
+def join(inviter: Node, joiner: Node) -> None:
+    joiner.must("stmfadm", "join", "--listen", joiner.link, invite(inviter))
+
+
+@contextlib.contextmanager
+def joined_pair() -> Iterator[list[Node]]:
+    with single_nodes(2) as pair:
+        join(*pair)
+        yield pair
 
 
 @contextlib.contextmanager

@@ -6,17 +6,13 @@ from pathlib import Path
 
 from iscsi_host import Host, read, register, write
 from stalls import block
-from twinstar_rig import BIN, Node, nodes, released_programs, wait_for
+from twinstar_rig import BIN, Node, await_green, nodes, released_programs, wait_for
 
 RELEASED = released_programs()
 
 
 def owns(node: Node) -> bool:
     return bool(json.loads(node.must("stmfadm", "list-lu", "--json"))[0]["access"] == "active")
-
-
-def await_green(pair: list[Node]) -> None:
-    wait_for("both to be green", lambda: all(node.run("stmfadm", "status").returncode == 0 for node in pair))
 
 
 class MixedPair(unittest.TestCase):

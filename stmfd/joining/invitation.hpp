@@ -1,0 +1,31 @@
+#pragma once
+
+#include "stmfd/admin/params.hpp"
+#include "stmfd/services.hpp"
+
+namespace stmfd {
+
+// The inviting node's side of a join. It listens until one node has joined, or the time is up. A node that is refused
+// does not use the invitation up, so that it can try again once the clashes are gone. join.hpp gives the messages.
+class Invitation : public std::enable_shared_from_this<Invitation> {
+public:
+    // Replaces the node's earlier invitation, and returns the token. Throws a Refusal.
+    static std::string open(Services& services, const std::vector<base::Endpoint>& listen,
+                            std::chrono::seconds lifetime);
+
+    Invitation(Services& services, std::vector<base::Endpoint> listen)
+        : services_(services), listen_(std::move(listen)) {}
+
+private:
+    base::Task<std::string> answer(std::string request);
+    // Returns the reply, or throws a Refusal.
+    base::Task<Json> admit(Params request);
+
+    Services& services_;
+    const std::vector<base::Endpoint> listen_;
+    base::Handle listener_;
+    base::Handle expiry_;
+    bool is_admitting_ = false;
+};
+
+}  // namespace stmfd

@@ -1,0 +1,27 @@
+#pragma once
+
+#include "stmfd/admin/params.hpp"
+#include "stmfd/services.hpp"
+
+namespace stmfd {
+
+// What a node would bring into a pair's configuration. The other node checks it before either saves anything.
+struct Offer {
+    struct Lu {
+        std::string path;
+        bool is_active = false;
+    };
+
+    // These are the objects that would belong to the pair, with their secrets.
+    stmf::ObjectTexts objects;
+    // This has the tags in use for each target.
+    std::map<std::string, std::set<std::uint16_t>> tags;
+    std::map<base::Guid, Lu> lus;
+};
+
+Offer own_offer(const Services& services);
+Json describe_offer(const Offer& offer);
+// Throws a Refusal if it is malformed.
+Offer offer_in(const Params& params);
+
+}  // namespace stmfd
