@@ -1,7 +1,7 @@
 #include "tests/limits/visitor.hpp"
 
 #include "base/async/event_loop.hpp"
-#include "proxy/tls_link.hpp"
+#include "proxy/tls/tls_network.hpp"
 #include "tests/support/process.hpp"
 
 namespace e2e {
@@ -23,8 +23,8 @@ void visit_link(const std::string& endpoint, const std::string& key,
                 const std::function<base::ByteVector()>& once_open) {
     Visitor visitor;
     const support::Port own;
-    const auto link = proxy::make_tls_link(visitor.loop, *base::Endpoint::parse(own.endpoint()),
-                                           *base::Endpoint::parse(endpoint), key);
+    const proxy::Link addresses{*base::Endpoint::parse(own.endpoint()), *base::Endpoint::parse(endpoint)};
+    const auto link = proxy::TlsNetwork(visitor.loop).make_link({{addresses}, key, {}});
     visitor.on_open = [&] { (*link)->send(once_open()); };
     (*link)->start({1, 2}, visitor);
     visitor.loop.run();
