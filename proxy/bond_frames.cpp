@@ -18,6 +18,8 @@ base::ByteVector encode_head(const Frame& frame) {
     } else if (const auto* data = std::get_if<Data>(&frame)) {
         head.u64(data->offset);
         payload_bytes = data->payload.size();
+    } else if (const auto* end = std::get_if<End>(&frame)) {
+        head.u64(end->sent_bytes);
     }
     base::put24(head.view(), 1, head.size() - frame_header_bytes + payload_bytes);
     return head.take();
@@ -35,7 +37,9 @@ std::optional<Frame> decode_frame(base::Bytes frame) {
         case data_kind:
             if (body.size() < 8) return std::nullopt;
             return Data{base::be64(body, 0), body.subspan(8)};
-        case end_kind: return End{};
+        case end_kind:
+            if (body.size() < 8) return std::nullopt;
+            return End{base::be64(body, 0)};
         default: return Unknown{};
     }
 }

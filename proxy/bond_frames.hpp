@@ -39,7 +39,10 @@ struct Data {
 };
 
 // The sender has ended the stream, and is about to close every link.
-struct End {};
+struct End {
+    // This much of the stream was given to the links.
+    std::uint64_t sent_bytes = 0;
+};
 
 struct Unknown {};
 

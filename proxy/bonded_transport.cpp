@@ -76,7 +76,7 @@ void BondedTransport::send(base::Bytes bytes) {
 void BondedTransport::drop() {
     for (const auto& link : links_) {
         // If this frame gets through, the peer need not wait to find the other links silent.
-        if (link->is_joined()) link->send(bond::End{});
+        if (link->is_joined()) link->send(bond::End{session_.next_offset});
         if (link->state != Member::State::down) drop_link(*link, {});
     }
     session_ = {};
@@ -86,7 +86,7 @@ void BondedTransport::drop() {
 void BondedTransport::stop() {
     if (std::exchange(listener_, nullptr) == nullptr) return;
     for (const auto& link : links_) {
-        if (link->is_joined()) link->send(bond::End{});
+        if (link->is_joined()) link->send(bond::End{session_.next_offset});
         link->transport->stop();
         forget_connection(*link, {});
     }
@@ -107,8 +107,8 @@ std::vector<std::string> BondedTransport::link_problems() const {
 
 std::string BondedTransport::problem_of(const Member& link) const {
     // The link's own account comes first, since it can name addresses.
-    for (std::string& problem : link.transport->link_problems()) {
-        if (!problem.empty()) return std::move(problem);
+    for (const std::string& problem : link.transport->link_problems()) {
+        if (!problem.empty()) return fmt::format("link {}: {}", link.index + 1, problem);
     }
     if (!link.is_joined()) return link.problem.empty() ? link.describe(link_has_no_peer) : link.problem;
     if (!link.is_heard()) return link.describe(link_carries_nothing);
@@ -176,7 +176,7 @@ void BondedTransport::on_frame(Member& link, const bond::Frame& frame) {
     if (hello != nullptr) return on_hello(link, *hello);
     if (const auto* status = std::get_if<bond::Status>(&frame)) return on_status(link, *status);
     if (const auto* data = std::get_if<bond::Data>(&frame)) return on_data(link, *data);
-    if (std::holds_alternative<bond::End>(frame)) close("the peer closed the connection");
+    if (const auto* end = std::get_if<bond::End>(&frame)) on_end(*end);
 }
 
 void BondedTransport::on_hello(Member& link, const bond::Hello& hello) {
@@ -233,6 +233,12 @@ void BondedTransport::on_data(Member& link, const bond::Data& data) {
     listener_->received(fresh);
 }
 
+void BondedTransport::on_end(const bond::End& end) {
+    const std::string why = "the peer closed the connection";
+    // This frame may have overtaken the last bytes. Their link ends behind them, unless it has failed.
+    session_.received_bytes < end.sent_bytes ? doubt_peer(why) : close(why);
+}
+
 void BondedTransport::on_violation(Member& link) {
     if (link.is_joined()) return close("it sent a malformed frame");
     drop_link(link, {});
@@ -284,7 +290,8 @@ void BondedTransport::send_data() {
     std::uint64_t& offset = session_.next_offset;
     offset = std::max(offset, kept.acknowledged());
     const std::uint64_t end = std::min(kept.end(), kept.acknowledged() + window_bytes);
-    while (offset < end) {
+    // The backlog is checked here too, since the peer can move the stream many times between two ticks.
+    while (offset < end && session_.carrier->transport->unsent_bytes() <= max_link_backlog_bytes) {
         base::Bytes piece = kept.piece_at(offset);
         piece = piece.first(std::min<std::size_t>({piece.size(), end - offset, bond::max_payload_bytes}));
         session_.carrier->send(bond::Data{offset, piece});

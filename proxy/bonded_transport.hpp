@@ -77,6 +77,7 @@ private:
     void on_hello(Member& link, const bond::Hello& hello);
     void on_status(Member& link, const bond::Status& status);
     void on_data(Member& link, const bond::Data& data);
+    void on_end(const bond::End& end);
     void on_violation(Member& link);
 
     void tick();

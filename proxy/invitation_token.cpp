@@ -111,7 +111,9 @@ base::Result<base::ByteVector> checked_fields(std::string_view text) {
         std::exchange((*bytes)[token_length_at], static_cast<std::uint8_t>(bytes->size()));
     const std::size_t end = bytes->size() - token_checksum_bytes;
     if (base::be32(*bytes, end) != base::crc32c(base::Bytes(*bytes).first(end))) {
-        return bytes->size() < stated_length ? token_cut_short() : token_mistyped();
+        // One letter holds bits of both the version and the length, so a slip in it changes both.
+        const bool is_cut = (*bytes)[0] == token_version && bytes->size() < stated_length;
+        return is_cut ? token_cut_short() : token_mistyped();
     }
     if (to_base32(*bytes) != digits) return token_mistyped();
     bytes->resize(end);

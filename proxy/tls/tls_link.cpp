@@ -43,6 +43,8 @@ void TlsLink::send(base::Bytes bytes) {
 std::size_t TlsLink::unsent_bytes() const { return link_ ? link_->queued.size() + link_->sending.size() : 0; }
 
 void TlsLink::drop() {
+    // Without a link, this node is dialling already, or has been stopped.
+    if (!link_) return;
     end_link();
     dial_after(redial_delay);
 }
