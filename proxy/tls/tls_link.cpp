@@ -20,7 +20,8 @@ TlsLink::TlsLink(base::EventLoop& loop, std::shared_ptr<ListeningPort> port, con
     set_keys(settings.key, settings.next_key);
 }
 
-TlsLink::~TlsLink() { stop(); }
+// The last write throws only if memory has run out.
+TlsLink::~TlsLink() { stop(); }  // NOLINT(bugprone-exception-escape)
 
 void TlsLink::start(const Greeting& own, Listener& listener) {
     own_ = own;

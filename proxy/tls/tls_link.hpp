@@ -13,7 +13,7 @@ class TlsLink final : public Transport, private ListeningPort::Service {
 public:
     TlsLink(base::EventLoop& loop, std::shared_ptr<ListeningPort> port, const LinkSettings& settings,
             std::size_t index);
-    ~TlsLink() override;
+    ~TlsLink() override;  // NOLINT(bugprone-exception-escape)
 
     void start(const Greeting& own, Listener& listener) override;
     void send(base::Bytes bytes) override;
