@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <boost/asio/post.hpp>
 #include <boost/asio/write.hpp>
 
 namespace proxy {
@@ -34,9 +35,15 @@ void TlsLink::send(base::Bytes bytes) {
     if (!link_ || bytes.empty()) return;
     // The write starts later, so that all that is sent in this turn of the loop shares a TLS record.
     if (link_->queued.empty() && link_->sending.empty()) {
-        loop_.post([this, link = link_] {
+        const auto start_write = [this, link = link_] {
             if (!link->connection->has_ended()) write(link);
-        });
+        };
+        // A bond sends even while it is destroyed. The loop may have stopped by then, and only Asio frees what is left.
+        if (place_.count > 1) {
+            boost::asio::post(loop_.context(), start_write);
+        } else {
+            loop_.post(start_write);
+        }
     }
     link_->queued.insert(link_->queued.end(), bytes.begin(), bytes.end());
 }
