@@ -66,7 +66,7 @@ def register(key: int) -> Command:
 
 
 class Host:
-    def __init__(self, url: str, name: str = "host") -> None:
+    def __init__(self, url: str, name: str = "host", secret: str | None = None) -> None:
         portal, target, lun = url.removeprefix("iscsi://").split("/")
         self._lun = int(lun)
         initiator = name if name.startswith("iqn.") else f"iqn.2026-01.test:{name}"
@@ -76,6 +76,8 @@ class Host:
         self._callback = _CALLBACK(self._end)
         _lib.iscsi_set_targetname(self._session, target.encode())
         _lib.iscsi_set_session_type(self._session, 2)
+        if secret is not None:
+            _lib.iscsi_set_initiator_username_pwd(self._session, initiator.encode(), secret.encode())
         _lib.iscsi_set_noautoreconnect(self._session, 1)
         if _lib.iscsi_connect_sync(self._session, portal.encode()) != 0 or _lib.iscsi_login_sync(self._session) != 0:
             raise ConnectionError(f"cannot log in to {url}: {_lib.iscsi_get_error(self._session).decode()}")

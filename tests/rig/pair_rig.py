@@ -58,10 +58,9 @@ def discover(portal: str) -> dict[str, set[str]]:
 
 def admits(node: Node, secret: str | None = None, lun: int = 0) -> bool:
     """Whether HOST can log in to TARGET, and finds a disk there."""
-    login = "" if secret is None else f"{HOST}%{secret}@"
-    done = subprocess.run(["iscsi-inq", "-i", HOST, f"iscsi://{login}{node.portal}/{TARGET}/{lun}"],
-                          capture_output=True, text=True, timeout=PATIENCE_SECONDS)
-    return done.returncode == 0 and "DIRECT_ACCESS" in done.stdout
+    with contextlib.suppress(ConnectionError), Host(url(node, lun=lun), HOST, secret) as host:
+        return host.must(Command(struct.pack(">B3xBx", 0x12, 36), takes=36))[0] == 0
+    return False
 
 
 def designators(host: Host) -> dict[tuple[int, int], bytes]:

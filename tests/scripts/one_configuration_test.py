@@ -235,11 +235,10 @@ class Apart(Joined):
         with hosts[0] as host:
             disk = designators(host)[NAA]
             self.assertEqual([len(clashes) for clashes in self.clashes()], [2, 2])
-            self.assertEqual([admits(node, lun=1) for node in self.pair], [False, False])
-            self.assertEqual([admits(node, lun=0) for node in self.pair], [True, True])
+            self.assertEqual(identity(url(self.b, lun=1))[NAA], disk)
+            self.assertNotEqual(identity(url(self.a, lun=1))[NAA], disk)
             self.assert_refused(self.a.run("stmfadm", "settle", "--node", "0"), "not everything is settled")
-            if host.run(read(0, 1)) == "good":
-                self.assertEqual(designators(host)[NAA], disk)
+            self.assertEqual(host.must(read(0, 1)), block("on b"))
         self.a.must("stmfadm", "settle", "--node", "1")
         self.assert_alike(*self.pair)
 
