@@ -11,7 +11,7 @@ fail() {
 
 step() { echo "== $*"; }
 
-# on NODE TOOL WORD...: runs a tool against a node outside the guest. Also: kill, restart, portal,
+# on NODE TOOL WORD...: runs a tool against a node outside the guest. Also: kill, restart, replace, portal,
 # allocated FILE, and file NAME TEXT.
 on() {
     local status

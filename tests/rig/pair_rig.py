@@ -73,8 +73,8 @@ def designators(host: Host) -> dict[tuple[int, int], bytes]:
     return found
 
 
-def identity(address: str) -> dict[tuple[int, int], bytes]:
-    with Host(address) as host:
+def identity(address: str, secret: str | None = None) -> dict[tuple[int, int], bytes]:
+    with Host(address, HOST, secret) as host:
         return designators(host)
 
 

@@ -190,6 +190,10 @@ def _serve(pair: list[Node], number: str, verb: str, *words: str) -> tuple[int, 
         node.kill()
     elif verb == "restart":
         node.restart()
+    elif verb == "replace":
+        shutil.rmtree(node.state_dir)
+        node.restart()
+        join(pair[1 - int(number)], node)
     elif verb == "portal":
         return 0, node.portal
     elif verb == "allocated":

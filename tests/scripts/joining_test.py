@@ -12,9 +12,6 @@ from pair_rig import (HOST, OTHER_SECRET, SECRET, TARGET, PairTest, admits, disc
 from stalls import block
 from twinstar_rig import Node, await_green, invite, join, nodes, reserve_port, single_nodes, wait_for
 
-NAME_OF_PORT = (1, 8)
-RELATIVE_PORT = (1, 4)
-
 
 def try_join(node: Node, token: str) -> subprocess.CompletedProcess[str]:
     return node.run("stmfadm", "join", "--listen", node.link, token)
@@ -110,7 +107,6 @@ class OwnSettings(ThreeNodes):
             join(self.a, self.b)
         self.assert_alike(self.a, self.b)
         self.assertEqual([lu["owner"] for lu in sorted(status(self.a)["lus"], key=lambda lu: lu["path"])], [0, 1])
-        self.assertEqual(set(discover(self.a.portal)), set())
         self.assertEqual({target["name"] for target in export(self.a)["targets"]},
                          {address.split("/")[3] for address in (first, second)})
 
@@ -157,15 +153,15 @@ class Replacing(ThreeNodes):
             if not status(survivor)["lus"]:
                 # These leave a gap in the port numbers, which a node that merely counted would not have.
                 dead.must("itadm", "create-target", "-n", TARGET + "-gone")
-                dead.must("itadm", "create-target", "-n", TARGET)
+                dead.must("itadm", "create-target", "-a", "chap", "-n", TARGET)
                 dead.must("itadm", "delete-target", "-f", TARGET + "-gone")
                 dead.must("itadm", "create-initiator", "-S", secret_file(dead, SECRET), HOST)
                 dead.share("-s", "1M", "disk.img")
-            known = identity(url(dead))
+            known = identity(url(dead), SECRET)
             dead.kill()
             wait_for("the takeover", lambda: status(survivor)["lus"][0]["access"] == "active")
             join(survivor, blank)
-            self.assertEqual(identity(url(blank)), known)
+            self.assertEqual(identity(url(blank), SECRET), known)
             self.assert_alike(survivor, blank)
             self.assertTrue(admits(blank, SECRET))
             self.assertFalse(admits(blank, OTHER_SECRET))

@@ -4,6 +4,7 @@ import concurrent.futures
 import contextlib
 import json
 import re
+import time
 import unittest
 from collections.abc import Callable
 
@@ -11,7 +12,7 @@ from iscsi_host import Host, read, write
 from pair_rig import (HOST, OTHER_SECRET, SECRET, TARGET, PairTest, admits, designators, discover, export, identity,
                       make_lu, problems, secret_file, status, url)
 from stalls import block
-from twinstar_rig import Node, await_green, joined_pair, reserve_port, single_nodes, wait_for
+from twinstar_rig import PATIENCE_SECONDS, Node, await_green, joined_pair, reserve_port, single_nodes, wait_for
 
 NAA = (0, 3)
 NAME_OF_PORT = (1, 8)
@@ -62,7 +63,7 @@ class Whole(Joined):
         self.assertEqual([admits(node) for node in self.pair], [True, True])
         self.assert_refused(self.b.run("stmfadm", "modify-lu", "-p", "blk=4096", guid), "blk")
         self.b.must("stmfadm", "standby-lu", guid)
-        self.assertEqual([status(node)["lus"][0]["access"] for node in self.pair], ["standby", "standby"])
+        self.assertEqual([status(node)["lus"][0]["owner"] for node in self.pair], [None, None])
         self.a.must("stmfadm", "takeover")
         self.b.must("stmfadm", "delete-lu", guid)
         self.assertEqual([(status(node)["lus"], status(node)["views"]) for node in self.pair], [([], [])] * 2)
@@ -175,10 +176,18 @@ class Apart(Joined):
                   f"itadm modify-target -a chap {TARGET}")
         self.b.kill()
         self.a.must("itadm", "modify-initiator", "-S", secret_file(self.a, OTHER_SECRET), HOST)
+
+        def ever_admits_the_old_secret() -> bool:
+            deadline = time.monotonic() + PATIENCE_SECONDS
+            while not admits(self.b, OTHER_SECRET) and time.monotonic() < deadline:
+                if admits(self.b, SECRET):
+                    return True
+            return False
+
         with concurrent.futures.ThreadPoolExecutor() as pool:
-            restart = pool.submit(self.b.restart)
-            while not restart.done():
-                self.assertFalse(admits(self.b, SECRET))
+            trying = pool.submit(ever_admits_the_old_secret)
+            self.b.restart()
+            self.assertFalse(trying.result())
         self.assertTrue(admits(self.b, OTHER_SECRET))
 
     def test_changes_to_different_objects_are_merged_and_removals_stay(self) -> None:
@@ -237,9 +246,13 @@ class Apart(Joined):
             self.assertEqual([len(clashes) for clashes in self.clashes()], [2, 2])
             self.assertEqual(identity(url(self.b, lun=1))[NAA], disk)
             self.assertNotEqual(identity(url(self.a, lun=1))[NAA], disk)
-            self.assert_refused(self.a.run("stmfadm", "settle", "--node", "0"), "not everything is settled")
             self.assertEqual(host.must(read(0, 1)), block("on b"))
-        self.a.must("stmfadm", "settle", "--node", "1")
+            # The view that is not wanted goes, but its LUN is not given to the other disk while the host is there.
+            self.assert_refused(self.a.run("stmfadm", "settle", "--node", "0"), "not everything is settled")
+            self.assertEqual(host.run(read(0, 1)), "5/25/00")
+        wait_for("the logout", lambda: not status(self.b)["hosts"])
+        self.a.must("stmfadm", "settle", "--node", "0")
+        self.assertEqual(identity(url(self.b, lun=1))[NAA], identity(url(self.a, lun=1))[NAA])
         self.assert_alike(*self.pair)
 
 

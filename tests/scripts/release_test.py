@@ -5,6 +5,7 @@ import unittest
 from pathlib import Path
 
 from iscsi_host import Host, read, register, write
+from pair_rig import export, load, status
 from stalls import block
 from twinstar_rig import BIN, Node, await_green, nodes, released_programs, wait_for
 
@@ -50,6 +51,28 @@ class MixedPair(unittest.TestCase):
                 use_both_paths("during the upgrade")
             self.assertEqual(json.loads(pair[0].must("stmfadm", "status", "--json"))["pair"]["link_version"], 1)
             self.assertNotIn("malformed", "".join(node.log.read_text() for node in pair))
+
+    def test_a_released_pair_upgrades_under_load_and_then_shares_its_configuration(self) -> None:
+        with nodes(2) as pair:
+            for node in pair:
+                node.restart_as(RELEASED)
+            urls = [pair[0].share("-s", "16M", "-p", "peer-access=non-optimized", "disk.img"),
+                    pair[1].share("disk.img")]
+            for number, node in enumerate(pair):
+                await_green(pair)
+                # The load comes through the other node, and follows the disk as the upgraded one hands it over.
+                with load(urls[1 - number]) as running:
+                    self.assertTrue(owns(node))
+                    node.restart_as(BIN)
+                    running.await_progress()
+                    wait_for("the link", lambda: status(node)["pair"]["connected"])
+                    if number == 0:
+                        self.assertIn("this release", node.run("stmfadm", "merge-config").stderr)
+            with load(urls[0]), Host(urls[1]):
+                pair[1].must("stmfadm", "merge-config")
+                pair[0].must("stmfadm", "rotate-key")
+            self.assertEqual(export(pair[0]), export(pair[1]))
+            await_green(pair)
 
     def test_the_release_owns_the_disk_first(self) -> None:
         self.check(RELEASED, BIN)
