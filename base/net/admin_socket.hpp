@@ -11,7 +11,8 @@
 namespace base {
 
 constexpr const char* admin_socket_name = "admin.sock";
-constexpr std::size_t max_admin_request_bytes = std::size_t{4} << 20;
+// This is enough for `apply` with 16,384 LUs and their views.
+constexpr std::size_t max_admin_request_bytes = std::size_t{16} << 20;
 constexpr std::size_t max_door_packet_bytes = 65536;
 
 // Returns $STMF_STATE_DIR if that is set, and otherwise /var/lib/stmf.

@@ -89,17 +89,22 @@ base::Result<void> check_groups(const Config& config, const View& view) {
     return {};
 }
 
+std::bitset<scsi::max_lun + 1> luns_in_use(const Config& config, std::span<const View> views) {
+    std::bitset<scsi::max_lun + 1> used;
+    for (const auto& [guid, others] : config.views) {
+        for (const View& other : others) {
+            if (std::ranges::any_of(views, [&](const View& view) { return overlap(view, other); })) used.set(other.lun);
+        }
+    }
+    return used;
+}
+
 base::Result<scsi::Lun> choose_lun(const Config& config, const View& view, std::optional<scsi::Lun> lun) {
     if (const auto named = check_groups(config, view); !named) return named.error();
     if (lun > scsi::max_lun) {
         return Error{Errc::invalid_argument, fmt::format("{}: Logical unit number must be less than 16384", *lun)};
     }
-    std::bitset<scsi::max_lun + 1> used;
-    for (const auto& [guid, views] : config.views) {
-        for (const View& other : views) {
-            if (lun.value_or(other.lun) == other.lun && overlap(view, other)) used.set(other.lun);
-        }
-    }
+    const auto used = luns_in_use(config, {&view, 1});
     for (scsi::Lun free = lun.value_or(0); free <= lun.value_or(scsi::max_lun); ++free) {
         if (!used[free]) return free;
     }

@@ -1,5 +1,8 @@
 #pragma once
 
+#include <bitset>
+#include <span>
+
 #include "stmf/config/config.hpp"
 #include "stmf/config/views_by_lun.hpp"
 
@@ -26,6 +29,9 @@ bool may_discover(const Config& config, const std::string& initiator, const std:
 bool overlap(const View& one, const View& other);
 // Fails unless the groups that `view` names exist.
 base::Result<void> check_groups(const Config& config, const View& view);
+// Returns the LUNs of the views that overlap any of `views`.
+std::bitset<scsi::max_lun + 1> luns_in_use(const Config& config, std::span<const View> views);
+
 // Returns `lun` if no view that overlaps `view` uses it. Without `lun`, returns the lowest LUN that is free in that
 // sense.
 base::Result<scsi::Lun> choose_lun(const Config& config, const View& view, std::optional<scsi::Lun> lun);

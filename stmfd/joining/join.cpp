@@ -85,9 +85,9 @@ base::Task<Clashes> join_inviter(Services& services, std::vector<base::Endpoint>
     }
     stmf::LinkSettings link{match_addresses(listen, invitation.addresses)};
     must(stmf::check_may_join(node));
-    // Holding the ports shows, before the inviter saves anything, that this node can listen on them.
+    // This shows, before the inviter saves anything, that this node can listen on them.
     const stmf::Environment::Answerer nobody = [](auto) -> base::Task<std::string> { co_return ""; };
-    const base::Handle ports = must(node.environment().listen_for_joiner(listen, random_key(), nobody));
+    must(node.environment().listen_for_joiner(listen, random_key(), nobody));
 
     const Params reply = co_await ask_inviter(services, invitation, link.links);
     if (reply.has("clashes")) co_return reply.texts("clashes");

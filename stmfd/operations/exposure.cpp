@@ -86,14 +86,8 @@ scsi::Lun lun_for(const stmf::Config& config, const base::Guid& guid, const std:
             taken.set(one.lun);
         }
     }
-    std::bitset<scsi::max_lun + 1> taken_here;
-    for (const auto& [other, others] : config.views) {
-        for (const stmf::View& existing : others) {
-            if (other == guid) wanted.push_back(existing.lun);
-            const auto overlaps = [&](const stmf::View& view) { return stmf::overlap(view, existing); };
-            if (std::any_of(views.begin(), views.end(), overlaps)) taken_here.set(existing.lun);
-        }
-    }
+    for (const stmf::View& existing : config.views.copy_of(guid)) wanted.push_back(existing.lun);
+    const auto taken_here = stmf::luns_in_use(config, views);
     for (const scsi::Lun lun : wanted) {
         if (!taken_here[lun]) return lun;
     }

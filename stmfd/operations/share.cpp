@@ -31,17 +31,25 @@ Task<> await_peers_lus(Services& services) {
 
 // Returns the LU that the store already is, under whatever name, or else makes it one.
 Task<Result<base::Guid>> find_or_add_lu(Services& services, const stmf::NewLu& wanted, ShareProgress& progress) {
+    if (const stmf::LuPtr lu = services.node.lus.find_by_path(wanted.path); lu && lu->record()->path == wanted.path)
+        co_return lu->guid();
+    const stmf::GuidMap<stmf::LuIndex::Keys> lus = services.node.lus.index().keys();
     std::vector<base::Guid> guids;
-    std::vector<lu::KnownStore> known;
-    for (const auto& [guid, lu] : services.node.lus.all()) {
-        if (lu->record()->path == wanted.path) co_return guid;
-        guids.push_back(guid);
-        known.push_back({lu->record()->path, lu->record()->owner.store});
-    }
     lu::Storage& storage = services.storage();
     const lu::WantedStore store{wanted.path, wanted.properties.size_bytes,
                                 wanted.meta_path.empty() ? metadata_path(wanted) : ""};
-    const auto found = co_await services.on_worker([&] { return storage.find_or_create(store, known); });
+    const auto find_or_create = [&] {
+        // A store that is new can be no other LU's, which saves going through them all.
+        auto first = storage.find_or_create(store, {});
+        if (!first || first->was_created) return first;
+        std::vector<lu::KnownStore> known;
+        for (const auto& [guid, keys] : lus) {
+            guids.push_back(guid);
+            known.push_back({keys.path, keys.store});
+        }
+        return storage.find_or_create(store, known);
+    };
+    const auto found = co_await services.on_worker(find_or_create);
     if (!found) co_return found.error();
     progress.created_store = found->was_created;
     if (found->known_as) co_return guids.at(*found->known_as);

@@ -45,9 +45,9 @@ protected:
 
 TEST_F(Admin, RequestsHaveASizeAndADepth) {
     std::string longest = request("state.get", "");
-    longest.resize(4 * mib, ' ');
+    longest.resize(16 * mib, ' ');
     EXPECT_TRUE(contains(ask(longest), R"("result")"));
-    EXPECT_TRUE(contains(ask(longest + " "), "the request is larger than 4 MiB"));
+    EXPECT_TRUE(contains(ask(longest + " "), "the request is larger than 16 MiB"));
 
     const auto nested = [](std::size_t levels) {
         return request("state.get", "", std::string(levels - 1, '[') + R"("[\"[")" + std::string(levels - 1, ']'));

@@ -269,8 +269,8 @@ TEST(Rpc, GivesTheStandardsCodesAndGoesOn) {
 TEST(Rpc, LimitsSizeAndConnections) {
     const Node node;
     const Wire large(node);
-    large.send(std::string(5 << 20, ' '));
-    EXPECT_EQ(large.reply()["error"]["message"], "the request is larger than 4 MiB");
+    large.send(std::string(17 << 20, ' '));
+    EXPECT_EQ(large.reply()["error"]["message"], "the request is larger than 16 MiB");
 
     std::vector<Wire> idle;
     while (idle.size() < 256) idle.emplace_back(node).send("{");
