@@ -63,7 +63,7 @@ public:
             searched_ = input_.size();
             hold(input_.size());
             if (input_.size() > base::max_admin_request_bytes) {
-                return close_with("invalid_argument", "the request is larger than 4 MiB");
+                return close_with("invalid_argument", "the request is larger than 16 MiB");
             }
             if (input_.size() > small_request_bytes && total_bytes > max_total_bytes) {
                 return close_with("busy", "resource busy: stmfd holds 32 MiB of other requests; try again");

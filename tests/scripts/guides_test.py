@@ -14,6 +14,7 @@ import contextlib
 import functools
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -26,7 +27,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from iscsi_host import BLOCK, Host, read, write
-from twinstar_rig import BIN, PATIENCE_SECONDS, ROOT, Node, wait_for
+from twinstar_rig import BIN, PATIENCE_SECONDS, ROOT, Node, join, wait_for
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 NOT_RUN = "*Not run by the manual's test: "
@@ -34,12 +35,11 @@ TOOLS = "stmfd|stmfadm|itadm|sbdadm|aluaadm|mpathadm"
 PLUGIN = BIN.parent / "lib" / "nbdkit-mpath-plugin.so"
 
 ADDRESSES = {"a": "192.0.2.1", "b": "192.0.2.2"}
-OTHER_ADDRESSES = ["198.51.100.1"]
+OTHER_ADDRESSES = ["198.51.100.1", "198.51.100.2"]
 DISKS = "/srv/disks"
 HOST = "iqn.2026-01.com.example:web1"
 GUID = "60254530A1B2C3D4E5F60718293A4B5C"
-TARGETS = {"a": "iqn.2010-08.org.illumos:02:5e1c9a04-7b3d-4f26-9c58-d0a6e2b47f13",
-           "b": "iqn.2010-08.org.illumos:02:c83f2d71-0e95-4a6b-b214-79f5c3d8a0e6"}
+TARGET = "iqn.2010-08.org.illumos:02:5e1c9a04-7b3d-4f26-9c58-d0a6e2b47f13"
 
 PROMPT = re.compile(r"(a#|b#|host#|host\$|ceph#|illumos#|\$) (.*)")
 ONLY_LOOKS = re.compile(r"\w+adm (status|stats|list|show|iostat)")
@@ -48,7 +48,8 @@ KEEPS_RUNNING = re.compile(r"scripts/demo|.* &")
 MEASURES = re.compile(r"\w+adm (stats|iostat|exercise)")
 
 # Each of these is random. One that a page shows must stand for the same real one all through that page.
-IDENTITIES = [r"6025453[0-9A-F]{25}", r"6025453[0-9a-f]{25}", r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}"]
+IDENTITIES = [r"6025453[0-9A-F]{25}", r"6025453[0-9a-f]{25}", r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}",
+              r"tw0[0-9a-z]{50,}"]
 # These differ from run to run: ports, process ids, a temporary folder, and the client's disk numbers and ISIDs.
 VARYING = [r"(?<=127\.0\.0\.1:)\d+", r"(?<=pid )\d+", r"/proc/\d+/fd/\d+", r"twinstar-demo\.\w+",
            r"(?m:^\d+\.0(?= ))", r"(?<= )[0-9a-f]{4}(?= one-way)"]
@@ -132,7 +133,7 @@ def tidy(command: str, output: str) -> str:
 
 
 class Identities:
-    """Knows which real GUID or target name each one on a page stands for."""
+    """Knows which real GUID, target name or token each one on a page stands for."""
 
     def __init__(self) -> None:
         self.real: dict[str, str] = {}
@@ -203,6 +204,9 @@ class Example:
                 assert self.nodes[name].process.wait(PATIENCE_SECONDS) == 0, f"node {name} did not stop cleanly"
             case ["kill", name]:
                 self.nodes[name].kill()
+            case ["wipe", name]:
+                self.nodes[name].kill()
+                shutil.rmtree(self.nodes[name].state_dir)
             case ["pause", name]:
                 self.nodes[name].process.send_signal(signal.SIGSTOP)
             case ["pair"]:
@@ -231,15 +235,11 @@ class Example:
 
     def make_pair(self) -> None:
         """Leaves the nodes as the guide to setting up a pair does, with disk0.img active on a."""
-        for number, (name, peer) in enumerate((("a", "b"), ("b", "a"))):
+        for name in "a", "b":
             self.start(name)
-            node = self.nodes[name]
-            node.must("stmfadm", "pair", "--node", str(number), "--listen", node.link,
-                      "--peer", f"{ADDRESSES[peer]}:3261", "--key-file", "key")
-            node.must("itadm", "create-target", "-n", TARGETS[name])
-        self.await_health()
-        for node in self.nodes.values():
-            node.share("-s", "100G", "-p", f"guid={GUID}", f"{self.folder}/disks/disk0.img")
+        join(self.nodes["a"], self.nodes["b"])
+        self.nodes["a"].must("itadm", "create-target", "-n", TARGET)
+        self.nodes["a"].share("-s", "100G", "-p", f"guid={GUID}", f"{self.folder}/disks/disk0.img")
         self.await_health()
 
     def await_health(self) -> None:
