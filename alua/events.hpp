@@ -15,8 +15,20 @@ namespace alua {
 // What a node tells its peer that it is doing with a logical unit.
 enum class AnnouncedRole : std::uint8_t { idle, taking, active, yielded, released };
 
-// Why a logical unit moves.
-enum class Cause : std::uint8_t { operator_command, host_command, shutdown, store_fault, no_owner };
+// Why a logical unit moves. The first release knows the causes up to `no_owner`.
+enum class Cause : std::uint8_t {
+    operator_command,
+    host_command,
+    shutdown,
+    store_fault,
+    no_owner,
+    maintenance,   // The owner is going into maintenance.
+    portals_down,  // The owner has lost the network links of all its portals.
+};
+constexpr Cause last_cause = Cause::portals_down;
+
+// Whether the owner gives the LU away because something has failed, without anybody having asked.
+constexpr bool is_owners_fault(Cause cause) { return cause == Cause::store_fault || cause == Cause::portals_down; }
 
 // One message of the negotiation between the nodes. The receiver of a grant answers by announcing `active`, or with a
 // decline. Until then, or until the link is lost, the sender of the grant does nothing with the LU.
@@ -55,6 +67,10 @@ struct PairingChanged {
 // Without automatic takeover, a paired node takes an LU only when someone asks it to.
 struct TakeoverChanged {
     bool automatic = true;
+};
+// A node in maintenance takes no LU, whoever asks and whatever becomes of the peer.
+struct MaintenanceChanged {
+    bool in_maintenance = false;
 };
 // The link is up, and the peer has announced its role for each LU that it knows.
 struct LinkUp {};
@@ -118,10 +134,11 @@ struct CloseFailed {
 
 }  // namespace event
 
-using Event = std::variant<event::Started, event::PairingChanged, event::LinkUp, event::LinkDown, event::PeerAnnounced,
-                           event::PeerStep, event::SharingFound, event::Fenced, event::Stopping, event::Wanted,
-                           event::Expired, event::Looked, event::Opened, event::OpenFailed, event::Superseded,
-                           event::Drained, event::Closed, event::CloseFailed, event::TakeoverChanged, event::PeerStuck>;
+using Event =
+    std::variant<event::Started, event::PairingChanged, event::LinkUp, event::LinkDown, event::PeerAnnounced,
+                 event::PeerStep, event::SharingFound, event::Fenced, event::Stopping, event::Wanted, event::Expired,
+                 event::Looked, event::Opened, event::OpenFailed, event::Superseded, event::Drained, event::Closed,
+                 event::CloseFailed, event::TakeoverChanged, event::PeerStuck, event::MaintenanceChanged>;
 
 namespace action {
 

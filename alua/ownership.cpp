@@ -34,6 +34,8 @@ constexpr const char* has_lost_writes =
     "a flush failed while its cache held acknowledged writes; mend the storage, check the hosts' file systems, and "
     "run takeover";
 constexpr const char* is_manual = "automatic takeover is off; run takeover on the node that is to serve it";
+constexpr const char* is_in_maintenance =
+    "the node that would take it is in maintenance; to end that, run `stmfadm maintenance off` there";
 constexpr const char* has_stranger = "a node outside this pair served it last; if that node is done, run takeover";
 
 std::string lacks_proof(bool metadata_is_private) {
@@ -50,6 +52,7 @@ Ownership::Ownership(const Start& start)
     : node_(start.node),
       paired_(start.paired),
       automatic_(start.automatic),
+      in_maintenance_(start.in_maintenance),
       sharing_(start.sharing),
       state_(start.active_in_epoch ? RoleState(role::Active{*start.active_in_epoch}) : RoleState(role::Standby{})) {}
 
@@ -96,7 +99,8 @@ std::optional<std::string> Ownership::objection_to(const PendingGoal& wanted) co
         case Goal::take:
             if (role() == Role::active) return std::nullopt;
             if (stopping_) return is_stopping;
-            if (waits_to_be_asked() && (wanted.cause == Cause::shutdown || wanted.cause == Cause::store_fault)) {
+            if (in_maintenance_) return is_in_maintenance;
+            if (waits_to_be_asked() && (wanted.cause == Cause::shutdown || is_owners_fault(wanted.cause))) {
                 return is_manual;
             }
             if (sharing_ == Sharing::different) return files_differ;
@@ -173,6 +177,7 @@ void Ownership::decide_next_step() {
     // Without the link, only the metadata can tell that the peer has imported a released LU.
     if (role() == Role::released && paired_ && !peer_.linked) return look();
     if (role() != Role::standby) return;
+    if (in_maintenance_) finish(Goal::take, is_in_maintenance);
     if (peer_.answers() && pursues(Goal::take)) {
         if (!peer_.is_active()) return request(pending_->cause);
         // The owner is not disturbed before this node has found that it reaches the same store.
@@ -197,6 +202,10 @@ void Ownership::request(Cause cause) {
 
 // A grant is used even if it comes after this node has stopped waiting, since the LU now has no owner.
 void Ownership::on_grant(Cause cause) {
+    if (in_maintenance_ && role() == Role::standby) {
+        actions_.emplace_back(action::Send{Step::decline, cause, is_in_maintenance});
+        return;
+    }
     if (!stopping_ && (role() == Role::requesting || role() == Role::standby)) {
         return open(Proof::peer_released, {.cause = cause, .owes_answer = true});
     }
@@ -399,8 +408,9 @@ void Ownership::act_on(const event::Looked& seen) {
                 return look_again("", idle_look_delay);
             default: break;
         }
-        // A hand-over that has failed is undone even if automatic takeover is off.
+        // A hand-over that has failed is undone even in maintenance, or if automatic takeover is off.
         const bool hand_over_failed = unconfirmed_close_ == CloseReason::hand_over && seen.left_by == LeftBy::me;
+        if (in_maintenance_ && !hand_over_failed) return give_up(is_in_maintenance);
         if (waits_to_be_asked() && !hand_over_failed) return give_up(is_manual);
     }
     if (peer_.answers()) {
@@ -530,12 +540,19 @@ void Ownership::handle(const event::PairingChanged& event) {
     // The peer may not have heard of the unpairing, and may go on counting on `no_locks`.
     if (!event.paired && sharing_ != Sharing::no_locks) sharing_ = Sharing::unknown;
     paired_ = event.paired;
+    if (!paired_) in_maintenance_ = false;
     node_ = event.node;
     decide_next_step();
 }
 
 void Ownership::handle(const event::TakeoverChanged& event) {
     automatic_ = event.automatic;
+    decide_next_step();
+}
+
+// A move that has got past the standby role goes on, and whoever began the maintenance hands that LU back.
+void Ownership::handle(const event::MaintenanceChanged& event) {
+    in_maintenance_ = event.in_maintenance;
     decide_next_step();
 }
 
@@ -597,7 +614,8 @@ bool Ownership::waits_for_peer_to_open() const {
 }
 
 bool Ownership::wants_fence() const {
-    if (!automatic_ || !paired_ || stopping_ || role() != Role::standby || peer_.linked) return false;
+    if (!automatic_ || in_maintenance_ || !paired_ || stopping_) return false;
+    if (role() != Role::standby || peer_.linked) return false;
     const std::optional<event::Looked>& seen = observations_.last();
     return seen && !observations_.peer_was_fenced() && seen->exclusion->fence_would_help(evidence_from(*seen));
 }

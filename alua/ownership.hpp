@@ -17,6 +17,7 @@ public:
         Sharing sharing = Sharing::unknown;
         std::optional<std::uint64_t> active_in_epoch;  // This is set if the store is open already.
         bool automatic = true;
+        bool in_maintenance = false;
     };
 
     explicit Ownership(const Start& start);
@@ -96,6 +97,7 @@ private:
     void handle(const event::Stopping&);
     void handle(const event::PairingChanged& event);
     void handle(const event::TakeoverChanged& event);
+    void handle(const event::MaintenanceChanged& event);
     void handle(const event::Expired& event);
     void on_grant_overdue();
     void on_goal_overdue();
@@ -115,6 +117,7 @@ private:
     std::uint8_t node_;
     bool paired_;
     bool automatic_;
+    bool in_maintenance_;
     bool stopping_ = false;
     Sharing sharing_;
 

@@ -75,6 +75,7 @@ void fields(Visit& visit, Owner& owner) {
     visit("store", owner.store);
     visit("store_bytes", owner.store_bytes);
     visit("stopped_cleanly", owner.stopped_cleanly);
+    visit("since", owner.since);
 }
 
 template <class Visit>

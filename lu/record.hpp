@@ -41,6 +41,8 @@ struct Owner {
     // This is set if the owner flushed and closed the store as its daemon stopped. It will then take the LU again only
     // with fresh proof.
     std::optional<bool> stopped_cleanly;
+    // This is when the owner began to serve the LU, in Unix seconds. The first release leaves it out.
+    std::optional<std::uint64_t> since;
 
     bool has_let_go() const { return disposition == Disposition::released || disposition == Disposition::deleted; }
     bool operator==(const Owner&) const = default;

@@ -38,6 +38,8 @@ _twinstar() {
                 *'-view -l' | *' --lu-name') kind=lu ;;
                 'delete-hg '* | 'list-hg '*) kind=hg ;;
                 'delete-tg '* | 'list-tg '*) kind=tg ;;
+                *' --node') choices=$'0\n1' ;;
+                'maintenance '*) choices=$'on\noff' ;;
                 create-*) ;;
                 *'-target '[!-]* | *'-target -'[fv] | *'-tg-member '*) kind=target ;;
                 *) [[ ${usage##* } != *GUID* ]] || kind=lu ;;

@@ -25,7 +25,7 @@ auto added_fields_of(T& message) {
 
 constexpr bool is_known(alua::AnnouncedRole value) { return value <= alua::AnnouncedRole::released; }
 constexpr bool is_known(alua::Step value) { return value <= alua::Step::decline; }
-constexpr bool is_known(alua::Cause value) { return value <= alua::Cause::no_owner; }
+constexpr bool is_known(alua::Cause value) { return value <= alua::last_cause; }
 constexpr bool is_known(alua::Sharing value) { return value <= alua::Sharing::different; }
 constexpr bool is_known(scsi::Attention value) {
     return static_cast<std::size_t>(value) < scsi::attention_senses.size();
@@ -34,6 +34,7 @@ constexpr bool is_known(scsi::Function value) { return value <= scsi::Function::
 constexpr bool is_known(scsi::Data value) { return value <= scsi::Data::out; }
 constexpr bool is_known(scsi::Status) { return true; }
 constexpr bool is_known(Topic) { return true; }
+constexpr bool is_known(PortalLinks) { return true; }
 constexpr bool is_known(Outcome value) { return value <= Outcome::not_run; }
 
 // The names of ports are saved, and are reported to hosts in fields with a length of one byte.

@@ -34,14 +34,22 @@ struct Synced {
     auto fields() { return std::tie(id); }
 };
 
+// Whether the network links of a node's portals work. It is `unknown` if the node has no target online, or if its links
+// have only just come back.
+enum class PortalLinks : std::uint8_t { unknown, up, lost };
+
 // Describes the sending node as a whole.
 struct Profile {
     std::vector<scsi::TargetPort> ports;
     bool has_fence_agent = false;
     // The sender answers a Document whose topic is `request`.
     bool takes_requests = false;
+    // The sender drops the link if a Negotiation gives an alua::Cause above this one.
+    std::uint8_t last_cause = static_cast<std::uint8_t>(alua::Cause::no_owner);
+    bool in_maintenance = false;
+    PortalLinks portal_links = PortalLinks::unknown;
     auto fields() { return std::tie(ports, has_fence_agent); }
-    auto added_fields() { return std::tie(takes_requests); }
+    auto added_fields() { return std::tie(takes_requests, last_cause, in_maintenance, portal_links); }
     bool operator==(const Profile&) const = default;
 };
 
@@ -164,7 +172,7 @@ struct PathLock {
 };
 
 // A receiver skips a document whose topic it does not know.
-enum class Topic : std::uint8_t { config_update, request, answer };
+enum class Topic : std::uint8_t { config_update, request, answer, history_ids, history_events, history_flush };
 
 constexpr std::size_t max_document_part_bytes = 1U << 20;
 constexpr std::size_t max_document_bytes = 128U << 20;

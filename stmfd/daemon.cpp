@@ -18,6 +18,7 @@
 #include "stmfd/admin/rpc.hpp"
 #include "stmfd/admin/server.hpp"
 #include "stmfd/metrics/listener.hpp"
+#include "stmfd/portals/portal_watch.hpp"
 #include "stmfd/process/descriptors.hpp"
 #include "stmfd/process/service_manager.hpp"
 #include "stmfd/process/signals.hpp"
@@ -99,6 +100,7 @@ public:
         signal_watch_ =
             loops_.control.watch(signals.get(), [&] { read_signals(signals, [this] { stop().detach(); }); });
         watch_descriptors(services_);
+        node_.history.keep_in(state_.path + "/events.log");
         loops_.control.post([this] { start().detach(); });
         loops_.run();
     }
@@ -111,6 +113,7 @@ private:
         iscsi_.admit_logins();
         summary_ = send_summary_to_peer(services_);
         answer_peer(services_, requests_);
+        portal_watch_.start();
         admins_ = accept_from(
             loops_.control, std::move(admin_listener_),
             [this](base::Fd socket) { serve_admin(loops_.control, std::move(socket), requests_); }, Spare::use);
@@ -155,6 +158,7 @@ private:
     IscsiService iscsi_;
     Services services_;
     RequestHandler requests_;
+    PortalWatch portal_watch_{services_};
     base::Fd admin_listener_;
     std::optional<MetricsListener> metrics_;
     base::Handle signal_watch_;

@@ -38,6 +38,13 @@ groups:
         annotations:
           summary: "LU {{ $labels.lu }} would not fail over; 'stmfadm status' on {{ $labels.instance }} says why"
 
+      - alert: TwinstarFailover
+        # A failover is over before the next scrape, so no gauge shows it.
+        expr: increase(twinstar_failovers_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "LUs have failed over to {{ $labels.instance }}; 'stmfadm events' says why"
+
       - alert: TwinstarProblems
         expr: twinstar_problems > 0
         for: 10m

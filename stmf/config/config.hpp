@@ -74,8 +74,9 @@ struct Pairing {
     std::uint64_t peer_instance = 0;
     std::vector<scsi::TargetPort> peer_ports;
     bool automatic_takeover = true;
+    bool in_maintenance = false;
 
-    bool fences() const { return fence && automatic_takeover; }
+    bool fences() const { return fence && automatic_takeover && !in_maintenance; }
     bool operator==(const Pairing&) const = default;
 };
 

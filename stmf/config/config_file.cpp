@@ -166,6 +166,7 @@ Json encode(const Pairing& pairing) {
         json["peer_ports"].push_back({{"name", port.name}, {"relative_id", port.relative_id}});
     }
     if (!pairing.automatic_takeover) json["automatic_takeover"] = false;
+    if (pairing.in_maintenance) json["maintenance"] = true;
     if (pairing.link) json["link"] = encode(*pairing.link);
     if (const auto& fence = pairing.fence) {
         json["fence"] = {
@@ -178,7 +179,8 @@ Pairing decode_pairing(const Json& json) {
     Pairing pairing{.enabled = json.at("enabled"),
                     .node = number<std::uint8_t>(json, "node", 1),
                     .peer_instance = number<std::uint64_t>(json, "peer_instance"),
-                    .automatic_takeover = json.value("automatic_takeover", true)};
+                    .automatic_takeover = json.value("automatic_takeover", true),
+                    .in_maintenance = json.value("maintenance", false)};
     for (const Json& port : list(json, "peer_ports")) {
         pairing.peer_ports.push_back({port.at("name"), number<std::uint16_t>(port, "relative_id")});
     }

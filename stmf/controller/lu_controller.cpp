@@ -4,6 +4,7 @@
 #include <cassert>
 
 #include "base/log.hpp"
+#include "stmf/history/move_words.hpp"
 #include "stmf/node/node.hpp"
 #include "stmf/path/lu_command.hpp"
 #include "stmf/store/survey.hpp"
@@ -17,31 +18,13 @@ using alua::CloseReason;
 using alua::Proof;
 using alua::Sharing;
 
-const char* words_for(alua::Cause cause) {
-    constexpr std::array words{"the operator asked", "a host asked", "a node is shutting down",
-                               "a backing store failed", "it had no owner"};
-    return words.at(static_cast<std::size_t>(cause));
-}
-
-const char* words_for(alua::Proof proof) {
-    constexpr std::array words{"this node is alone",
-                               "the peer let go",
-                               "its lock came free",
-                               "no other node has had it",
-                               "the peer was fenced",
-                               "the operator forced it",
-                               "the storage cut off its last owner",
-                               "the peer let go as it stopped"};
-    return words.at(static_cast<std::size_t>(proof));
-}
-
 // A host can ask for moves without end, so those lines are rate-limited.
 void log_move(alua::Cause cause, const std::string& text) {
     (cause == alua::Cause::host_command ? base::log::write_limited : base::log::write)(base::log::Level::info, text);
 }
 
 alua::Ownership::Start start_of(const Pairing& pairing, Sharing sharing, std::optional<std::uint64_t> epoch) {
-    return {pairing.node, pairing.enabled, sharing, epoch, pairing.automatic_takeover};
+    return {pairing.node, pairing.enabled, sharing, epoch, pairing.automatic_takeover, pairing.in_maintenance};
 }
 
 base::Error was_deleted() { return {base::Errc::not_found, "it has been deleted"}; }
@@ -86,6 +69,7 @@ void LuController::handle_event(alua::Event event) {
     if (events_.size() > 1) return;
     for (; !events_.empty() && !retired_; events_.pop_front()) {
         const alua::Actions actions = ownership_.on(events_.front());
+        note_whether_served();
         show_to_hosts();
         for (const alua::Action& next : actions) std::visit([this](const auto& one) { perform(one); }, next);
     }
@@ -94,10 +78,15 @@ void LuController::handle_event(alua::Event event) {
     node_.waits.recheck();
 }
 
+void LuController::note_whether_served() {
+    if (is_active() || is_standby()) return unserved_since_.reset();
+    if (!unserved_since_) unserved_since_ = node_.loop().now();
+}
+
 void LuController::on_step(const event::PeerStep& step) {
     if (step.step == alua::Step::request) return on_request(step).detach();
     if (step.step == alua::Step::offer) {
-        if (step.cause == alua::Cause::store_fault && node_.lus.group_failed_lately(guid())) {
+        if (alua::is_owners_fault(step.cause) && node_.lus.group_failed_lately(guid())) {
             return perform(action::Send{alua::Step::decline, step.cause, "its store has just failed there too"});
         }
         sharing_prober.retry_if_unreachable();
@@ -216,11 +205,12 @@ bool LuController::should_mark_clean_stop(const action::CloseStore& action) cons
 void LuController::log_closing(const action::CloseStore& action) const {
     if (action.reason != CloseReason::deposed) {
         log_move(action.cause, fmt::format("{} is no longer active here: {}", guid().text(), words_for(action.cause)));
-    } else if (unit_->may_lose_lock) {
-        base::log::error("{} is no longer active here: the storage has cut this node off", guid().text());
-    } else {
-        base::log::error("{} was active on both nodes; the peer's epoch is later, so it stays there", guid().text());
+        return;
     }
+    const char* what = unit_->may_lose_lock ? "is no longer active here: the storage has cut this node off"
+                                            : "was active on both nodes; the peer's epoch is later, so it stays there";
+    base::log::error("{} {}", guid().text(), what);
+    node_.history.record_for_lu(EventKind::fence, guid(), what, what);
 }
 
 // The new owner opens the store.
@@ -248,6 +238,8 @@ base::Task<> LuController::open_store(action::OpenStore action) {
     }
 
     const std::uint64_t epoch = owned->record.owner.epoch;
+    node_.history.record_move({guid(), action.cause, action.proof, record()->owner.instance != local.instance,
+                               unserved_since_.value_or(node_.loop().now())});
     record_keeper.adopt(owned->record);
     use_store(std::move(*owned));
     log_move(action.cause, fmt::format("{} is active here, in epoch {}: {}, and {}", guid().text(), epoch,
@@ -311,7 +303,7 @@ base::Task<> LuController::look(action::Look action) {
 }
 
 void LuController::perform(const action::Send& action) {
-    node_.peer.send(proxy::Negotiation{guid(), action.step, action.cause, action.why});
+    node_.peer.send(proxy::Negotiation{guid(), action.step, node_.peer.in_peers_terms(action.cause), action.why});
 }
 
 void LuController::perform(const action::StartTimer& action) {

@@ -95,6 +95,7 @@ private:
     void perform(const alua::action::Finish& action);
     void perform(const alua::action::Forget&);
 
+    void note_whether_served();
     base::Task<> on_request(alua::event::PeerStep request);
     base::Task<> close_store(alua::action::CloseStore action);
     bool should_mark_clean_stop(const alua::action::CloseStore& action) const;
@@ -117,6 +118,8 @@ private:
     std::array<base::Handle, alua::timer_count> timers_;
     std::multimap<alua::Goal, base::Promise<base::Result<void>>> waiting_;
 
+    // This is when this node last knew the LU to be served, while it does not. A move is timed from then.
+    std::optional<base::TimePoint> unserved_since_;
     std::optional<alua::Access> shown_;
     std::optional<scsi::NexusId> moving_host_;
     // The last look found whether the store was locked, and who had left it.

@@ -112,6 +112,7 @@ void LuHealth::forget_own_paths() {
 
 void LuHealth::report_changes() {
     if (lu_.ownership().store_is_open() && report_for_peer() != announced_) lu_.record_keeper.announce();
+    record_own_problem();
     const bool paired = lu_.node().pairing().enabled;
     const std::string problem = failover_problem();
     // The loss of the link has a line of its own in the log, and cures nothing that was wrong before.
@@ -124,6 +125,17 @@ void LuHealth::report_changes() {
         base::log::limited(base::log::Level::warning, "{} is {}: {}", guid, paired ? "not protected" : "in trouble",
                            problem);
     }
+}
+
+// The history is the pair's, so each node records only what is wrong with its own way to the store.
+void LuHealth::record_own_problem() {
+    if (!lu_.ownership().store_is_open() && !lu_.is_standby()) return;
+    const std::string problem = lu_.ownership().store_is_open() ? store_problem() : lu_.sharing_prober.problem();
+    if (problem == recorded_problem_) return;
+    recorded_problem_ = problem;
+    History& history = lu_.node().history;
+    if (problem.empty()) return history.record_for_lu(EventKind::store, lu_.guid(), "well", "is in order again");
+    history.record_for_lu(EventKind::store, lu_.guid(), "unwell", "is in trouble: " + problem);
 }
 
 LuHealth::Report LuHealth::report_for_peer() const {

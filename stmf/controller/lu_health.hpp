@@ -57,6 +57,7 @@ private:
     };
 
     base::Task<> examine_own_paths();
+    void record_own_problem();
     Report report_for_peer() const;
     std::string describe_store_problem(const std::string& how_to_save) const;
 
@@ -66,6 +67,7 @@ private:
     bool awaits_fingerprint_ = false;
     // This is why the LU was last logged as not protected. It is empty once the LU is protected again.
     std::string logged_problem_;
+    std::string recorded_problem_;
 
     // These are used on the owner.
     std::optional<base::TimePoint> examining_since_;

@@ -17,6 +17,17 @@ constexpr base::Duration fault_report_interval = 1s;
 // A node does not take back an LU that failed on it this recently: the fault may be the disk's, and follow the LU.
 constexpr base::Duration fault_memory = 60s;
 
+const char* words_for(lu::Fault fault) {
+    switch (fault) {
+        case lu::Fault::no_space: return "has a store that is out of space";
+        case lu::Fault::truncated: return "has a store that was cut short";
+        case lu::Fault::lost_writes: return "has a store whose flush failed, so cached writes may be lost";
+        case lu::Fault::lock_lost: return "has a store whose lock the storage has taken back";
+        case lu::Fault::read_only: return "has a store that no longer takes writes";
+        default: return "has a store that gives I/O errors";
+    }
+}
+
 }  // namespace
 
 void StoreWatch::start() {
@@ -46,9 +57,14 @@ void StoreWatch::schedule_lock_check() {
 
 void StoreWatch::on_fault() {
     base::Loop& loop = lu_.node().loop();
+    const lu::Fault fault = lu_.trouble();
+    // A store that keeps failing gets one event, and not one each second.
+    if (std::exchange(last_fault_kind_, fault) != fault || !failed_lately()) {
+        const char* what = words_for(fault);
+        lu_.node().history.record_for_lu(EventKind::store, lu_.guid(), what, what + (": " + lu_.record()->path));
+    }
     last_fault_ = loop.now();
     fault_timer_ = loop.after(fault_report_interval, [this] { lu_.unit()->fault_reported = false; });
-    const lu::Fault fault = lu_.trouble();
     if (fault == lu::Fault::read_only) return schedule_access_check({});
     if (fault == lu::Fault::lock_lost) return lu_.handle_event(alua::event::Superseded{});
     if (fault != lu::Fault::lost_writes || lu_.record()->owner.disposition == lu::Disposition::lost_writes) return;

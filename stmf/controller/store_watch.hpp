@@ -1,6 +1,7 @@
 #pragma once
 
 #include "base/async/task.hpp"
+#include "lu/store/store.hpp"
 
 namespace stmf {
 
@@ -37,6 +38,7 @@ private:
 
     LuController& lu_;
     std::optional<base::TimePoint> last_fault_;
+    lu::Fault last_fault_kind_ = lu::Fault::none;
     std::optional<base::TimePoint> last_failed_offer_;
     bool is_checking_access_ = false;
     base::Handle fault_timer_;

@@ -124,16 +124,19 @@ void OutageFencing::fence() {
     const FenceAgent& agent = *node_.pairing().fence;
     report_ = fmt::format("the fence agent {} is running", agent.program);
     base::log::warning("the peer shows no sign of life; {}", report_);
+    node_.history.record(EventKind::fence, "the peer shows no sign of life; " + report_);
     agent_ =
         node_.environment().run_fence_agent(agent, [this, program = agent.program](const base::Result<void>& result) {
             watch_after(retry_delay);
             if (!result) {
                 report_ =
                     fmt::format("the fence agent {} {}; run it by hand to see why", program, result.error().message);
+                node_.history.record(EventKind::fence, report_);
                 return base::log::error("{}", report_);
             }
             report_ = "the peer has been fenced";
             base::log::warning("{}", report_);
+            node_.history.record(EventKind::fence, report_);
             node_.lus.handle_event_in_all(alua::event::Fenced{});
         });
 }

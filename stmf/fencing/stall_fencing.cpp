@@ -62,13 +62,20 @@ bool StallFencing::would_help(const LuController& lu) const {
 
 void StallFencing::fence(const LuController& lu) {
     const FenceAgent& agent = *node_.pairing().fence;
-    base::log::warning("the peer's store for {} has stalled, and works from here; the fence agent {} is running",
-                       lu.guid().text(), agent.program);
+    const auto report = [this](base::log::Level level, const std::string& text) {
+        base::log::write(level, text);
+        node_.history.record(EventKind::fence, text);
+    };
+    report(base::log::Level::warning,
+           fmt::format("the peer's store for {} has stalled, and works from here; the fence agent {} is running",
+                       lu.guid().text(), agent.program));
     last_run_ = node_.loop().now();
-    agent_ = node_.environment().run_fence_agent(agent, [program = agent.program](const base::Result<void>& result) {
-        if (result) return base::log::warning("the peer has been fenced");
-        base::log::error("the fence agent {} {}; run it by hand to see why", program, result.error().message);
-    });
+    const auto on_end = [report, program = agent.program](const base::Result<void>& result) {
+        if (result) return report(base::log::Level::warning, "the peer has been fenced");
+        report(base::log::Level::error,
+               fmt::format("the fence agent {} {}; run it by hand to see why", program, result.error().message));
+    };
+    agent_ = node_.environment().run_fence_agent(agent, on_end);
 }
 
 }  // namespace stmf

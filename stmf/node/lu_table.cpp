@@ -23,6 +23,21 @@ std::vector<LuPtr> LuTable::snapshot() const {
     return lus;
 }
 
+std::vector<base::Guid> LuTable::active() const {
+    std::vector<base::Guid> guids;
+    for (const auto& [guid, lu] : lus_) {
+        if (lu->is_active()) guids.push_back(guid);
+    }
+    return guids;
+}
+
+bool LuTable::any_is_moving() const {
+    const auto is_moving = [](const auto& entry) {
+        return !entry.second->is_active() && !entry.second->ownership().is_idle();
+    };
+    return !arriving.empty() || std::ranges::any_of(lus_, is_moving);
+}
+
 LuPtr LuTable::find(const base::Guid& guid) const {
     const auto found = lus_.find(guid);
     return found != lus_.end() ? found->second : nullptr;

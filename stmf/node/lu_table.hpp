@@ -18,6 +18,9 @@ public:
     const Map& all() const { return lus_; }
     // Returns a copy to loop over, for when an LU may be forgotten meanwhile.
     std::vector<LuPtr> snapshot() const;
+    std::vector<base::Guid> active() const;
+    // Whether an LU is being added, or is on its way to or from this node.
+    bool any_is_moving() const;
     // These two return null if there is no such LU.
     LuPtr find(const base::Guid& guid) const;
     LuPtr find_by_path(const std::string& path) const;

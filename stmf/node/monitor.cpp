@@ -71,6 +71,7 @@ void Monitor::tick() {
     check_next_paths();
     check_fence_agent().detach();
     check_loop_devices().detach();
+    node_.peer.record_link_changes();
     std::vector<std::shared_ptr<LuController>> unanswered;
     for (const auto& [guid, lu] : node_.lus.all()) {
         lu->health.check_for_stall(tick_interval);

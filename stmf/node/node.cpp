@@ -23,7 +23,8 @@ Node::Node(Environment environment, ConfigStore& config) : environment_(std::mov
 Node::~Node() = default;
 
 LocalNode Node::local() const {
-    return {&environment_.storage, config_.current()->instance, pairing().node, pairing().enabled, peer.instance()};
+    return {&environment_.storage, config_.current()->instance,    pairing().node, pairing().enabled,
+            peer.instance(),       unix_microseconds() / 1'000'000};
 }
 
 std::uint64_t Node::unix_microseconds() const {

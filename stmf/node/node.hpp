@@ -3,6 +3,7 @@
 #include "stmf/config/config_store.hpp"
 #include "stmf/fencing/outage_fencing.hpp"
 #include "stmf/fencing/stall_fencing.hpp"
+#include "stmf/history/history.hpp"
 #include "stmf/node/background_saver.hpp"
 #include "stmf/node/condition_waits.hpp"
 #include "stmf/node/lock_poller.hpp"
@@ -62,6 +63,7 @@ public:
     LuTable lus{*this};
     ConditionWaits waits{environment_.control};
     BackgroundSaver saver{config_, waits};
+    History history{*this};
     PeerLink peer{*this};
     OutageFencing outage_fencing{*this};
     StallFencing stall_fencing{*this};
@@ -72,6 +74,9 @@ public:
     // No LU is added while either of these is set.
     bool is_changing_pairing = false;
     bool is_stopping = false;
+
+    // The pairing does not change while this is set.
+    bool is_changing_maintenance = false;
 };
 
 }  // namespace stmf

@@ -70,6 +70,10 @@ Task<Result<void>> serve_new_lu(Node& node, base::Guid guid, bool peer_keeps_off
     if (node.is_changing_pairing || node.is_stopping) {
         co_return Error{Errc::busy, "the node is pairing or stopping; try again"};
     }
+    if (node.pairing().in_maintenance) {
+        co_return Error{Errc::failed,
+                        "this node is in maintenance; add the disk on the peer, or run `stmfadm maintenance off`"};
+    }
     if (node.lus.find(guid) || !node.lus.arriving.insert(guid).second) co_return guid_in_use(guid);
 
     const Addition addition{node.local(), node.lus.index().keys(), peer_keeps_off};

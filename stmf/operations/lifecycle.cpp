@@ -22,6 +22,7 @@ bool holds_commands(const Node& node) {
 
 // The link comes last, so that what this node announces is what its metadata says.
 base::Task<> start(Node& node) {
+    node.history.record(EventKind::node, "stmfd started");
     node.lus.handle_event_in_all(alua::event::Started{});
     node.monitor.start();
     co_await node.waits.until([&] { return !holds_commands(node); }, start_limit);
@@ -31,6 +32,7 @@ base::Task<> start(Node& node) {
 }
 
 base::Task<> hand_over_for_shutdown(Node& node) {
+    node.history.record(EventKind::node, "stmfd is stopping");
     node.is_stopping = true;
     node.lus.handle_event_in_all(alua::event::Stopping{});
     const bool any_moved = co_await move_all_to_peer(node);
@@ -47,6 +49,7 @@ base::Task<base::Result<void>> stop(Node& node) {
         closings.push_back(lu->pursue({alua::Goal::stop, alua::Cause::shutdown}));
     const base::Result<void> closed = co_await base::all_of(std::move(closings));
     node.peer.disconnect();
+    co_await base::ends_within(node.loop(), last_save_limit, node.history.save_durably());
     co_await node.waits.until([&] { return !node.saver.is_saving(); }, last_save_limit);
     co_return closed;
 }

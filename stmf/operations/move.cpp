@@ -96,7 +96,28 @@ Result<std::vector<base::Guid>> those_or_all(const Node& node, std::vector<base:
     return guids;
 }
 
+// The LUs that prefer this node, and those that prefer the peer.
+struct Homes {
+    std::vector<base::Guid> here;
+    std::vector<base::Guid> there;
+};
+
+// A group follows the first of its LUs that has a preference.
+Homes homes_of(const Node& node) {
+    Homes homes;
+    std::set<std::uint16_t> groups;
+    for (const auto& [guid, lu] : node.lus.all()) {
+        const lu::Properties& properties = lu->record()->properties;
+        if (!properties.preferred_node || lu->record()->owner.disposition == lu::Disposition::released) continue;
+        if (properties.group && !groups.insert(*properties.group).second) continue;
+        (properties.preferred_node == node.pairing().node ? homes.here : homes.there).push_back(guid);
+    }
+    return homes;
+}
+
 }  // namespace
+
+Error not_paired() { return {Errc::failed, "this node is not paired; run `stmfadm pair` first"}; }
 
 Task<Result<void>> move_lus(Node& node, const std::vector<base::Guid>& guids, Wanted wanted) {
     const std::vector<MoveOutcome> outcomes = co_await move_in_batches(node, node.lus.with_groups(guids), wanted);
@@ -121,22 +142,31 @@ Task<Result<void>> take_over_unattended(Node& node, std::vector<base::Guid> guid
     co_return co_await move_lus(node, *chosen, {.goal = Goal::take, .force = force, .unattended = true});
 }
 
-// A group follows the first of its LUs that has a preference.
+Task<Result<void>> give_to_peer(Node& node, std::vector<base::Guid> guids) {
+    if (!node.pairing().enabled) co_return not_paired();
+    const auto chosen = those_or_all(node, std::move(guids));
+    if (!chosen) co_return chosen.error();
+    const Result<void> moved = co_await move_lus(node, *chosen, {Goal::give});
+    co_await node.history.catch_up();
+    co_return moved;
+}
+
+std::size_t count_away_from_home(const Node& node) {
+    const Homes homes = homes_of(node);
+    const auto here = std::ranges::count_if(node.lus.with_groups(homes.here), std::not_fn(&LuController::is_active));
+    const auto there = std::ranges::count_if(node.lus.with_groups(homes.there), std::not_fn(&LuController::is_standby));
+    return static_cast<std::size_t>(here + there);
+}
+
 Task<Result<void>> fail_back(Node& node) {
-    if (!node.pairing().enabled) co_return Error{Errc::failed, "this node is not paired; run `stmfadm pair` first"};
-    std::vector<base::Guid> here;
-    std::vector<base::Guid> there;
-    std::set<std::uint16_t> groups;
-    for (const auto& [guid, lu] : node.lus.all()) {
-        const lu::Properties& properties = lu->record()->properties;
-        if (!properties.preferred_node || lu->record()->owner.disposition == lu::Disposition::released) continue;
-        if (properties.group && !groups.insert(*properties.group).second) continue;
-        (properties.preferred_node == node.pairing().node ? here : there).push_back(guid);
-    }
+    if (!node.pairing().enabled) co_return not_paired();
+    const Homes homes = homes_of(node);
     std::vector<Task<Result<void>>> moves;
-    moves.push_back(move_lus(node, here, {Goal::take}));
-    moves.push_back(move_lus(node, there, {Goal::give}));
-    co_return co_await base::all_of(std::move(moves));
+    moves.push_back(move_lus(node, homes.here, {Goal::take}));
+    moves.push_back(move_lus(node, homes.there, {Goal::give}));
+    const Result<void> moved = co_await base::all_of(std::move(moves));
+    co_await node.history.catch_up();
+    co_return moved;
 }
 
 Task<Result<void>> standby_lu(Node& node, base::Guid guid) {
@@ -169,6 +199,11 @@ Task<> move_after_fault(Node& node, LuPtr lu) {
     lu->store_watch.note_failed_offer();
     // This line comes at most once a minute, and must not be crowded out by the errors that led to it.
     base::log::error("a unit whose store fails stays here: {}", moved.error().message);
+}
+
+Task<Result<void>> move_after_portal_loss(Node& node) {
+    const std::vector<base::Guid> active = node.lus.active();
+    co_return co_await move_lus(node, active, {Goal::give, Cause::portals_down});
 }
 
 Task<> move_to_its_group(Node& node, base::Guid guid) {

@@ -5,6 +5,8 @@
 // Moving logical units between the nodes. move_lus() is the mechanism, and the others are the reasons for a move.
 namespace stmf {
 
+base::Error not_paired();
+
 // Pursues the goal for the LUs and the rest of their groups. A group that does not move whole is moved back. If one of
 // several LUs fails, the error says which have moved and which have not, unless a cluster manager asked.
 base::Task<base::Result<void>> move_lus(Node& node, const std::vector<base::Guid>& guids, alua::event::Wanted wanted);
@@ -13,6 +15,10 @@ base::Task<base::Result<void>> move_lus(Node& node, const std::vector<base::Guid
 base::Task<base::Result<void>> take_over(Node& node, std::vector<base::Guid> guids, bool force);
 // This is for a cluster manager. It leaves what waits for a person, and `force` stands in only for proof.
 base::Task<base::Result<void>> take_over_unattended(Node& node, std::vector<base::Guid> guids, bool force);
+// Has the peer serve these LUs. An empty list means every LU.
+base::Task<base::Result<void>> give_to_peer(Node& node, std::vector<base::Guid> guids);
+// Counts the LUs that are not active on the node to which fail_back() would move them.
+std::size_t count_away_from_home(const Node& node);
 // Moves every LU that has a preferred node there, in either direction.
 base::Task<base::Result<void>> fail_back(Node& node);
 // Releases the LU, so that no node serves it until one is asked to.
@@ -22,6 +28,8 @@ base::Task<base::Result<void>> standby_lu(Node& node, base::Guid guid);
 base::Task<base::Result<void>> move_for_host(Node& node, base::Guid guid, bool here, scsi::NexusId sender);
 // Offers the peer an LU whose store fails here.
 base::Task<> move_after_fault(Node& node, LuPtr lu);
+// Gives every active LU to the peer, because hosts cannot reach this node's portals.
+base::Task<base::Result<void>> move_after_portal_loss(Node& node);
 // Gives the LU to the peer if the rest of its group is there. If that fails, `status` says that the group is split.
 base::Task<> move_to_its_group(Node& node, base::Guid guid);
 // Gives every active LU to the peer, for a shutdown, and moves none back. It ends with whether any has moved.

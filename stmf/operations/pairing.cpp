@@ -19,10 +19,8 @@ bool belongs_here(const LuController& lu) {
 }
 
 Result<void> check_pairing_may_change(const Node& node) {
-    const bool any_is_moving = std::ranges::any_of(node.lus.all(), [](const auto& entry) {
-        return !entry.second->is_active() && !entry.second->ownership().is_idle();
-    });
-    if (!any_is_moving && !node.is_changing_pairing && !node.is_stopping && node.lus.arriving.empty()) return {};
+    const bool is_changing = node.is_changing_pairing || node.is_changing_maintenance || node.is_stopping;
+    if (!is_changing && !node.lus.any_is_moving()) return {};
     return Error{Errc::busy, "logical units are being added or moved; try again in a moment"};
 }
 

@@ -70,6 +70,16 @@ std::vector<std::string> PeerLink::link_problems() const {
     return transport_ && is_connected() ? transport_->link_problems() : std::vector<std::string>();
 }
 
+void PeerLink::record_link_changes() {
+    const std::vector<std::string> problems = link_problems();
+    for (std::size_t i = 0; i < problems.size(); ++i) {
+        const bool has_failed = !problems[i].empty();
+        if (failed_links_.test(i) == has_failed) continue;
+        failed_links_.set(i, has_failed);
+        node_.history.record(EventKind::link, has_failed ? problems[i] : fmt::format("link {} works again", i + 1));
+    }
+}
+
 void PeerLink::use_saved_keys() {
     const auto& link = node_.pairing().link;
     if (transport_ && link) transport_->set_keys(link->key, link->next_key);
@@ -86,10 +96,15 @@ void PeerLink::connected(const proxy::Greeting& greeting) {
     for (const auto& [key, text] : own_summary_.all()) send(proxy::Summary{SummaryTable::message(key, text)});
     node_.path_locks.on_link_up();
     send(proxy::Listed{});
+    node_.history.on_link_up();
+    node_.history.record(EventKind::link, fmt::format("connected to node {}", greeting.node));
 }
 
 void PeerLink::disconnected(bool closed) {
     is_listed_ = false;
+    profile_ = {};
+    failed_links_.reset();
+    node_.history.record(EventKind::link, channel_.problem());
     peers_summary_ = {};
     partial_document_ = {};
     node_.replicator.on_link_down();
@@ -124,12 +139,25 @@ void PeerLink::send_profile() {
     const auto directory = node_.catalog().directory();
     const auto own_ports = std::span(directory->ports).first(directory->own_ports);
     // A door does not show who is at its other end, so no request is taken through it.
-    const proxy::Profile profile{
-        {own_ports.begin(), own_ports.end()}, node_.monitor.can_fence(), transport_ != nullptr};
+    const proxy::Profile profile{.ports = {own_ports.begin(), own_ports.end()},
+                                 .has_fence_agent = node_.monitor.can_fence(),
+                                 .takes_requests = transport_ != nullptr,
+                                 .last_cause = static_cast<std::uint8_t>(alua::last_cause),
+                                 .in_maintenance = node_.pairing().in_maintenance,
+                                 .portal_links = own_portal_links_};
     if (sent_profile_ == profile) return;
     sent_profile_ = profile;
     ++news_sent_;
     send(profile);
+}
+
+void PeerLink::set_own_portal_links(proxy::PortalLinks links) {
+    if (std::exchange(own_portal_links_, links) != links) send_profile();
+}
+
+alua::Cause PeerLink::in_peers_terms(alua::Cause cause) const {
+    if (cause <= alua::Cause::no_owner || static_cast<std::uint8_t>(cause) <= profile_.last_cause) return cause;
+    return alua::is_owners_fault(cause) ? alua::Cause::store_fault : alua::Cause::operator_command;
 }
 
 void PeerLink::set_summary_entry(const std::string& key, const std::optional<std::string>& text) {
@@ -212,8 +240,7 @@ const std::vector<scsi::TargetPort>& PeerLink::ports() const {
 }
 
 void PeerLink::handle(proxy::Profile& profile) {
-    has_fence_agent_ = profile.has_fence_agent;
-    takes_requests_ = profile.takes_requests;
+    profile_ = profile;
     heard_ports_ = profile.ports;
     node_.publish_config();
     const Pairing& saved = node_.pairing();
@@ -250,6 +277,9 @@ bool PeerLink::handle_document(proxy::Topic topic, std::string_view text) {
         case proxy::Topic::config_update: return node_.replicator.on_update(text);
         case proxy::Topic::request: return transport_ && requests_.on_request(text);
         case proxy::Topic::answer: return requests_.on_answer(text);
+        case proxy::Topic::history_ids: node_.history.on_peers_ids(text); break;
+        case proxy::Topic::history_events: node_.history.on_peers_events(text); break;
+        case proxy::Topic::history_flush: node_.history.flush(); break;
     }
     return true;
 }

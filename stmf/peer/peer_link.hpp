@@ -1,7 +1,10 @@
 #pragma once
 
+#include <bitset>
+
 #include "base/async/task.hpp"
 #include "proxy/door.hpp"
+#include "proxy/link_settings.hpp"
 #include "stmf/peer/forwarded_commands.hpp"
 #include "stmf/peer/peer_requests.hpp"
 #include "stmf/peer/summary_table.hpp"
@@ -34,11 +37,17 @@ public:
     std::string problem() const;
     // There is a text for each link, with the cause and the cure. It is empty if that link works.
     std::vector<std::string> link_problems() const;
+    // Records in the history which of several links have failed or come back since the last call.
+    void record_link_changes();
 
     // These tell what the peer has said of itself.
     std::uint64_t instance() const { return instance_; }
-    bool has_fence_agent() const { return has_fence_agent_; }
-    bool takes_requests() const { return takes_requests_; }
+    bool has_fence_agent() const { return profile_.has_fence_agent; }
+    bool takes_requests() const { return profile_.takes_requests; }
+    bool is_in_maintenance() const { return profile_.in_maintenance; }
+    proxy::PortalLinks portal_links() const { return profile_.portal_links; }
+    // Returns the cause, or one that stands in for it if the peer's release does not know it.
+    alua::Cause in_peers_terms(alua::Cause cause) const;
     const std::vector<scsi::TargetPort>& ports() const;
     const SummaryTable::Map& summary() const { return peers_summary_.all(); }
 
@@ -53,8 +62,10 @@ public:
 
     // Has later connections use the keys that are saved now.
     void use_saved_keys();
-    // Sends this node's ports, and whether it would fence, if either has changed.
+    // Sends what proxy::Profile says of this node, if any of it has changed.
     void send_profile();
+    void set_own_portal_links(proxy::PortalLinks links);
+    proxy::PortalLinks own_portal_links() const { return own_portal_links_; }
     // Sets or removes an entry of this node's summary, which the peer gets now and after each reconnection.
     void set_summary_entry(const std::string& key, const std::optional<std::string>& text);
     // This number rises with each change of the profile or the summary.
@@ -109,15 +120,17 @@ private:
     std::string listen_problem_;
     std::uint64_t connections_ = 0;
     bool is_listed_ = false;
+    std::bitset<proxy::max_links> failed_links_;
 
     std::uint64_t instance_ = 0;
-    bool has_fence_agent_ = false;
-    bool takes_requests_ = false;
+    // This is what the peer has said over the present link.
+    proxy::Profile profile_;
     std::string partial_document_;
     // The peer's ports are shown to hosts as soon as they are heard of, before they have been saved.
     std::optional<std::vector<scsi::TargetPort>> heard_ports_;
     SummaryTable peers_summary_;
 
+    proxy::PortalLinks own_portal_links_ = proxy::PortalLinks::unknown;
     std::optional<proxy::Profile> sent_profile_;
     SummaryTable own_summary_;
     std::uint64_t news_sent_ = 0;

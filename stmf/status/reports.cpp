@@ -27,6 +27,9 @@ std::string why_unprotected(const LuController& lu) {
                                        : "the peer is not connected; start it, or mend the link";
     }
     if (!owned_here && !ownership.peer().is_active()) return "it has no owner just now";
+    if (owned_here ? node.peer.is_in_maintenance() : node.pairing().in_maintenance) {
+        return "its standby is in maintenance; when the work is done, run `stmfadm maintenance off` there";
+    }
     if (!lu.record()->owner.paired) {
         return "its metadata could not be told of the pair; run `stmfadm pair` on its owner again";
     }
@@ -83,6 +86,7 @@ LuStatus status_of(const LuController& lu, const std::set<std::uint16_t>& split_
     LuStatus status{lu.record(), lu.node().catalog().find(lu.guid()) != nullptr, access_state_of(ownership.role())};
     if (ownership.peer().is_active()) status.owner = 1 - own_id;
     if (ownership.store_is_open()) status.owner = own_id;
+    if (status.owner) status.since = lu.record()->owner.since;
     status.unprotected = why_unprotected(lu);
     status.problem = problem_of(lu);
     const auto group = lu.record()->properties.group;

@@ -16,7 +16,8 @@ struct LuStatus {
     lu::RecordPtr record;
     bool online = true;
     AccessState access = AccessState::standby;
-    std::optional<std::uint8_t> owner;  // This is where the LU is active, as far as this node knows.
+    std::optional<std::uint8_t> owner;   // This is where the LU is active, as far as this node knows.
+    std::optional<std::uint64_t> since;  // This is when it became active there, in Unix seconds, if that is known.
     // This says why the other node would not take over by itself if the owner's process died, and the cure.
     // It is empty if the LU is protected.
     std::string unprotected;

@@ -21,6 +21,7 @@ struct LocalNode {
     std::uint8_t id = 0;
     bool paired = false;
     std::uint64_t peer_instance = 0;
+    std::uint64_t unix_seconds = 0;
 };
 
 }  // namespace stmf

@@ -1,5 +1,7 @@
 #include "stmfadm/cli/output.hpp"
 
+#include <array>
+#include <ctime>
 #include <nlohmann/json.hpp>
 
 #include "base/strings/text.hpp"
@@ -16,6 +18,14 @@ std::string joined(const std::vector<std::string>& parts, std::string_view separ
     std::string all;
     for (const std::string& part : parts) all += fmt::format("{}{}", &part == parts.data() ? "" : separator, part);
     return all;
+}
+
+std::string local_time(std::uint64_t unix_seconds) {
+    const auto time = static_cast<std::time_t>(unix_seconds);
+    std::tm parts{};
+    std::array<char, 32> text{};
+    if (::localtime_r(&time, &parts) == nullptr) return "-";
+    return {text.data(), std::strftime(text.data(), text.size(), "%Y-%m-%dT%H:%M:%S", &parts)};
 }
 
 void print_json(const Json& json) { fmt::print("{}\n", json.dump(2)); }

@@ -7,6 +7,8 @@ namespace stmfadm {
 // Returns a member of the daemon's answer in a form that is safe to print, or `otherwise` if it is empty or null.
 std::string text(const Json& object, const char* member, std::string_view otherwise = "");
 std::string joined(const std::vector<std::string>& parts, std::string_view separator);
+// Returns the time in the local zone as one word, such as 2026-01-31T14:05:09.
+std::string local_time(std::uint64_t unix_seconds);
 
 void print_json(const Json& json);
 // Prints a table whose columns are as wide as their widest cells. The first row is the heading.

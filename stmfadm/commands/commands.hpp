@@ -62,6 +62,12 @@ int merge_config(Invocation& invocation);
 int rotate_key(Invocation& invocation);
 int settle(Invocation& invocation);
 
+// This is defined in maintenance.cpp.
+int set_maintenance(Invocation& invocation);
+
+// This is defined in events.cpp.
+int events(Invocation& invocation);
+
 // These are defined in hosts.cpp.
 int share(Invocation& invocation);
 int host_config(Invocation& invocation);

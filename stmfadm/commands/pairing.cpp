@@ -8,6 +8,7 @@
 #include "base/strings/input.hpp"
 #include "base/strings/text.hpp"
 #include "stmfadm/cli/input.hpp"
+#include "stmfadm/cli/output.hpp"
 #include "stmfadm/commands/commands.hpp"
 
 namespace stmfadm {
@@ -141,6 +142,7 @@ int takeover(Invocation& invocation) {
     // "unattended" is sent only when set, because a daemon that has not been restarted since an upgrade refuses
     // parameters that it does not know.
     if (invocation.has("unattended")) params["unattended"] = true;
+    if (const auto node = invocation.value("node")) params["node"] = number_in(*node, "--node", 0, 1);
     invocation.call("takeover", params);
     return 0;
 }
@@ -155,7 +157,20 @@ int set_takeover(Invocation& invocation) {
 }
 
 int failback(Invocation& invocation) {
-    invocation.call("failback");
+    // A daemon that has not been restarted since an upgrade refuses "report" before it does anything.
+    Json report;
+    try {
+        report = invocation.call("failback", {{"report", true}});
+    } catch (const Failure& failure) {
+        if (failure.error.code != Errc::invalid_argument) throw;
+        invocation.call("failback");
+        report = {{"moved", nullptr}};
+    }
+    if (invocation.has("json")) {
+        print_json(report);
+    } else if (report.at("moved") == 0) {
+        fmt::print("Nothing to do: no disk is away from its preferred-node.\n");
+    }
     return 0;
 }
 

@@ -37,6 +37,8 @@ void print_node(const Json& status) {
         fmt::print("Link:   {} to {}, {}\n", text(link, "listen"), text(link, "peer"),
                    link.at("up") == true ? "up" : "down");
     }
+    if (status.value("maintenance", false)) fmt::print("Maintenance: this node; it takes no disk\n");
+    if (status.value("peer_maintenance", false)) fmt::print("Maintenance: the peer; it takes no disk\n");
     if (!status.value("automatic_takeover", true)) {
         fmt::print(
             "Takeover: manual; this node takes a disk only when asked, and fences nobody ('stmfadm set-takeover')\n");
@@ -57,14 +59,15 @@ void print_section(const Table& table, std::string_view if_empty) {
 Table lu_table(const Json& status) {
     std::map<std::string, std::set<unsigned>> luns;
     for (const Json& view : status.at("views")) luns[view.at("guid")].insert(view.at("lun").get<unsigned>());
-    Table table{{"LU", "LUN", "SIZE", "HERE", "OWNER", "PROTECTED", "FILE"}};
+    Table table{{"LU", "LUN", "SIZE", "HERE", "OWNER", "PROTECTED", "FILE", "SINCE"}};
     for (const Json& lu : status.at("lus")) {
         std::vector<std::string> numbers;
         for (const unsigned lun : luns[lu.at("guid")]) numbers.push_back(std::to_string(lun));
-        table.push_back({text(lu, "guid"), numbers.empty() ? "-" : joined(numbers, ","),
-                         base::size_text(lu.at("size_bytes")), access_state(lu),
-                         lu.at("owner").is_null() ? "-" : "node " + text(lu, "owner"),
-                         lu.at("protected") == true ? "yes" : "no", text(lu, "path")});
+        const Json since = lu.value("since", Json());
+        table.push_back(
+            {text(lu, "guid"), numbers.empty() ? "-" : joined(numbers, ","), base::size_text(lu.at("size_bytes")),
+             access_state(lu), lu.at("owner").is_null() ? "-" : "node " + text(lu, "owner"),
+             lu.at("protected") == true ? "yes" : "no", text(lu, "path"), since.is_null() ? "-" : local_time(since)});
     }
     return table;
 }

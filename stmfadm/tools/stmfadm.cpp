@@ -24,6 +24,8 @@ Tool tool() {
          "Exits with 1 if something is wrong."},
         {"stats", stats, {json}, "[INTERVAL [COUNT]]", "Show reads and writes by disk and host\n"
          "Totals since the start, or rates every INTERVAL seconds."},
+        {"events", events, {{'f', "follow"}, json}, "", "Show the history of the pair\n"
+         "--follow goes on printing new events. With --json, it prints one object a line."},
         {"host-config", host_config, {{0, "devices-only"}}, "", "Print a multipath.conf drop-in for the hosts\n"
          "It sets find_multipaths for all of a host's disks. --devices-only leaves that out."},
         {"export", export_config, {}, "", "Print the configuration as JSON, without secrets or the pairing"},
@@ -45,13 +47,16 @@ Tool tool() {
          "Make this node one of a pair in which each has its own settings\nFILE is made if it is missing. Both nodes need the same one."},
         {"unpair", unpair, {force}, "", "Leave the pair, keeping the disks that are active here\n"
          "--force also keeps those that the other node may be taking over. If it is, data is lost."},
-        {"takeover", takeover, {force, {0, "unattended"}}, "[GUID...]", "Make these disks, or all, active here\n"
+        {"takeover", takeover, {{0, "node", "0|1"}, force, {0, "unattended"}}, "[GUID...]",
+         "Make these disks, or all, active here or on that node\n"
          "--force does without proof that the other node has stopped writing. If it has not, data is lost.\n"
          "--unattended is for programs: it leaves a disk that has lost writes or a changed file, even with --force."},
         {"set-takeover", set_takeover, {}, "automatic|manual", "Say whether this node takes disks by itself\n"
          "manual is for a cluster manager, such as Pacemaker. Set it on both nodes."},
         {"standby-lu", standby_lu, {}, "GUID", "Release a disk, for the peer's import-lu"},
-        {"failback", failback, {}, "", "Move each disk to its preferred-node"},
+        {"failback", failback, {json}, "", "Move each disk to its preferred-node"},
+        {"maintenance", set_maintenance, {json}, "on|off", "Keep every disk on the peer, or stop doing so\n"
+         "It lasts across restarts, and even if the peer fails. It is refused if a host would lose its last path."},
         {"set-fence", set_fence,
          {{0, "test"}, {0, "options-file", "FILE|-"}, {'o', "option", "NAME=VALUE"}, {0, "timeout", "SECONDS"}},
          "PROGRAM", "Name the fence agent that cuts off a silent peer\n"

@@ -79,6 +79,17 @@ base::Task<Json> call_method(const Method& method, const Call& call) {
     co_return co_await waiting(call);
 }
 
+// A request that the peer has passed on is recorded there, by the node that the administrator used.
+base::Task<> record_in_history(const Call& call, const std::string& audit) {
+    stmf::History& history = call.services.node.history;
+    const bool changes_nothing = call.params.flag("dry_run") || call.method == "fence.test";
+    if (!call.caller->is_on_peer && !changes_nothing) {
+        history.record_change(
+            {call.caller->uid, static_cast<std::uint32_t>(call.caller->pid), std::string(call.method)}, audit);
+    }
+    return history.save();
+}
+
 base::Task<> run(Services& services, const Method& method, Json given, std::shared_ptr<Caller> caller,
                  std::shared_ptr<Response> response) {
     try {
@@ -91,6 +102,7 @@ base::Task<> run(Services& services, const Method& method, Json given, std::shar
         const Json result = co_await call_method(method, call);
         if (is_change) {
             response->log_success();
+            co_await record_in_history(call, response->audit);
             // A script's next line may be for the peer, which must by then know of this node's targets and views.
             if (services.node.replicator.last_change() != change_before)
                 must(co_await services.node.replicator.await_peer());

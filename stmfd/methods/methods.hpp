@@ -73,6 +73,13 @@ base::Task<Json> config_settle(const Call& call);
 base::Task<Json> key_rotate(const Call& call);
 base::Task<Json> key_switch(const Call& call);
 
+// maintenance.cpp
+base::Task<Json> maintenance_set(const Call& call);
+Json host_paths_list(const Call& call);
+
+// events.cpp
+base::Task<Json> events_list(const Call& call);
+
 // share.cpp
 base::Task<Json> share(const Call& call);
 

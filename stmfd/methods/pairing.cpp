@@ -9,6 +9,7 @@
 #include "stmf/fencing/fence_agent.hpp"
 #include "stmf/operations/move.hpp"
 #include "stmf/operations/pairing.hpp"
+#include "stmfd/admin/peer_calls.hpp"
 #include "stmfd/methods/methods.hpp"
 #include "stmfd/parsing/names.hpp"
 
@@ -124,6 +125,12 @@ base::Task<Json> takeover(const Call& call) {
     std::vector<base::Guid> guids;
     for (const std::string& name : call.params.texts("guids")) guids.push_back(known_lu(call.services, name));
     const bool force = call.params.flag("force");
+    if (call.params.has("node") && node_in(call.params) != call.services.node.pairing().node) {
+        // An offer works with every release and through a door, but cannot carry these two flags.
+        const bool has_flags = force || call.params.flag("unattended");
+        if (has_flags && call.services.node.pairing().enabled && !call.caller->is_on_peer) return forward_to_peer(call);
+        return null_or_refusal(stmf::give_to_peer(call.services.node, guids));
+    }
     if (call.params.flag("unattended"))
         return null_or_refusal(stmf::take_over_unattended(call.services.node, guids, force));
     return null_or_refusal(stmf::take_over(call.services.node, guids, force));
@@ -134,7 +141,13 @@ base::Task<Json> takeover_set(const Call& call) {
     return null_or_refusal(stmf::set_automatic_takeover(call.services.node, call.params.flag("automatic")));
 }
 
-base::Task<Json> failback(const Call& call) { return null_or_refusal(stmf::fail_back(call.services.node)); }
+base::Task<Json> failback(const Call& call) {
+    const bool wants_report = call.params.flag("report");
+    const std::size_t away = stmf::count_away_from_home(call.services.node);
+    must(co_await stmf::fail_back(call.services.node));
+    if (!wants_report) co_return nullptr;
+    co_return Json::object({{"moved", away}});
+}
 
 Json door_open(const Call& call) {
     base::Fd socket = std::move(call.caller->passed);

@@ -100,13 +100,18 @@ base::Task<Json> service_defaults_modify(const Call& call) {
 Json status(const Call& call) {
     const Services& services = call.services;
     Json lus = Json::array();
-    for (const stmf::LuStatus& lu : stmf::lu_statuses(services.node)) lus.push_back(describe_lu(services, lu));
+    for (const stmf::LuStatus& lu : stmf::lu_statuses(services.node)) {
+        lus.push_back(describe_lu(services, lu));
+        lus.back()["since"] = lu.since ? Json(*lu.since) : Json();
+    }
     const std::vector<std::string> problems = find_problems(services);
     return Json{{"ok", problems.empty()},
                 {"node", services.config().pairing.node},
                 {"pair", describe_pair(services)},
                 {"fence", describe_fence(services.config().pairing.fence)},
                 {"automatic_takeover", services.config().pairing.automatic_takeover},
+                {"maintenance", services.config().pairing.in_maintenance},
+                {"peer_maintenance", services.node.peer.is_in_maintenance()},
                 {"lus", std::move(lus)},
                 {"views", describe_views(services.config())},
                 {"targets", describe_targets(services)},

@@ -99,6 +99,10 @@ std::string metrics_text(const Services& services) {
     page.gauge("peer_connected", "1 while the peer answers.", stmf::pair_status(services.node).connected);
     page.gauge("problems", "The number of problems that stmfadm status lists.", find_problems(services).size());
     page.gauge("sessions", "iSCSI sessions.", services.node.catalog().sessions().size());
+    page.gauge("maintenance", "1 while this node is in maintenance.", services.config().pairing.in_maintenance);
+    page.family("failovers_total", "counter",
+                "LUs that this node has taken from its peer other than by a planned switch.");
+    page.sample("", services.node.history.failovers());
     add_states(page, stmf::lu_statuses(services.node));
     add_traffic(page, stmf::lu_traffic(services.node));
     return page.text;

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "stmfd/portals/portal_watch.hpp"
 #include "stmfd/process/descriptors.hpp"
 #include "stmfd/status/clashes.hpp"
 #include "stmfd/status/pair_comparison.hpp"
@@ -34,6 +35,13 @@ std::vector<std::string> find_problems(const Services& services) {
         problems.emplace_back("the peer is not connected; check that it runs and is paired with this node");
     }
     add_problems_of_joined_pair(services.node, problems);
+    if (services.config().pairing.in_maintenance) {
+        problems.emplace_back("this node is in maintenance; when the work is done, run 'stmfadm maintenance off'");
+    }
+    if (services.node.peer.is_in_maintenance()) {
+        problems.emplace_back("the peer is in maintenance; when the work is done, run 'stmfadm maintenance off' there");
+    }
+    for (std::string& problem : portal_link_problems(services)) problems.push_back(std::move(problem));
     if (const auto shortage = descriptor_problem(services)) problems.push_back(*shortage);
     if (!services.iscsi.is_service_online())
         problems.emplace_back("the service is offline; call stmfOnline or restart stmfd");

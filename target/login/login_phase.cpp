@@ -115,6 +115,7 @@ base::Result<void, LoginRefusal> LoginPhase::answer(TextKeys keys, const Setting
 
 base::Result<void, LoginRefusal> LoginPhase::identify(TextKeys& keys, const SettingsIndex& index) {
     stmf::Login& identity = result_.identity;
+    identity.local_address = result_.local.address;
     const std::string initiator = canonical_name(take_key(keys, "InitiatorName").value_or(""));
     const std::string name = scsi::configured_name(take_key(keys, "TargetName").value_or(""));
     const std::string type = take_key(keys, "SessionType").value_or("Normal");

@@ -82,6 +82,34 @@ TEST(Ownership, AFreeLockIsProofOnlyWhereLocksWereSeenToReach) {
     }
 }
 
+TEST(Ownership, ANodeInMaintenanceTakesNothing) {
+    const auto in_maintenance = [](Sharing sharing = Sharing::locks_reach) {
+        return Unit::standby(sharing).on(MaintenanceChanged{true});
+    };
+    EXPECT_NE(in_maintenance().on(Wanted{Goal::take, Cause::operator_command, true}).failure().find("maintenance"),
+              std::string::npos);
+    EXPECT_EQ(in_maintenance().on(PeerStep{Step::offer, Cause::shutdown}).sent(), Step::decline);
+    EXPECT_EQ(in_maintenance().on(PeerStep{Step::grant}).sent(), Step::decline) << "a grant that comes late";
+    EXPECT_FALSE(in_maintenance(Sharing::no_locks).on(LinkDown{}).on(left_by_peer).ownership.wants_fence());
+
+    Unit orphaned = in_maintenance();
+    EXPECT_FALSE(orphaned.on(LinkDown{true}).on(left_by_peer).proof());
+    EXPECT_FALSE(orphaned.access().held);
+    EXPECT_EQ(orphaned.on(MaintenanceChanged{false}).on(left_by_peer).proof(), Proof::lock_came_free);
+}
+
+TEST(Ownership, MaintenanceEndsATakeoverThatIsStillLookingAtTheStore) {
+    Unit unit = Unit::standby().on(LinkDown{}).on(held_by_peer).on(Wanted{Goal::take});
+    EXPECT_NE(unit.on(MaintenanceChanged{true}).failure().find("maintenance"), std::string::npos);
+    EXPECT_FALSE(unit.on(left_by_peer).on(left_by_peer).proof());
+}
+
+TEST(Ownership, ANodeInMaintenanceTakesBackWhatThePeerFailedToTake) {
+    Unit unit = Unit::owner().on(MaintenanceChanged{true}).on(PeerStep{Step::request, Cause::maintenance});
+    unit.on(Drained{}).on(Closed{}).on(LinkDown{true});
+    EXPECT_TRUE(unit.on(Looked{false, LeftBy::me, "", 1}).proof());
+}
+
 TEST(Ownership, ForceGetsPastNeitherAHeldLockNorAnotherFile) {
     const Wanted forced{Goal::take, Cause::operator_command, true};
     EXPECT_FALSE(Unit::standby().on(LinkDown{}).on(held_by_peer).on(forced).on(held_by_peer).proof());

@@ -48,6 +48,8 @@ inline std::vector<std::vector<std::string>> request_rows() {
         {call("pair", R"("node":1,"listen":"127.0.0.1:2","peer":"127.0.0.1:3","key":"0123456789abcdef")"),
          call("lu.standby", guid), call("takeover", R"("guids":[)" + id + R"(],"force":true)"), call("failback"),
          call("status")},
+        {call("alua.enable", R"("node":0)"), call("maintenance.set", R"("on":true)"), call("events.list"),
+         call("takeover", R"("node":1)"), call("failback", R"("report":true)"), call("events.list", R"("after":1)")},
         {call("door.open"), call("alua.enable", R"("node":0)"), call("door.post", R"("packet":"00ff")"),
          call("door.close"), call("unpair")},
         {call("fence.set", R"("program":"/agent","options":{"action":"off"},"timeout_seconds":5)"), call("fence.unset"),

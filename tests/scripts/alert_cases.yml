@@ -18,6 +18,7 @@ tests:
       - {series: 'twinstar_lu_latency_seconds_bucket{instance="a",lu="G",op="read",le="0.256"}', values: 0+999x20}
       - {series: 'twinstar_lu_latency_seconds_bucket{instance="a",lu="G",op="read",le="1"}', values: 0+1000x20}
       - {series: 'twinstar_lu_latency_seconds_bucket{instance="a",lu="G",op="read",le="+Inf"}', values: 0+1000x20}
+      - {series: 'twinstar_failovers_total{instance="a"}', values: 0 3x10 0x8}
       - {series: 'twinstar_paired{instance="lone"}', values: 0x20}
       - {series: 'twinstar_peer_connected{instance="lone"}', values: 0x20}
       - {series: 'twinstar_lu_protected{instance="lone",lu="L"}', values: 0x20}
@@ -49,6 +50,7 @@ tests:
     input_series:
       - {series: 'twinstar_peer_connected{instance="a"}', values: 1x20}
       - {series: 'twinstar_lu_protected{instance="a",lu="G"}', values: 0x20}
+      - {series: 'twinstar_failovers_total{instance="a"}', values: 0x10 2x9}
       - {series: 'twinstar_lu_protected{instance="a",lu="H"}', values: 1x20}
       - {series: 'twinstar_lu_access_state{instance="a",lu="G",state="active"}', values: 1x20}
       - {series: 'twinstar_lu_access_state{instance="b",lu="G",state="active"}', values: 1x20}
@@ -61,6 +63,7 @@ tests:
         eval_time: 20m
         exp_samples:
           - {value: 1, labels: '{alertname="TwinstarDiskUnprotected",severity="warning",instance="a",lu="G"}'}
+          - {value: 1, labels: '{alertname="TwinstarFailover",severity="warning",instance="a"}'}
           - {value: 1, labels: '{alertname="TwinstarDiskOwnedTwice",severity="critical",lu="G"}'}
           - {value: 1, labels: '{alertname="TwinstarDiskErrors",severity="warning",instance="a",lu="H",op="write"}'}
           - {value: 1, labels: '{alertname="TwinstarDiskSlow",severity="warning",instance="a",lu="H",op="read"}'}

@@ -42,7 +42,7 @@ GUID = "60254530A1B2C3D4E5F60718293A4B5C"
 TARGET = "iqn.2010-08.org.illumos:02:5e1c9a04-7b3d-4f26-9c58-d0a6e2b47f13"
 
 PROMPT = re.compile(r"(a#|b#|host#|host\$|ceph#|illumos#|\$) (.*)")
-ONLY_LOOKS = re.compile(r"\w+adm (status|stats|list|show|iostat)")
+ONLY_LOOKS = re.compile(r"\w+adm (status|stats|events|list|show|iostat)")
 KEEPS_RUNNING = re.compile(r"scripts/demo|.* &")
 # These print measurements, so any number will do in any place.
 MEASURES = re.compile(r"\w+adm (stats|iostat|exercise)")
@@ -51,8 +51,10 @@ MEASURES = re.compile(r"\w+adm (stats|iostat|exercise)")
 IDENTITIES = [r"6025453[0-9A-F]{25}", r"6025453[0-9a-f]{25}", r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}",
               r"tw0[0-9a-z]{50,}"]
 # These differ from run to run: ports, process ids, a temporary folder, and the client's disk numbers and ISIDs.
+# So do times and durations.
 VARYING = [r"(?<=127\.0\.0\.1:)\d+", r"(?<=pid )\d+", r"/proc/\d+/fd/\d+", r"twinstar-demo\.\w+",
-           r"(?m:^\d+\.0(?= ))", r"(?<= )[0-9a-f]{4}(?= one-way)"]
+           r"(?m:^\d+\.0(?= ))", r"(?<= )[0-9a-f]{4}(?= one-way)",
+           r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d", r"(?<=it took )[\d.]+"]
 
 
 @dataclass
@@ -129,6 +131,9 @@ def tidy(command: str, output: str) -> str:
     # The width of mpathadm's first column depends on a process id.
     if MEASURES.match(command) or command.startswith("mpathadm "):
         output = re.sub(" +", " ", output)
+    # The width of the column FILE depends on where the test keeps its disks.
+    if command.startswith("stmfadm status"):
+        output = re.sub(r"(?m) +(SINCE|\d{4}-\S+|-)$", r"  \1", output)
     return "".join(line.rstrip() + "\n" for line in output.strip("\n").splitlines())
 
 

@@ -9,7 +9,7 @@ import unittest
 from pathlib import Path
 
 from storage_server import output_of
-from twinstar_rig import BIN, PATIENCE_SECONDS, ROOT, Node, reserve_port
+from twinstar_rig import BIN, PATIENCE_SECONDS, ROOT, Node, reserve_port, wait_for
 
 RULES = ROOT / "packaging" / "prometheus" / "twinstar-alerts.yml"
 CASES = Path(__file__).with_name("alert_cases.yml")
@@ -53,6 +53,22 @@ class Monitoring(unittest.TestCase):
         self.assertTrue(named)
         for metric, selector in named:
             self.assertRegex(page, rf"(?m)^{metric}[{{ ].*{re.escape(selector)}")
+
+    def test_a_failover_is_counted_and_a_planned_switch_is_not(self) -> None:
+        cleanup = self.enterContext(contextlib.ExitStack())
+        folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(dir="/var/tmp")))
+        pair = [ScrapedNode(folder / f"node{number}", cleanup) for number in range(2)]
+        for number, node in enumerate(pair):
+            node.must("stmfadm", "pair", "--node", str(number), "--listen", node.link, "--peer", pair[1 - number].link,
+                      "--key-file", "key")
+        wait_for("the link", lambda: "twinstar_peer_connected 1\n" in pair[0].scrape())
+        pair[0].share("-s", "1m", "disk")
+        pair[0].must("stmfadm", "maintenance", "on")
+        self.assertIn("twinstar_maintenance 1\n", pair[0].scrape())
+        pair[0].must("stmfadm", "maintenance", "off")
+        self.assertIn("twinstar_failovers_total 0\n", pair[1].scrape())
+        pair[1].kill()
+        wait_for("the failover", lambda: "twinstar_failovers_total 1\n" in pair[0].scrape())
 
 
 if __name__ == "__main__":

@@ -74,6 +74,25 @@ class MixedPair(unittest.TestCase):
             self.assertEqual(export(pair[0]), export(pair[1]))
             await_green(pair)
 
+    def test_maintenance_hands_over_to_the_release(self) -> None:
+        with nodes(2) as pair:
+            pair[1].restart_as(RELEASED)
+            urls = [pair[0].share("-s", "16M", "disk.img"), pair[1].share("disk.img")]
+            await_green(pair)
+            with Host(urls[0]):
+                self.assertIn("iqn.2026-01.test:host", pair[0].run("stmfadm", "maintenance", "on").stderr)
+                with Host(urls[1]):
+                    await_green(pair)
+                    pair[0].must("stmfadm", "maintenance", "on")
+            self.assertTrue(owns(pair[1]))
+            pair[0].must("stmfadm", "maintenance", "off")
+            pair[0].must("stmfadm", "takeover")
+            pair[0].must("stmfadm", "takeover", "--node", "1")
+            self.assertIn("maintenance.set", pair[0].must("stmfadm", "events"))
+            self.assertNotIn("malformed", pair[1].log.read_text())
+            pair[1].programs = BIN
+            self.assertEqual(pair[1].must("stmfadm", "failback"), "", "the new tool, before its daemon is restarted")
+
     def test_the_release_owns_the_disk_first(self) -> None:
         self.check(RELEASED, BIN)
 

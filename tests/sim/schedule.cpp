@@ -171,6 +171,7 @@ std::vector<Schedule::Trouble> Schedule::all_troubles() {
         {"takeover", [this](std::size_t node) { operator_.takeover(node, any_lu()); }},
         {"takeover --force", [this](std::size_t node) { operator_.force(node); }},
         {"failback", [this](std::size_t node) { operator_.failback(node); }},
+        {"maintenance", [this](std::size_t node) { operator_.toggle_maintenance(node); }},
         {"standby-lu", [this](std::size_t node) { operator_.release(node, any_lu()); }},
         {"modify-lu", [this](std::size_t node) { operator_.modify(node, any_lu()); }},
         {"delete-lu", [this](std::size_t node) { operator_.remove(node, any_lu()); }},
@@ -221,6 +222,7 @@ void Schedule::calm() {
 
     const TimePoint deadline = world_.now() + recovery_limit;
     for (Duration delay = 10ms;; delay = std::min<Duration>(2 * delay, 2s)) {
+        for (const std::size_t node : {0U, 1U}) operator_.end_maintenance(node);
         std::optional<std::size_t> orphan;
         for (std::size_t lu = 0; lu < plan_.lus; ++lu) {
             if (!operator_.is_served(lu)) orphan = lu;

@@ -104,6 +104,9 @@ ssize_t write_in_two(int fd, const void* bytes, size_t size, off_t offset) {
 
 bool is_backing_file(int fd) { return name_of(fd).ends_with(".img"); }
 
+// Events are appended in the background, and no answer promises that they are durable, so those calls are no points.
+bool has_points(int fd) { return !is_backing_file(fd) && name_of(fd) != "events.log"; }
+
 void step() {
     static std::atomic<int> steps = 0;
     const int saved = errno;
@@ -186,8 +189,8 @@ ssize_t preadv2(int fd, const iovec* parts, int, off_t offset, int flags) {
 
 ssize_t pwrite(int fd, const void* bytes, size_t size, off_t offset) {
     return on_file(fd, "write", 0, [&] {
-        return is_backing_file(fd) ? REAL(pwrite)(fd, bytes, shortened(size), offset)
-                                   : write_in_two(fd, bytes, shortened(size), offset);
+        return has_points(fd) ? write_in_two(fd, bytes, shortened(size), offset)
+                              : REAL(pwrite)(fd, bytes, shortened(size), offset);
     });
 }
 
@@ -197,7 +200,7 @@ ssize_t pwritev2(int fd, const iovec* parts, int, off_t offset, int flags) {
 }
 
 int fdatasync(int fd) {
-    return on_file(fd, "flush", 0, [&] { return is_backing_file(fd) || passes_point('f') ? REAL(fdatasync)(fd) : -1; });
+    return on_file(fd, "flush", 0, [&] { return !has_points(fd) || passes_point('f') ? REAL(fdatasync)(fd) : -1; });
 }
 
 int sync_file_range(int fd, off64_t offset, off64_t size, unsigned flags) {

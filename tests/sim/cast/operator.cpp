@@ -2,6 +2,7 @@
 
 #include "stmf/operations/add_lu.hpp"
 #include "stmf/operations/delete_lu.hpp"
+#include "stmf/operations/maintenance.hpp"
 #include "stmf/operations/modify_lu.hpp"
 #include "stmf/operations/move.hpp"
 #include "tests/sim/cast/path.hpp"
@@ -11,8 +12,9 @@ namespace {
 
 std::string path_of(std::size_t lu) { return fmt::format("/shared/lu{}", lu); }
 
-base::Task<base::Result<void>> without_guid(base::Task<base::Result<base::Guid>> operation) {
-    const base::Result<base::Guid> made = co_await operation;
+template <class T>
+base::Task<base::Result<void>> without_value(base::Task<base::Result<T>> operation) {
+    const base::Result<T> made = co_await operation;
     if (!made) co_return made.error();
     co_return {};
 }
@@ -57,7 +59,7 @@ void Operator::set_up(bool in_haste) {
     bool works = world_.run_until([&] { return is_connected(0) && is_connected(1); }, 10s);
     for (std::size_t lu = 0; lu < plan_.lus; ++lu) {
         run(world_.dice.below(2), "create-lu", [this, lu](stmf::Node& framework) {
-            return without_guid(stmf::create_lu(framework, {guid_of(lu), path_of(lu), "", plan_.properties}));
+            return without_value(stmf::create_lu(framework, {guid_of(lu), path_of(lu), "", plan_.properties}));
         });
         const bool waits = !in_haste || lu + 1 < plan_.lus;
         works = works && world_.run_until([&] { return (!waits || is_idle()) && is_served(lu); }, 10s);
@@ -90,6 +92,19 @@ void Operator::failback(std::size_t node) {
     run(node, "failback", [](stmf::Node& framework) { return stmf::fail_back(framework); });
 }
 
+void Operator::toggle_maintenance(std::size_t node) {
+    run(node, "maintenance on or off", [](stmf::Node& framework) {
+        if (framework.pairing().in_maintenance) return stmf::end_maintenance(framework);
+        return without_value(stmf::begin_maintenance(framework));
+    });
+}
+
+void Operator::end_maintenance(std::size_t node) {
+    const Daemon* daemon = machines_.daemon(node);
+    if (daemon == nullptr || !daemon->ready || !daemon->framework->pairing().in_maintenance) return;
+    run(node, "maintenance off", [](stmf::Node& framework) { return stmf::end_maintenance(framework); });
+}
+
 void Operator::release(std::size_t node, std::size_t lu) {
     for (std::size_t other = 0; other < plan_.lus; ++other) let_go_[other] |= other == lu || plan_.properties.group;
     run(node, fmt::format("standby-lu lu{}", lu),
@@ -113,7 +128,7 @@ void Operator::remove(std::size_t node, std::size_t lu) {
 
 void Operator::import(std::size_t node, std::size_t lu, bool force) {
     run(node, fmt::format("import-lu {}lu{}", force ? "--force " : "", lu),
-        [lu, force](stmf::Node& framework) { return without_guid(stmf::import_lu(framework, path_of(lu), force)); });
+        [lu, force](stmf::Node& framework) { return without_value(stmf::import_lu(framework, path_of(lu), force)); });
 }
 
 bool Operator::is_taking(std::size_t node) const {

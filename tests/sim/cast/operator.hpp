@@ -18,6 +18,8 @@ public:
     // Only while the other node is off, and it is kept off meanwhile.
     void force(std::size_t node);
     void failback(std::size_t node);
+    void toggle_maintenance(std::size_t node);
+    void end_maintenance(std::size_t node);
     void release(std::size_t node, std::size_t lu);
     void modify(std::size_t node, std::size_t lu);
     void remove(std::size_t node, std::size_t lu);
