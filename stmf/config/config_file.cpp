@@ -133,6 +133,10 @@ Json encode(const Replica& replica) {
                                     {"reuses_lun", change.obstacle.reuses_lun},
                                     {"blocker", change.obstacle.blocker}});
     }
+    for (const auto& [seen, guid] : replica.withdrawn_luns) {
+        json["withdrawn_luns"].push_back(
+            {{"host", seen.host}, {"target", seen.target}, {"lun", seen.lun}, {"lu", guid.text()}});
+    }
     return json;
 }
 
@@ -151,6 +155,11 @@ Replica decode_replica(const Json& json, const Json& versions) {
         if (!item.at("text").is_null()) change.text = item.at("text").get<std::string>();
         require(replica.versions.contains(item.at("object")), "unmerged");
         replica.unmerged.set(item.at("object"), std::move(change));
+    }
+    if (!json.contains("withdrawn_luns")) return replica;
+    for (const Json& item : list(json, "withdrawn_luns")) {
+        const HostLun seen{item.at("host"), item.at("target"), number(item, "lun", scsi::max_lun)};
+        replica.withdrawn_luns[seen] = guid_in(item.at("lu"));
     }
     return replica;
 }
@@ -373,6 +382,7 @@ std::optional<std::string> journal_line(const Config& before, const Config& afte
     };
     if (rest(before) != rest(after) || before.replica.has_value() != after.replica.has_value()) return std::nullopt;
     if (after.replica && (after.replica->forgotten != before.replica->forgotten ||
+                          after.replica->withdrawn_luns != before.replica->withdrawn_luns ||
                           !after.replica->unmerged.changed_since(before.replica->unmerged).empty())) {
         return std::nullopt;
     }

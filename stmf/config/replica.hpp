@@ -2,9 +2,13 @@
 
 #include <array>
 #include <cstdint>
+#include <map>
 #include <optional>
 #include <string>
+#include <tuple>
 
+#include "base/guid.hpp"
+#include "scsi/lun.hpp"
 #include "stmf/config/copy_on_write_map.hpp"
 
 // A joined pair has one configuration, which consists of objects: each group, member, view, target and so on. These
@@ -48,6 +52,18 @@ struct UnmergedChange {
     bool operator==(const UnmergedChange&) const = default;
 };
 
+// A LUN as one host sees it through one target.
+struct HostLun {
+    std::string host;
+    std::string target;
+    scsi::Lun lun = 0;
+
+    bool operator==(const HostLun&) const = default;
+    bool operator<(const HostLun& other) const {
+        return std::tie(host, target, lun) < std::tie(other.host, other.target, other.lun);
+    }
+};
+
 struct Replica {
     // This includes every change that the node has made, merged, or kept as unmerged.
     Version clock;
@@ -56,6 +72,8 @@ struct Replica {
     // A removed object keeps its version until both nodes are known to have removed it.
     CopyOnWriteMap<std::string, Version> versions;
     CopyOnWriteMap<std::string, UnmergedChange> unmerged;
+    // While changes are unmerged, this has the disk of each LUN that a merge has taken from a host that was logged in.
+    std::map<HostLun, base::Guid> withdrawn_luns;
 };
 
 }  // namespace stmf

@@ -16,5 +16,7 @@ struct LunCheck {
 
 // Returns the changes that would make a LUN lead to another disk for a host that is logged in.
 Obstacles find_reused_luns(const Config& before, const Config& after, const ObjectChanges& made, const LunCheck& check);
+// Remembers in `after` the LUNs that a merge has taken from hosts, so that no unmerged change gives them other disks.
+void note_withdrawn_luns(const Config& before, Config& after, const std::vector<Login>& logins);
 
 }  // namespace stmf

@@ -37,13 +37,17 @@ std::map<std::string, std::string> reasons_for_unmerged(const Replica& replica) 
 
 // A complete update leaves out the objects whose removal the peer has forgotten. This puts those removals back.
 void add_forgotten_removals(const Replica& replica, ConfigUpdate& update) {
-    for (const auto& [key, version] : replica.versions) {
+    for (const auto& [key, own] : replica.versions) {
+        // An object that this node never had is known here only by the peer's unmerged version.
+        const Version version = own != Version() ? own : replica.unmerged.copy_of(key).version;
         if (version != Version() && update.forgotten.includes(version))
             update.objects.try_emplace(key, update.forgotten);
     }
 }
 
 void forget_shared_removals(Replica& replica, const ConfigUpdate& update, const ObjectTexts& own_texts) {
+    // A replacement never saw the removals that its peer has forgotten, but must not let a backup undo them.
+    replica.forgotten.raise_to(update.forgotten);
     for (const auto& [key, theirs] : update.objects) {
         const bool is_shared = replica.versions.contains(key) && replica.versions.at(key) == theirs.version;
         if (theirs.text || !is_shared || own_texts.contains(key) || replica.unmerged.contains(key)) continue;
@@ -102,6 +106,7 @@ void Merger::record_edit(const Config& before, Config& after) const {
     const ObjectKeys changed = record_changes(before, after);
     // The edit may have removed what was in the way of an unmerged change.
     if (!changed.empty()) take(after, {}, changed);
+    if (after.replica->unmerged.size() == 0) after.replica->withdrawn_luns.clear();
 }
 
 // The peer is told.
@@ -142,8 +147,10 @@ bool Merger::merge(Config& config, const ConfigUpdate& received) const {
     const ObjectTexts own_texts = schemas_.read(config, keys_of(update.objects));
     Candidates candidates;
     for (const auto& [key, theirs] : update.objects) compare(config, key, theirs, text_in(own_texts, key), candidates);
+    // An update that changes the peer's list of clashes may undo a change that this node made while they were apart.
+    const bool may_span_a_partition = update.is_complete || update.unmerged;
     for (const auto& [key, theirs] : candidates.objects) {
-        if (update.is_complete || config.replica->unmerged.contains(key)) candidates.guarded.insert(key);
+        if (may_span_a_partition || config.replica->unmerged.contains(key)) candidates.guarded.insert(key);
     }
     take(config, std::move(candidates), {});
     if (update.is_complete) forget_shared_removals(*config.replica, update, schemas_.list(config));
@@ -213,6 +220,7 @@ void Merger::take(Config& config, Candidates candidates, const ObjectKeys& chang
             keep_unmerged(*config.replica, key, {object.version, object.text, obstacle->second});
         }
     }
+    if (config.replica->unmerged.size() != 0) note_withdrawn_luns(before, config, surroundings_.logins());
     // A change may lead to others, as a new target does to new ports. Those are this node's own.
     record_changes(before, config);
     keep_own(config, adjusted);
