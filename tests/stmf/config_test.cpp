@@ -40,6 +40,23 @@ constexpr std::string_view version_1 = R"({
  "transport": {"targets": []}
 })";
 
+constexpr std::string_view version_2 = R"({
+ "version": 2, "instance": 6, "journal": 77,
+ "host_groups": [{"name": "h", "members": []}], "target_groups": [], "views": [], "ports": [], "lus": [],
+ "pairing": {"enabled": true, "node": 0, "peer_instance": 5, "peer_ports": [],
+  "link": {"listen": "127.0.0.1:7001", "peer": "127.0.0.2:7000", "key": "the present key", "next_key": "the next key",
+   "more": [{"listen": "[::1]:7003", "peer": "[::1]:7002"}]}},
+ "replica": {"clock": [1798000000000000, 40], "forgotten": [7, 8],
+  "unmerged": [
+   {"object": "host-group:h", "version": [9, 30], "text": null, "why": "it is used", "reuses_lun": false,
+    "blocker": ""},
+   {"object": "view:60254530000000000000000000000002:*:*", "version": [9, 40], "text": "3 0", "why": "LUN 3",
+    "reuses_lun": true, "blocker": "view:60254530000000000000000000000001:*:*"}],
+  "withdrawn_luns": [{"host": "iqn.h", "target": "iqn.t", "lun": 3, "lu": "60254530000000000000000000000001"}]},
+ "versions": [["host-group:h", [9, 0]], ["view:60254530000000000000000000000001:*:*", [1798000000000000, 40]],
+  ["view:60254530000000000000000000000002:*:*", [0, 0]]]
+})";
+
 std::string sample_with(std::string_view from, std::string_view to) {
     std::string text(version_1);
     return text.replace(text.find(from), from.size(), to);
@@ -67,6 +84,35 @@ TEST(ConfigFile, ReadsVersion1AndWritesAllOfIt) {
     ASSERT_TRUE(config) << config.error().message;
     expect_sample(config->config);
     expect_sample(decode_config(*encode_config(*config))->config);
+}
+
+void expect_joined_sample(const Config& config) {
+    EXPECT_EQ(config.pairing.link,
+              (LinkSettings{{{{"127.0.0.1", 7001}, {"127.0.0.2", 7000}}, {{"::1", 7003}, {"::1", 7002}}},
+                            "the present key",
+                            "the next key"}));
+    ASSERT_TRUE(config.replica);
+    const Replica& replica = *config.replica;
+    const std::string removed = "view:60254530000000000000000000000001:*:*";
+    const std::string refused = "view:60254530000000000000000000000002:*:*";
+    EXPECT_EQ(replica.clock, (Version{{1798000000000000, 40}}));
+    EXPECT_EQ(replica.forgotten, (Version{{7, 8}}));
+    EXPECT_EQ(replica.versions.at("host-group:h"), (Version{{9, 0}}));
+    EXPECT_EQ(replica.versions.at(removed), replica.clock);
+    EXPECT_EQ(replica.versions.at(refused), Version());
+    EXPECT_EQ(replica.unmerged.at("host-group:h"), (UnmergedChange{{{9, 30}}, std::nullopt, {"it is used"}}));
+    EXPECT_EQ(replica.unmerged.at(refused), (UnmergedChange{{{9, 40}}, "3 0", {"LUN 3", true, removed}}));
+    EXPECT_EQ(replica.withdrawn_luns, (std::map<HostLun, base::Guid>{{{"iqn.h", "iqn.t", 3}, guid(1)}}));
+}
+
+TEST(ConfigFile, ReadsVersion2AndWritesAllOfIt) {
+    const auto config = decode_config(version_2);
+    ASSERT_TRUE(config) << config.error().message;
+    expect_joined_sample(config->config);
+    const std::string written = *encode_config(*config);
+    expect_joined_sample(decode_config(written)->config);
+    // The last release must refuse the file, since it would drop the versions.
+    EXPECT_NE(written.find(R"("version": 2)"), std::string::npos);
 }
 
 TEST(ConfigFile, RefusesANewerVersion) {

@@ -28,6 +28,15 @@ constexpr std::string_view journal_version_1 =
     R"("]})"
     "\n";
 
+constexpr std::string_view journal_version_2 =
+    R"(980e6e38 {"journal":77,"version":2})"
+    "\n"
+    R"(16c3c082 {"clock":[11,20],"host_groups":[{"members":[],"name":"h"}],"versions":[["host-group:h",[11,20]]]})"
+    "\n"
+    R"(efc63f36 {"clock":[11,21],"drop_versions":["hg-member:iqn.a"],"drop_views":["6025453000000000000000000000000)"
+    R"(1"],"versions":[["view:60254530000000000000000000000001:*:*",[11,21]]]})"
+    "\n";
+
 void add_lu(Config& config, unsigned number) {
     const lu::Record record{.guid = guid(number), .path = "/d", .properties = {.size_bytes = 1U << 20}};
     config.lus.set(record.guid, {std::make_shared<const lu::Record>(record)});
@@ -49,6 +58,22 @@ TEST(JournalFormat, ReadsVersion1) {
     EXPECT_EQ(config.views.at(guid(1)), (std::vector<View>{{0, "h", {}, 9}}));
     EXPECT_TRUE(config.lus.contains(guid(1)));
     EXPECT_FALSE(config.lus.contains(guid(2)) || config.views.contains(guid(2)));
+}
+
+TEST(JournalFormat, ReadsVersion2) {
+    Snapshot snapshot{.journal = 77};
+    add_lu(snapshot.config, 1);
+    snapshot.config.replica.emplace().versions.set("hg-member:iqn.a", {{10, 20}});
+    const auto length = replay_journal(journal_version_2, snapshot);
+    ASSERT_TRUE(length) << length.error().message;
+    EXPECT_EQ(*length, journal_version_2.size());
+    const Config& config = snapshot.config;
+    EXPECT_EQ(config.host_groups, (std::vector<Group>{{"h"}}));
+    EXPECT_FALSE(config.views.contains(guid(1)));
+    EXPECT_EQ(config.replica->clock, (Version{{11, 21}}));
+    EXPECT_EQ(config.replica->versions.size(), 2U);
+    EXPECT_EQ(config.replica->versions.at("host-group:h"), (Version{{11, 20}}));
+    EXPECT_EQ(config.replica->versions.at("view:60254530000000000000000000000001:*:*"), (Version{{11, 21}}));
 }
 
 struct Journal : testing::Test {
