@@ -50,11 +50,14 @@ base::Result<OwnedStore> take_store(const LocalNode& local, const LuCopy& known,
 
     const LeftBy left = left_by(local, *known.record, record->owner);
     if (const auto allowed = check_may_be_taken(left, how); !allowed) return allowed.error();
+    // A replaced node that has taken the LU since this node last looked counts as a stranger.
+    const bool is_served_elsewhere =
+        left == LeftBy::peer || (left == LeftBy::stranger && is_served_by_a_pair(record->owner));
     const alua::EvidenceUnderLock evidence{
         .sharing = known.sharing,
         .left_by = left,
         .stopped_cleanly = record->owner.stopped_cleanly.has_value(),
-        .last_owner_was_replaced = left == LeftBy::peer && record->owner.instance != local.peer_instance,
+        .last_owner_was_replaced = is_served_elsewhere && record->owner.instance != local.peer_instance,
         .epoch_has_risen = record->owner.epoch > known.record->owner.epoch,
         .forced = how.force};
     const alua::Exclusion& exclusion = local.exclusion_at(record->path);

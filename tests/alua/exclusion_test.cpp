@@ -39,6 +39,25 @@ TEST(Exclusion, AGrantOrAFenceLapsesIfThePeerHasTakenTheStoreSinceAndNoLockExclu
     }
 }
 
+TEST(Exclusion, ReplacingANodeIsNoProofThatItHasStoppedWriting) {
+    const Exclusion& exclusion = file_lock_exclusion();
+    for (const Proof proof : {Proof::peer_released, Proof::fenced}) {
+        EvidenceUnderLock evidence{.left_by = LeftBy::peer, .last_owner_was_replaced = true};
+        for (const Sharing sharing : {Sharing::unknown, Sharing::private_metadata, Sharing::unreachable,
+                                      Sharing::different, Sharing::no_locks}) {
+            evidence.sharing = sharing;
+            EXPECT_FALSE(exclusion.check_still_holds(proof, evidence));
+        }
+        // Each of these shows by itself that the replaced node does not write.
+        EXPECT_TRUE(blocklist_exclusion().check_still_holds(proof, evidence));
+        std::array others{evidence, evidence, evidence};
+        others[0].sharing = Sharing::locks_reach;
+        others[1].stopped_cleanly = true;
+        others[2].forced = true;
+        for (const EvidenceUnderLock& other : others) EXPECT_TRUE(exclusion.check_still_holds(proof, other));
+    }
+}
+
 TEST(Exclusion, AProofFromTheMetadataLapsesIfTheMetadataHasChanged) {
     const Exclusion& exclusion = file_lock_exclusion();
     EXPECT_TRUE(exclusion.check_still_holds(Proof::never_lost, {.left_by = LeftBy::me}));
