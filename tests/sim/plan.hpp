@@ -8,7 +8,7 @@ namespace sim {
 // A Plan is what a seed decides before its schedule begins. Each plan leaves out most kinds of trouble, so that the
 // kinds it has come often enough to coincide.
 struct Plan {
-    explicit Plan(Dice& dice);
+    Plan(Dice& dice, std::uint64_t seed);
     std::string text() const;
 
     Sharing sharing;
@@ -18,6 +18,8 @@ struct Plan {
     Pauses pauses;
     Duration longest_fault;
     std::size_t incidents;
+    // The nodes share one configuration, which the operator changes on both.
+    bool is_joined;
 
     // The following fields say how the hosts behave.
     bool reserves;

@@ -1,5 +1,6 @@
 #include "tests/sim/schedule.hpp"
 
+#include "tests/sim/cast/config_operator.hpp"
 #include "tests/sim/cast/host.hpp"
 #include "tests/sim/cast/operator.hpp"
 
@@ -15,6 +16,7 @@ public:
     explicit Schedule(World& world) : world_(world), dice_(world.dice) {
         for (std::size_t number = 0; number < host_count; ++number)
             hosts_.emplace_back(world, machines_, disks_, ledger_, plan_, number);
+        if (plan_.is_joined) config_operator_.emplace(world, machines_, operator_);
         machines_.on_sessions_end = [this](const Daemon& daemon, bool noticed) {
             for (Host& host : hosts_) {
                 for (const std::size_t node : {0U, 1U}) host.path(node).daemon_ended_sessions(daemon, noticed);
@@ -28,9 +30,12 @@ public:
 
     void run() {
         world_.trace("plan", "{}", plan_.text());
-        operator_.set_up(dice_.one_in(4));
+        std::array<stmf::Config, 2> configs = operator_.first_configs();
+        if (plan_.is_joined) config_operator_->join(configs);
+        operator_.set_up(configs, dice_.one_in(4));
         storm();
         calm();
+        if (plan_.is_joined) audit_configuration();
         audit();
     }
 
@@ -41,6 +46,8 @@ private:
     };
 
     std::vector<Trouble> all_troubles();
+    std::vector<Trouble> troubles_of_joined_pair();
+    void change_configuration_within(Duration time);
     Duration a_while() { return dice_.between(std::max<Duration>(plan_.longest_fault / 32, 1ms), plan_.longest_fault); }
     std::size_t any_lu() { return dice_.below(plan_.lus); }
     Host& any_host() { return hosts_.at(dice_.below(host_count)); }
@@ -49,16 +56,18 @@ private:
 
     void storm();
     void calm();
+    void audit_configuration();
     void audit();
 
     World& world_;
     Dice& dice_;
-    const Plan plan_{dice_};
+    const Plan plan_{dice_, world_.seed()};
     Ledger ledger_{world_};
     Disks disks_{world_, plan_.sharing, plan_.lus, ledger_};
     Network network_{world_};
     Machines machines_{world_, disks_, network_};
     Operator operator_{world_, machines_, plan_};
+    std::optional<ConfigOperator> config_operator_;
     std::deque<Host> hosts_;
     bool stormy_ = false;
     TimePoint faults_end_;
@@ -184,6 +193,37 @@ std::vector<Schedule::Trouble> Schedule::all_troubles() {
     };
 }
 
+void Schedule::change_configuration_within(Duration time) {
+    for (std::size_t left = 1 + dice_.below(10); left != 0; --left) {
+        world_.after(dice_.between(time / 16, time), [this] {
+            if (stormy_) config_operator_->change(dice_.below(2));
+        });
+    }
+}
+
+std::vector<Schedule::Trouble> Schedule::troubles_of_joined_pair() {
+    // The reset comes first, so that both nodes know at once that they are apart.
+    const auto part = [this](std::size_t node) {
+        network_.reset();
+        world_.after(1ms, [this, node] {
+            if (!stormy_) return;
+            const Duration time = lasting("IS APART FROM ITS PEER", node);
+            for (const std::size_t from : {0U, 1U}) network_.cut(from, time);
+            change_configuration_within(time);
+        });
+    };
+    const auto fail_saves = [this](std::size_t node) {
+        const Duration time = lasting("CANNOT SAVE", node);
+        machines_.fail_saves(node, time);
+        change_configuration_within(2 * time);
+    };
+    std::vector<Trouble> troubles{{"changes on both sides of a cut", part}};
+    if (dice_.one_in(2)) troubles.push_back(troubles.front());
+    if (dice_.one_in(2)) troubles.push_back({"failing saves", fail_saves});
+    if (dice_.one_in(3)) troubles.push_back({"settle", [this](std::size_t node) { config_operator_->settle(node); }});
+    return troubles;
+}
+
 void Schedule::storm() {
     stormy_ = true;
     machines_.pauses = plan_.pauses;
@@ -195,8 +235,10 @@ void Schedule::storm() {
     std::vector<Trouble> chosen{{"takeover", [this](std::size_t node) { operator_.takeover(node, any_lu()); }}};
     if (dice_.one_in(2)) chosen.push_back(all.at(dice_.below(2)));
     for (std::size_t kinds = 1 + dice_.below(5); kinds != 0; --kinds) chosen.push_back(all.at(dice_.below(all.size())));
+    if (plan_.is_joined) std::ranges::move(troubles_of_joined_pair(), std::back_inserter(chosen));
 
     for (std::size_t incident = 0; incident < plan_.incidents; ++incident) {
+        if (plan_.is_joined) change_configuration_within(plan_.longest_fault);
         for (Host& host : hosts_) host.get_busy();
         for (std::size_t left = 1 + dice_.below(6); left != 0; --left) {
             const auto strike = [this, trouble = chosen.at(dice_.below(chosen.size()))] {
@@ -238,6 +280,19 @@ void Schedule::calm() {
         if (orphan) operator_.finish_what_was_begun(*orphan);
         world_.run_for(delay);
     }
+}
+
+void Schedule::audit_configuration() {
+    world_.trace("plan", "the audit of the configuration");
+    // A thread may still be in a pause that began during the storm.
+    world_.run_for(plan_.pauses.longest);
+    config_operator_->check_alike_or_clashing();
+    if (dice_.one_in(4)) config_operator_->check_restart_catches_up(dice_.below(2));
+    for (Host& host : hosts_) {
+        for (const std::size_t node : {0U, 1U}) host.path(node).replace_session();
+    }
+    config_operator_->check_settling_makes_alike(dice_.below(2));
+    calm();
 }
 
 void Schedule::audit() {

@@ -44,15 +44,21 @@ bool Operator::is_idle() const {
                         [](auto* daemon) { return daemon->process.is_alive(); });
 }
 
-void Operator::set_up(bool in_haste) {
+std::array<stmf::Config, 2> Operator::first_configs() const {
+    std::array<stmf::Config, 2> configs;
     for (const std::size_t node : {0U, 1U}) {
         stmf::Config config{.instance = 100 + node, .ports = {{Path::target_of(node)}}};
         for (std::size_t lu = 0; lu < plan_.lus; ++lu)
             config.views.set(guid_of(lu), {{.lun = static_cast<scsi::Lun>(lu)}});
         config.pairing = {true, static_cast<std::uint8_t>(node), stmf::LinkSettings{{proxy::Link()}}};
         if (plan_.has_fence_agents) config.pairing.fence = stmf::FenceAgent{"/fence"};
-        machines_.install(node, std::move(config));
+        configs.at(node) = std::move(config);
     }
+    return configs;
+}
+
+void Operator::set_up(const std::array<stmf::Config, 2>& configs, bool in_haste) {
+    for (const std::size_t node : {0U, 1U}) machines_.install(node, configs.at(node));
     const auto is_connected = [this](std::size_t node) {
         return machines_.daemon(node)->ready && machines_.daemon(node)->framework->peer.is_listed();
     };

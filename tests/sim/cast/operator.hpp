@@ -8,12 +8,18 @@ namespace sim {
 // People at stmfadm, who do not wait for one another.
 class Operator {
 public:
+    using Call = std::function<base::Task<base::Result<void>>(stmf::Node&)>;
+
     Operator(World& world, Machines& machines, const Plan& plan) : world_(world), machines_(machines), plan_(plan) {}
 
     static base::Guid guid_of(std::size_t lu);
 
+    // Runs a command, unless the node is not ready for one.
+    void run(std::size_t node, const std::string& what, Call call);
+
+    std::array<stmf::Config, 2> first_configs() const;
     // With `in_haste` it returns as soon as both nodes have heard of the last unit, before they have looked at it.
-    void set_up(bool in_haste);
+    void set_up(const std::array<stmf::Config, 2>& configs, bool in_haste);
     void takeover(std::size_t node, std::size_t lu);
     // Only while the other node is off, and it is kept off meanwhile.
     void force(std::size_t node);
@@ -35,10 +41,6 @@ public:
     std::string status_of(std::size_t lu) const;
 
 private:
-    using Call = std::function<base::Task<base::Result<void>>(stmf::Node&)>;
-
-    void run(std::size_t node, const std::string& what, Call call);
-
     World& world_;
     Machines& machines_;
     const Plan& plan_;

@@ -89,7 +89,8 @@ std::string Path::target_of(std::size_t node) { return fmt::format("iqn.2026-01.
 void Path::send(const Request& request, std::optional<Duration> abort_after, Done done) {
     Daemon* daemon = machines_.daemon(node_);
     const bool logged_in = !sessions_.empty() && sessions_.back().open;
-    if (!logged_in && (daemon == nullptr || !daemon->serves_hosts || daemon->process.is_frozen()))
+    const bool admits = daemon != nullptr && daemon->serves_hosts && daemon->admits_logins;
+    if (!logged_in && (!admits || daemon->process.is_frozen()))
         return world_.after(100us, [done = std::move(done)] { done({}); });
     if (!logged_in) {
         Session& session = sessions_.emplace_back(Session{*daemon, daemon->data.at(world_.dice.below(2))});

@@ -40,8 +40,11 @@ void Machines::start(std::size_t node) {
     daemon.storage = make_storage(disks_, daemon.process, node);
     const auto save = [this, &daemon, &machine](const stmf::Config& config) -> base::Result<void> {
         daemon.process.block(world_.dice.between(50us, 20ms));
-        if (daemon.process.is_alive()) machine.saved = config;
+        // A save whose flush has failed may be on the disk all the same.
+        const bool fails = world_.now() < machine.saves_fail_until;
+        if (daemon.process.is_alive() && (!fails || world_.dice.one_in(3))) machine.saved = config;
         daemon.process.block(world_.dice.between(50us, 1ms));
+        if (fails) return base::Error{base::Errc::failed, "cannot save the configuration"};
         return {};
     };
     daemon.config = std::make_unique<stmf::ConfigStore>(machine.saved, save, daemon.control, daemon.process);
@@ -62,8 +65,22 @@ void Machines::start(std::size_t node) {
         [&daemon] { return std::chrono::system_clock::time_point(daemon.control.now().time_since_epoch()); },
     };
     daemon.framework = std::make_unique<stmf::Node>(environment, *daemon.config);
-    daemon.control.post(
-        [&daemon] { stmf::start(*daemon.framework).then([&daemon] { daemon.ready = !daemon.stopping; }); });
+    daemon.admits_logins = !daemon.framework->is_joined();
+    if (on_start) on_start(node, daemon);
+    daemon.control.post([this, node, &daemon] { start_framework(node, daemon).detach(); });
+}
+
+base::Task<> Machines::start_framework(std::size_t node, Daemon& daemon) const {
+    co_await stmf::start(*daemon.framework);
+    co_await daemon.framework->replicator.catch_up_at_start();
+    if (daemon.stopping) co_return;
+    daemon.ready = daemon.admits_logins = true;
+    if (on_ready) on_ready(node, daemon);
+}
+
+void Machines::fail_saves(std::size_t node, Duration time) {
+    TimePoint& until = nodes_.at(node).saves_fail_until;
+    until = std::max(until, world_.now() + time);
 }
 
 void Machines::start_later(std::size_t node) {

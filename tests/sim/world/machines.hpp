@@ -20,6 +20,7 @@ struct Daemon {
     bool ready = false;  // For administration.
     bool stopping = false;
     bool serves_hosts = true;
+    bool admits_logins = true;
 };
 
 // The two nodes, which can be started, stopped, killed and switched off. A node that is down comes back by itself.
@@ -35,16 +36,23 @@ public:
     // Whether nothing of it is left that could write.
     bool is_off(std::size_t node) const { return daemon(node) == nullptr && !nodes_.at(node).exiting; }
 
+    const stmf::Config& saved(std::size_t node) const { return nodes_.at(node).saved; }
+
     void install(std::size_t node, stmf::Config config);
     void kill(std::size_t node);
     void cut_power(std::size_t node);
     // As on SIGTERM.
     void stop(std::size_t node);
+    // The node cannot save its configuration for this long.
+    void fail_saves(std::size_t node, Duration time);
     // Until what this returns is destroyed.
     std::shared_ptr<void> keep_down(std::size_t node);
 
     // Told when a daemon has closed its hosts' connections, or died. `noticed` is false if it lost its power.
     std::function<void(Daemon&, bool noticed)> on_sessions_end;
+    // These are told when a daemon has loaded its configuration, and when it has become ready. They may be unset.
+    std::function<void(std::size_t node, Daemon&)> on_start;
+    std::function<void(std::size_t node, Daemon&)> on_ready;
     Pauses pauses;
     Duration longest_downtime = 1s;
     bool fence_agents_fail = false;
@@ -56,9 +64,11 @@ private:
         bool powered = true;
         bool exiting = false;
         std::weak_ptr<void> kept_down;
+        TimePoint saves_fail_until;
     };
 
     void start(std::size_t node);
+    base::Task<> start_framework(std::size_t node, Daemon& daemon) const;
     void start_later(std::size_t node);
     void end_daemon(std::size_t node, bool kernel_lives);
     base::Handle fence(std::size_t victim, Daemon& by, base::Done<> done);

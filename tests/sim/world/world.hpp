@@ -47,6 +47,7 @@ public:
     ~World();
     static World& current();
 
+    std::uint64_t seed() const { return seed_; }
     TimePoint now() const { return now_; }
     void after(Duration delay, std::function<void()> event);
     // Runs `event` once this many more events have run, whatever the time is then.
