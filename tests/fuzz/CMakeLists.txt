@@ -10,7 +10,7 @@ add_library(fuzz_target OBJECT target.cpp)
 add_library(fuzz_replay OBJECT replay_main.cpp)
 add_library(fuzz_libfuzzer OBJECT libfuzzer_main.cpp)
 target_compile_options(fuzz_libfuzzer PRIVATE -fno-sanitize=all $<$<CXX_COMPILER_ID:Clang>:-Qunused-arguments>)
-add_library(fuzz_rigs STATIC memory_daemon.cpp memory_node.cpp memory_storage.cpp wired_session.cpp)
+add_library(fuzz_rigs STATIC memory_daemon.cpp memory_node.cpp memory_storage.cpp nested_json.cpp wired_session.cpp)
 target_link_libraries(fuzz_rigs PUBLIC twinstar_stmfd twinstar_raw_initiator)
 # memory_daemon.cpp has a target::Server that opens no sockets, which the linker takes in place of the library's.
 target_link_options(fuzz_rigs PUBLIC LINKER:--allow-multiple-definition)

@@ -5,10 +5,14 @@
 
 namespace fuzz {
 
+inline std::string request_line(const std::string& method, const std::string& params = "") {
+    return R"({"jsonrpc":"2.0","id":1,"method":")" + method + R"(","params":{)" + params + "}}";
+}
+
 // Rows of requests, as the tools send them, to a node that has the logical unit /disk0.
 inline std::vector<std::vector<std::string>> request_rows() {
     const auto call = [](const std::string& method, const std::string& params = "") {
-        return R"({"jsonrpc":"2.0","id":1,"method":")" + method + R"(","params":{)" + params + "}}";
+        return request_line(method, params);
     };
     const std::string id = R"("60254530112233445566778899000000")";
     const std::string guid = R"("guid":)" + id;
@@ -54,6 +58,9 @@ inline std::vector<std::vector<std::string>> request_rows() {
          call("door.close"), call("unpair")},
         {call("fence.set", R"("program":"/agent","options":{"action":"off"},"timeout_seconds":5)"), call("fence.unset"),
          call("takeover.set", R"("automatic":false)"), call("takeover", R"("unattended":true)")},
+        {call("join", R"("listen":["127.0.0.1:2"],"token":"abc")"), call("config.merge"), call("key.rotate"),
+         call("config.settle", R"("node":0,"objects":["defaults"])"),
+         call("invite", R"("listen":["127.0.0.1:2","[::1]:3"],"timeout_seconds":5)")},
         {call("share", R"("path":"/spare","properties":{"size":"1G"},"chap":true,"hosts":[)" + host + "]"),
          call("status")},
         {call("config.apply", R"("prune":true,"dry_run":false,"config":{"version":1,

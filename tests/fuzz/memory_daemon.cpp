@@ -5,6 +5,7 @@
 #include <nlohmann/json.hpp>
 
 #include "stmf/config/config_file.hpp"
+#include "stmfd/admin/peer_calls.hpp"
 #include "stmfd/admin/rpc.hpp"
 #include "stmfd/metrics/metrics.hpp"
 #include "stmfd/status/summary.hpp"
@@ -42,7 +43,10 @@ MemoryDaemon::MemoryDaemon(const Setup& setup)
       iscsi_(*node_->framework, server_, workers_, {"127.0.0.1", 3260}),
       methods_{node_->loop, workers_, node_->store, *node_->framework, iscsi_} {
     started = static_cast<bool>(iscsi_.start());
-    if (started) summary_sender_ = stmfd::send_summary_to_peer(methods_);
+    if (!started) return;
+    iscsi_.admit_logins();
+    summary_sender_ = stmfd::send_summary_to_peer(methods_);
+    stmfd::answer_peer(methods_, stmfd::rpc_handler(methods_));
 }
 
 MemoryDaemon::~MemoryDaemon() {
@@ -53,17 +57,31 @@ MemoryDaemon::~MemoryDaemon() {
 }
 
 bool MemoryDaemon::call(std::string_view request) {
+    begin_call(request);
+    return await_answers();
+}
+
+void MemoryDaemon::begin_call(std::string_view request) {
     std::array<int, 2> door{-1, -1};
     if (request.find("door.open") != std::string_view::npos) socketpair(AF_UNIX, SOCK_SEQPACKET, 0, door.data());
     caller_->passed = base::Fd(door[0]);
     const base::Fd other_end(door[1]);
 
-    const unsigned dropped = workers_.dropped;
-    const auto answer = std::make_shared<std::optional<std::string>>();
+    const auto answer = pending_calls_.emplace_back(PendingCall{workers_.dropped}).answer;
     stmfd::rpc_handler(methods_)(request, caller_, [answer](std::string line) {
         check(!std::exchange(*answer, std::move(line)), "a request is answered once");
     });
     node.loop.advance();
+}
+
+bool MemoryDaemon::await_answers() {
+    bool all_are_results = true;
+    for (const PendingCall& call : std::exchange(pending_calls_, {})) all_are_results &= await_answer(call);
+    return all_are_results;
+}
+
+bool MemoryDaemon::await_answer(const PendingCall& call) {
+    const auto& [dropped, answer] = call;
     for (int second = 0; second < 120 && !*answer && workers_.dropped == dropped; ++second) {
         node.loop.advance(std::chrono::seconds(1));
     }

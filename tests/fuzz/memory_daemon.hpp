@@ -18,6 +18,9 @@ public:
 
     // True if the answer is a result. Fails unless one line of JSON comes, or the request was cut short as above.
     bool call(std::string_view request);
+    // These are the two halves of call(), for requests that wait for what the caller does in between.
+    void begin_call(std::string_view request);
+    bool await_answers();
     // Fails unless all that reports on the node answers, and its configuration can be saved and loaded.
     void check_reports();
 
@@ -30,7 +33,15 @@ private:
         unsigned dropped = 0;
     };
 
+    struct PendingCall {
+        unsigned dropped_before = 0;
+        std::shared_ptr<std::optional<std::string>> answer = std::make_shared<std::optional<std::string>>();
+    };
+
+    bool await_answer(const PendingCall& call);
+
     IdleWorkers workers_;
+    std::vector<PendingCall> pending_calls_;
     std::shared_ptr<stmfd::Caller> caller_ = std::make_shared<stmfd::Caller>();
     std::optional<MemoryNode> node_;
     target::Server server_;

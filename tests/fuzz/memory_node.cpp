@@ -3,6 +3,7 @@
 #include "lu/metadata.hpp"
 #include "stmf/config/views.hpp"
 #include "stmf/operations/lifecycle.hpp"
+#include "stmfd/iscsi/schema.hpp"
 
 namespace fuzz {
 namespace {
@@ -10,6 +11,10 @@ namespace {
 using namespace std::chrono_literals;
 
 enum Action : std::uint8_t { command, command_without_waiting, lu_reset, target_reset, clear, cancel, log_out };
+
+struct JoinerListener final : base::Subscription {
+    std::shared_ptr<stmf::Environment::Answerer> answerer;
+};
 
 }  // namespace
 
@@ -50,6 +55,13 @@ void Setup::pair() {
     config.pairing = {.enabled = true,
                       .link = stmf::LinkSettings{{{{"127.0.0.1", 1}, {"127.0.0.1", 2}}}, "0123456789abcdef"},
                       .peer_instance = peer_instance};
+}
+
+void Setup::join() {
+    const stmfd::IscsiSchema iscsi;
+    stmf::Schemas schemas;
+    schemas.add(iscsi);
+    stmf::Merger(schemas, {[] { return 0; }, nullptr}).begin_sharing(config);
 }
 
 void check_storable(const lu::Record& record) {
@@ -105,8 +117,12 @@ MemoryNode::MemoryNode(const Setup& setup)
             return loop.after({}, [done] { done(base::Error{}); });
         },
         nullptr,
-        [](const auto&...) -> base::Result<base::Handle> { return base::Handle(); },
-        [](auto...) -> base::Task<base::Result<std::string>> { co_return base::Error{}; },
+        [this](const auto&, const auto&, stmf::Environment::Answerer answerer) -> base::Result<base::Handle> {
+            auto listener = std::make_unique<JoinerListener>();
+            joiners_answerer = listener->answerer = std::make_shared<stmf::Environment::Answerer>(std::move(answerer));
+            return base::Handle(std::move(listener));
+        },
+        [this](const auto&, const auto&, std::string request) { return ask_inviter(std::move(request)); },
         [this] { return std::chrono::system_clock::time_point(loop.now().time_since_epoch()); }};
     framework = std::make_unique<stmf::Node>(environment, store);
     stmf::start(*framework).detach();
@@ -129,6 +145,12 @@ MemoryNode::~MemoryNode() {
     stmf::stop(*framework).then([&stopped](const base::Result<void>&) { stopped = true; });
     loop.advance(1min);
     check(stopped, "the framework stops");
+}
+
+base::Task<base::Result<std::string>> MemoryNode::ask_inviter(std::string request) {
+    sent_to_inviter = std::move(request);
+    if (inviters_reply.empty()) co_return base::Error{};
+    co_return inviters_reply;
 }
 
 void MemoryNode::Task::complete() {

@@ -22,6 +22,8 @@ struct Setup {
     lu::Record add_lu(const lu::Properties& properties, bool peers = false);
     // As node 0.
     void pair();
+    // Makes the configuration that of a joined pair. Call it after pair(), and last.
+    void join();
 
     stmf::Config config;
     MemoryFiles files;
@@ -52,6 +54,10 @@ public:
     proxy::Transport::Listener* link = nullptr;  // Set while the node wants one.
     bool link_is_open = false;
     base::ByteVector sent_to_peer;
+    // This has not expired while the node listens for a joining node.
+    std::weak_ptr<stmf::Environment::Answerer> joiners_answerer;
+    std::string sent_to_inviter;
+    std::string inviters_reply;  // If this is empty, the inviter cannot be reached.
     unsigned good_tasks = 0;
 
 private:
@@ -63,6 +69,7 @@ private:
         stmf::Nexus* nexus = nullptr;  // Null once it has completed.
     };
 
+    base::Task<base::Result<std::string>> ask_inviter(std::string request);
     stmf::Nexus* nexus_at(unsigned from);
 
     std::array<std::unique_ptr<stmf::Nexus>, 4> nexuses_;

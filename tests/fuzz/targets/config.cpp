@@ -61,11 +61,32 @@ bool run(std::string_view input) {
     return true;
 }
 
-// What the daemon itself saves after the requests of each row.
-std::vector<std::string> seeds() {
-    std::vector<std::string> all;
+namespace {
+
+// It has both kinds of unmerged change, a withdrawn LUN, two links and a change of key under way.
+Setup joined_setup() {
+    Setup made;
+    made.pair();
+    made.config.pairing.link->links.push_back({{"::1", 3}, {"::1", 4}});
+    made.config.pairing.link->next_key = "fedcba9876543210";
+    const base::Guid guid = made.add_lu({.size_bytes = 1U << 20}).guid;
+    made.join();
+    stmf::Replica& replica = *made.config.replica;
+    replica.clock.of_node[1] = 2;
+    const auto add_unmerged = [&](const std::string& key, const stmf::Version& own, const std::string& text) {
+        replica.versions.set(key, own);
+        replica.unmerged.set(key, {{{0, 2}}, text, {"why"}});
+    };
+    add_unmerged("view:" + guid.text() + ":*:*", {{1, 0}}, "1 0");
+    add_unmerged("target:" + target_name, {}, R"({"alias":"","auth":"none","chap_secret":"","chap_user":""})");
+    replica.withdrawn_luns[{"iqn.2026-01.test:a", target_name, 1}] = guid;
+    return made;
+}
+
+// Adds what the daemon itself saves after the requests of each row.
+void add_saved_configs(const Setup& setup, std::vector<std::string>& all) {
     for (const auto& row : request_rows()) {
-        MemoryDaemon daemon(first_setup());
+        MemoryDaemon daemon(setup);
         stmf::Config saved = *daemon.node.store.current();
         std::vector<std::string> steps{*stmf::encode_config({saved, journal_id})};
         for (const std::string& request : row) {
@@ -79,6 +100,14 @@ std::vector<std::string> seeds() {
         }
         all.push_back(input_of(steps));
     }
+}
+
+}  // namespace
+
+std::vector<std::string> seeds() {
+    std::vector<std::string> all;
+    add_saved_configs(first_setup(), all);
+    add_saved_configs(joined_setup(), all);
     Setup fenced;
     fenced.pair();
     fenced.config.pairing.fence = {"/agent", {{"action", "off"}}};
