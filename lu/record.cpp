@@ -76,6 +76,7 @@ void fields(Visit& visit, Owner& owner) {
     visit("store_bytes", owner.store_bytes);
     visit("stopped_cleanly", owner.stopped_cleanly);
     visit("since", owner.since);
+    visit("peer", owner.peer);
 }
 
 template <class Visit>

@@ -43,6 +43,8 @@ struct Owner {
     std::optional<bool> stopped_cleanly;
     // This is when the owner began to serve the LU, in Unix seconds. The first release leaves it out.
     std::optional<std::uint64_t> since;
+    // In a joined pair, this is the instance of the owner's peer. A node that has been replaced learns so from it.
+    std::optional<std::uint64_t> peer;
 
     bool has_let_go() const { return disposition == Disposition::released || disposition == Disposition::deleted; }
     bool operator==(const Owner&) const = default;

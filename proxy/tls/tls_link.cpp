@@ -11,7 +11,8 @@ namespace {
 constexpr std::chrono::milliseconds redial_delay{200};
 // Node 0 sends this on the one connection that both are to use.
 constexpr std::uint8_t chosen_mark = 1;
-constexpr const char* different_keys = "the nodes have different keys; copy one key file to both, and pair again";
+constexpr const char* different_keys =
+    "the nodes have different keys, as when one has been replaced; run invite and join, or pair with one key file";
 
 }  // namespace
 

@@ -60,6 +60,8 @@ struct FenceAgent {
     std::string program;                                       // The path is absolute.
     std::vector<std::pair<std::string, std::string>> options;  // The option values are secret.
     unsigned timeout_seconds = 60;
+    // The agent is then not run. It might switch off the old machine, and pass for proof that the new one is off.
+    bool is_for_replaced_peer = false;
 
     bool operator==(const FenceAgent&) const = default;
 };
@@ -76,7 +78,7 @@ struct Pairing {
     bool automatic_takeover = true;
     bool in_maintenance = false;
 
-    bool fences() const { return fence && automatic_takeover && !in_maintenance; }
+    bool fences() const { return fence && !fence->is_for_replaced_peer && automatic_takeover && !in_maintenance; }
     bool operator==(const Pairing&) const = default;
 };
 

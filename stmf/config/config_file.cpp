@@ -180,6 +180,7 @@ Json encode(const Pairing& pairing) {
     if (const auto& fence = pairing.fence) {
         json["fence"] = {
             {"program", fence->program}, {"options", fence->options}, {"timeout_seconds", fence->timeout_seconds}};
+        if (fence->is_for_replaced_peer) json["fence"]["for_replaced_peer"] = true;
     }
     return json;
 }
@@ -195,7 +196,8 @@ Pairing decode_pairing(const Json& json) {
     }
     if (json.contains("link")) pairing.link = decode_links(json.at("link"));
     if (const auto fence = json.find("fence"); fence != json.end()) {
-        pairing.fence = {fence->at("program"), fence->at("options"), number<unsigned>(*fence, "timeout_seconds")};
+        pairing.fence = {fence->at("program"), fence->at("options"), number<unsigned>(*fence, "timeout_seconds"),
+                         fence->value("for_replaced_peer", false)};
     }
     return pairing;
 }

@@ -267,6 +267,11 @@ base::Task<base::Result<void>> LuController::save_no_locks_if_needed() {
     co_return co_await unless_retired(record_keeper.save_copy_with(Sharing::no_locks));
 }
 
+bool LuController::belongs_here() const {
+    const lu::Owner& owner = record()->owner;
+    return is_active() || (owner.instance == node_.local().instance && !owner.has_let_go());
+}
+
 bool LuController::peer_may_be_taking() const {
     const lu::Owner& owner = record()->owner;
     const bool names_this_node = owner.instance == node_.local().instance && !owner.has_let_go();

@@ -51,6 +51,8 @@ public:
     LuCopy known() const { return {record(), ownership_.sharing()}; }
     const alua::Ownership& ownership() const { return ownership_; }
     bool is_active() const { return ownership_.role() == alua::Role::active; }
+    // Whether the LU is active here, or was when it was last served.
+    bool belongs_here() const;
     // Whether the peer serves the LU, and this node stands by.
     bool is_standby() const { return ownership_.is_idle() && ownership_.peer().is_active(); }
     bool is_being_deleted() const { return waiting_.contains(alua::Goal::remove); }

@@ -117,7 +117,7 @@ bool OutageFencing::fence_is_wanted() const {
     const auto wants_fence = [](const auto& entry) { return entry.second->ownership().wants_fence(); };
     // A peer that rejects this node is alive. It may have taken another node in this one's place, and then it writes no
     // heartbeats.
-    return node_.pairing().fence && !node_.peer.is_rejected() && std::ranges::any_of(node_.lus.all(), wants_fence);
+    return node_.pairing().fences() && !node_.peer.is_rejected() && std::ranges::any_of(node_.lus.all(), wants_fence);
 }
 
 void OutageFencing::fence() {

@@ -23,8 +23,10 @@ Node::Node(Environment environment, ConfigStore& config) : environment_(std::mov
 Node::~Node() = default;
 
 LocalNode Node::local() const {
-    return {&environment_.storage, config_.current()->instance,    pairing().node, pairing().enabled,
-            peer.instance(),       unix_microseconds() / 1'000'000};
+    LocalNode local{&environment_.storage, config_.current()->instance,    pairing().node, pairing().enabled,
+                    peer.instance(),       unix_microseconds() / 1'000'000};
+    if (is_joined() && pairing().peer_instance != 0) local.joined_peer = pairing().peer_instance;
+    return local;
 }
 
 std::uint64_t Node::unix_microseconds() const {

@@ -44,6 +44,11 @@ Task<Result<void>> delete_lu(Node& node, base::Guid guid, bool keep_views) {
                         "once you know that the peer is down, run takeover --force first (or unpair --force, "
                         "if the store is gone)"};
     }
+    // The peer would keep the LU, but take the removal of its views, and so cut its hosts off.
+    if (node.is_joined() && !node.peer.is_listed() && !lu->belongs_here()) {
+        co_return Error{Errc::standby,
+                        "the peer may be serving it, and is not connected; delete it there, or run takeover first"};
+    }
     const Result<void> removed = co_await lu->pursue({alua::Goal::remove});
     if (!removed) co_return removed;
 

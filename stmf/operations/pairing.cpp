@@ -13,11 +13,6 @@ using base::Task;
 
 namespace {
 
-bool belongs_here(const LuController& lu) {
-    const lu::Owner& owner = lu.record()->owner;
-    return lu.is_active() || (owner.instance == lu.node().local().instance && !owner.has_let_go());
-}
-
 Result<void> check_pairing_may_change(const Node& node) {
     const bool is_changing = node.is_changing_pairing || node.is_changing_maintenance || node.is_stopping;
     if (!is_changing && !node.lus.any_is_moving()) return {};
@@ -43,17 +38,19 @@ Task<Result<void>> apply_pairing_to_lus(Node& node) {
     const RecordKeeper::Edit set_owner = [local](lu::Record& record) -> Result<void> {
         record.owner.paired = local.paired;
         record.owner.node = local.id;
+        record.owner.peer = local.joined_peer;
         return {};
     };
     std::vector<Task<Result<void>>> updates;
     for (const LuPtr& lu : node.lus.snapshot()) {
-        if (!local.paired && !belongs_here(*lu)) {
+        if (!local.paired && !lu->belongs_here()) {
             node.lus.forget(lu->guid());
             continue;
         }
         lu->handle_event(alua::event::PairingChanged{local.paired, local.id});
         const lu::Owner& owner = lu->record()->owner;
-        const bool is_up_to_date = owner.paired == local.paired && owner.node == local.id;
+        const bool is_up_to_date =
+            owner.paired == local.paired && owner.node == local.id && owner.peer == local.joined_peer;
         if (lu->is_active() && !is_up_to_date) updates.push_back(lu->record_keeper.update(set_owner));
     }
     const Result<void> updated = co_await base::all_of(std::move(updates));
@@ -127,7 +124,9 @@ Task<Result<void>> join_pair(Node& node, std::uint8_t id, LinkSettings link, std
     const Merger& merger = node.replicator.merger();
     const auto edit = [&](Config& config) {
         set_link(config.pairing, id, link);
-        config.pairing.peer_instance = peer_instance;
+        const std::uint64_t old_peer = std::exchange(config.pairing.peer_instance, peer_instance);
+        if (config.pairing.fence && old_peer != 0 && old_peer != peer_instance)
+            config.pairing.fence->is_for_replaced_peer = true;
         if (!config.replica) merger.begin_sharing(config, welcome != nullptr ? welcome->clock : Version());
         if (welcome != nullptr) merger.merge(config, *welcome);
     };
@@ -161,7 +160,7 @@ Task<Result<void>> unpair(Node& node, bool force) {
 
     node.is_changing_pairing = true;
     for (const auto& [guid, lu] : node.lus.all()) {
-        if (belongs_here(*lu)) node.peer.send(proxy::Removed{guid});
+        if (lu->belongs_here()) node.peer.send(proxy::Removed{guid});
     }
     co_await node.peer.settle();
     // The link is about to be destroyed, which must not happen inside its own callback.

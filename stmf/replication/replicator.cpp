@@ -16,6 +16,8 @@ using base::Task;
 constexpr const char* configuration_lock = "configuration";
 // Both nodes dial several times a second, so a peer that runs is found well within this time.
 constexpr base::Duration time_to_find_peer = 2s;
+// That time is counted in short steps, so that it does not run out while this node is too busy to connect.
+constexpr int steps_to_find_peer = 40;
 constexpr base::Duration peer_save_limit = 10s;
 constexpr base::Duration merge_retry_delay = 1s;
 // Removals are forgotten only in an exchange of complete updates, which is worth its cost after this many.
@@ -199,10 +201,12 @@ Task<> Replicator::merge(ConfigUpdate update) {
 
 Task<> Replicator::catch_up_at_start() {
     if (!node_.is_joined()) co_return;
-    do {
-        co_await node_.waits.until([this] { return has_caught_up_ || node_.is_stopping; }, time_to_find_peer);
-        if (has_caught_up_ || node_.is_stopping) co_return;
-    } while (node_.peer.is_connected());
+    const auto is_done = [this] { return has_caught_up_ || node_.is_stopping; };
+    for (int steps_alone = 0; steps_alone < steps_to_find_peer;
+         steps_alone = node_.peer.is_connected() ? 0 : steps_alone + 1) {
+        co_await node_.waits.until(is_done, time_to_find_peer / steps_to_find_peer);
+        if (is_done()) co_return;
+    }
     has_started_alone_ = true;
     base::log::warning("{}", started_alone);
 }

@@ -143,7 +143,8 @@ base::Result<OwnedStore> become_owner(const LocalNode& local, LockedStore locked
                     .kernel = storage.kernel(),
                     .store = locked.seen.identity,
                     .store_bytes = locked.seen.size_bytes,
-                    .since = local.unix_seconds};
+                    .since = local.unix_seconds,
+                    .peer = local.joined_peer};
     ++record.sequence;
     base::Result<void> saved = Error{Errc::not_found};
     if (!how.is_new && !has_moved) saved = lu::save_record(storage, meta_file, record, &store);

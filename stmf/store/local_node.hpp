@@ -22,6 +22,7 @@ struct LocalNode {
     bool paired = false;
     std::uint64_t peer_instance = 0;
     std::uint64_t unix_seconds = 0;
+    std::optional<std::uint64_t> joined_peer;  // This is the saved instance of the peer, in a joined pair.
 };
 
 }  // namespace stmf

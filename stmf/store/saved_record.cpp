@@ -144,7 +144,9 @@ LeftBy left_by(const LocalNode& local, const Record& known, const lu::Owner& own
     if (owner.disposition == lu::Disposition::lost_writes) return LeftBy::lost_writes;
     if (owner.instance == local.instance) return released ? LeftBy::my_release : LeftBy::me;
     const bool is_peer = owner.instance == local.peer_instance || owner.instance == known.owner.instance;
-    if (!local.paired || !owner.paired || !is_peer) return LeftBy::stranger;
+    // A node that has been replaced must neither fence its former peer nor take over from it.
+    const bool has_other_peer = owner.peer && owner.peer != local.instance;
+    if (!local.paired || !owner.paired || !is_peer || has_other_peer) return LeftBy::stranger;
     return released ? LeftBy::peer_release : LeftBy::peer;
 }
 

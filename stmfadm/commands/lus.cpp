@@ -12,7 +12,7 @@ namespace {
 
 using base::Errc;
 
-void print_lu(const Json& lu, bool verbose) {
+void print_lu(const Json& lu, bool verbose, bool is_joined) {
     fmt::print("LU Name: {}\n", text(lu, "guid"));
     if (!verbose) return;
     const Json& properties = lu.at("properties");
@@ -20,7 +20,7 @@ void print_lu(const Json& lu, bool verbose) {
         fmt::print("    {:<18}: {}\n", label, value);
     };
     const auto if_active = [&](std::string_view label, std::string_view value) {
-        line(label, lu.at("access") == "active" ? value : "prop unavailable in standby");
+        line(label, is_joined || lu.at("access") == "active" ? value : "prop unavailable in standby");
     };
     line("Operational Status", lu.at("online") == true ? "Online" : "Offline");
     line("Provider Name", "sbd");
@@ -106,8 +106,9 @@ int set_lu_online(Invocation& invocation) {
 }
 
 int list_lu(Invocation& invocation) {
+    const bool is_joined = invocation.has("verbose") && invocation.call("state.get").value("joined", false);
     return list_rows(invocation, invocation.call("lu.list"), "guid", guid_operand,
-                     [&](const Json& lu) { print_lu(lu, invocation.has("verbose")); });
+                     [&](const Json& lu) { print_lu(lu, invocation.has("verbose"), is_joined); });
 }
 
 }  // namespace stmfadm

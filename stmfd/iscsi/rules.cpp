@@ -125,13 +125,12 @@ void create_target(IscsiConfig& config, const std::string& name, const TargetCha
     config.targets.push_back(std::move(target));
 }
 
-void create_target_like_peer(IscsiConfig& config, const std::string& name, const TargetChange& change) {
-    create_target(config, name, change);
-    const auto on_peer = config.peer.ports.find(name);
+void use_peers_portal_groups(IscsiConfig& config, TargetEntry& target) {
+    const auto on_peer = config.peer.ports.find(target.name);
     if (on_peer == config.peer.ports.end()) return;
     std::vector<std::string> groups;
     for (const TargetPorts::Tag& tag : on_peer->second.tags) groups.push_back(tag.portal_group);
-    set_portal_groups(config, config.targets.back(), groups);
+    set_portal_groups(config, target, groups);
 }
 
 std::set<std::uint16_t> tags_on_peer(const IscsiConfig& config, const std::string& target) {

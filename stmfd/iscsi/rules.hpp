@@ -29,7 +29,7 @@ struct DefaultsChange {
 void create_target(IscsiConfig& config, const std::string& name, const TargetChange& change);
 // The target gets the portal groups of the same names as on the peer. Where this node lacks one, it has no such port
 // until that group is made: the default portal might be on a network that the operator meant to keep out.
-void create_target_like_peer(IscsiConfig& config, const std::string& name, const TargetChange& change);
+void use_peers_portal_groups(IscsiConfig& config, TargetEntry& target);
 void modify_target(IscsiConfig& config, const std::string& name, const TargetChange& change);
 void delete_target(IscsiConfig& config, const std::string& name);
 

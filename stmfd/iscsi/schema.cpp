@@ -55,7 +55,10 @@ void set_target(IscsiConfig& iscsi, const std::string& name, const std::optional
     const Params settings = settings_in(*text);
     const TargetChange change{
         .alias = settings.text("alias"), .auth = settings.text("auth"), .chap = chap_in(settings)};
-    if (known == nullptr) return create_target_like_peer(iscsi, name, change);
+    if (known == nullptr) {
+        create_target(iscsi, name, change);
+        return use_peers_portal_groups(iscsi, iscsi.targets.back());
+    }
     known->chap = {};
     modify_target(iscsi, name, change);
 }
@@ -96,7 +99,8 @@ void take_own_portals(stmf::Config& config, IscsiConfig& iscsi, const NodePortal
     for (const PortalGroupEntry& group : own.portal_groups) create_portal_group(iscsi, group);
     for (TargetEntry& target : iscsi.targets) {
         const auto ports = own.ports.find(target.name);
-        if (ports != own.ports.end()) target.ports = ports->second;
+        // The peer removes the ports of a target that it deletes, and may have made that target again.
+        ports != own.ports.end() ? void(target.ports = ports->second) : use_peers_portal_groups(iscsi, target);
         check_tags(target.ports);
     }
     take_port_numbers(config, own);

@@ -31,6 +31,15 @@ std::vector<std::string> addresses_for_peer(const stmf::Pairing& pairing) {
     return addresses;
 }
 
+// If the peer is down while a target is deleted and made again, this is how it learns that its ports are outdated.
+void forget_peers_ports(IscsiConfig& iscsi, const std::vector<TargetEntry>& targets_before) {
+    std::set<std::string_view> kept;
+    for (const TargetEntry& target : iscsi.targets) kept.insert(target.name);
+    for (const TargetEntry& target : targets_before) {
+        if (!kept.contains(target.name)) iscsi.peer.ports.erase(target.name);
+    }
+}
+
 bool listens_on(const std::vector<target::Portal>& portals, const target::Portal& portal) {
     return std::any_of(portals.begin(), portals.end(), [&](const auto& one) { return one.listen == portal.listen; });
 }
@@ -134,7 +143,9 @@ base::Task<base::Result<void>> IscsiService::change(Edit edit) {
     const auto edit_and_listen = [&](stmf::Config& config) {
         IscsiConfig iscsi = must(load_iscsi(config));
         const std::vector<target::Portal> before = portals_in(iscsi);
+        const std::vector<TargetEntry> targets_before = iscsi.targets;
         edit(config, iscsi);
+        forget_peers_ports(iscsi, targets_before);
         must(save_iscsi(config, iscsi));
 
         *reservation = portals_in(iscsi);
@@ -155,6 +166,10 @@ bool IscsiService::is_online(const std::string& target) const {
     const TargetEntry* entry = find_named(config_.targets, target);
     return service_online_ && entry != nullptr && !offline_.contains(target) && !stranded_.contains(target) &&
            !config_.portals_of(*entry, default_portal_).empty();
+}
+
+bool IscsiService::is_online_on_either(const std::string& target) const {
+    return is_online(target) || (!offline_.contains(target) && !config_.peer.portals_of(target).empty());
 }
 
 base::Result<void> IscsiService::set_online(const std::string& target, bool online) {

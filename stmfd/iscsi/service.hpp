@@ -39,6 +39,8 @@ public:
 
     // Whether a target or the service is online is not saved.
     bool is_online(const std::string& target) const;
+    // This is also true for a target that only the peer of a joined pair has portals for.
+    bool is_online_on_either(const std::string& target) const;
     base::Result<void> set_online(const std::string& target, bool online);
     bool is_service_online() const { return service_online_; }
     void set_service_online(bool online);

@@ -22,42 +22,99 @@ void compare_host_groups(const stmf::Config& own, const stmf::Config& other, Nod
     }
 }
 
-// Returns a target without CHAP that the target group reaches, or an empty name if all require CHAP. It returns nothing
-// if the group reaches no target.
-std::optional<std::string> open_target_in(const stmf::Config& config, const IscsiConfig& iscsi,
-                                          const std::optional<std::string>& group) {
+// One node's configuration as it is alone, or the pair's as it would be.
+struct Exposure {
+    const stmf::Config& config;
+    std::set<std::string> on_default_portal;
+    IscsiConfig iscsi = must(load_iscsi(config));
+};
+
+using IsOpen = bool (*)(const Exposure&, const TargetEntry&);
+bool lacks_chap(const Exposure& exposure, const TargetEntry& target) { return !exposure.iscsi.requires_chap(target); }
+bool uses_default_portal(const Exposure& exposure, const TargetEntry& target) {
+    return exposure.on_default_portal.contains(target.name);
+}
+
+// Returns an open target that the view leads through, or an empty name if it leads only through others. It returns
+// nothing if the view leads through no target.
+std::optional<std::string> open_target_of(const Exposure& exposure, const stmf::View& view, IsOpen is_open) {
     std::optional<std::string> found;
-    for (const TargetEntry& target : iscsi.targets) {
-        if (group && stmf::group_of(config.target_groups, target.name) != group) continue;
-        if (!iscsi.requires_chap(target)) return target.name;
+    for (const TargetEntry& target : exposure.iscsi.targets) {
+        if (view.target_group && stmf::group_of(exposure.config.target_groups, target.name) != view.target_group)
+            continue;
+        if (is_open(exposure, target)) return target.name;
         found = "";
     }
     return found;
 }
 
-void compare_chap(const stmf::Config& alone, const stmf::Config& merged, std::string_view node, Lines& lines) {
-    const IscsiConfig before = must(load_iscsi(alone));
-    const IscsiConfig after = must(load_iscsi(merged));
-    for (const TargetEntry& target : before.targets) {
-        const TargetEntry* same = find_named(after.targets, target.name);
-        if (same == nullptr || before.requires_chap(target) == after.requires_chap(*same)) continue;
+std::vector<std::string> hosts_with_new_secret(const Exposure& alone, const Exposure& merged) {
+    std::vector<std::string> hosts;
+    for (const target::Initiator& host : merged.iscsi.initiators) {
+        if (!host.credentials.secret.empty() && find_named(alone.iscsi.initiators, host.name) == nullptr)
+            hosts.push_back(host.name);
+    }
+    return hosts;
+}
+
+void compare_view(const Exposure& alone, const Exposure& merged, const stmf::LuView& one, std::string_view node,
+                  Lines& lines) {
+    const auto opened_by = [&](IsOpen is_open) {
+        return open_target_of(alone, one.view, is_open) == "" ? open_target_of(merged, one.view, is_open).value_or("")
+                                                              : "";
+    };
+    const std::string guid = one.guid.text();
+    if (const std::string open = opened_by(lacks_chap); !open.empty()) {
+        lines.push_back(
+            fmt::format("LU {} needs CHAP on {}, but target {} would show it without; have that target require CHAP, "
+                        "or limit the view to a target group",
+                        guid, node, open));
+    }
+    if (const std::string open = opened_by(uses_default_portal); !open.empty()) {
+        lines.push_back(
+            fmt::format("LU {} is only on portal groups on {}, but target {} would show it on the default portal; give "
+                        "that target a portal group, or limit the view to a target group",
+                        guid, node, open));
+    }
+    if (open_target_of(alone, one.view, lacks_chap) != "") return;
+    for (const std::string& host : hosts_with_new_secret(alone, merged)) {
+        if (one.view.host_group && stmf::group_of(merged.config.host_groups, host) != one.view.host_group) continue;
+        lines.push_back(
+            fmt::format("host {} has no secret on {}, but would reach its LU {} with the other's; delete that "
+                        "initiator, or make it on both",
+                        host, node, guid));
+    }
+}
+
+void compare_exposure(const Exposure& alone, const Exposure& merged, std::string_view node, Lines& lines) {
+    for (const TargetEntry& target : alone.iscsi.targets) {
+        const TargetEntry* same = find_named(merged.iscsi.targets, target.name);
+        if (same == nullptr || alone.iscsi.requires_chap(target) == merged.iscsi.requires_chap(*same)) continue;
         lines.push_back(
             fmt::format("target {} of {} would begin to require CHAP by the other's defaults; run 'itadm "
                         "modify-defaults -a' alike on both",
                         target.name, node));
     }
-    std::set<std::optional<std::string>> groups;
-    for (const auto& [guid, views] : alone.views) {
+    // Views with the same groups have the same outcome, so one stands for all.
+    std::set<std::pair<std::optional<std::string>, std::optional<std::string>>> groups;
+    for (const auto& [guid, views] : alone.config.views) {
         for (const stmf::View& view : views) {
-            if (!groups.insert(view.target_group).second || open_target_in(alone, before, view.target_group) != "")
-                continue;
-            const std::string open = open_target_in(merged, after, view.target_group).value_or("");
-            if (open.empty()) continue;
-            lines.push_back(
-                fmt::format("LU {} needs CHAP on {}, but target {} would show it without; have that target require "
-                            "CHAP, or limit the view to a target group",
-                            guid.text(), node, open));
+            if (groups.emplace(view.host_group, view.target_group).second)
+                compare_view(alone, merged, {guid, view}, node, lines);
         }
+    }
+}
+
+// Such a view may be one that was removed while this node was out of the pair.
+void find_views_of_others_lus(const Offer& viewer, const Offer& owner, std::string_view node, Lines& lines) {
+    const auto serves = [](const Offer& offer, const base::Guid& guid) {
+        return offer.lus.contains(guid) && offer.lus.at(guid).is_active;
+    };
+    for (const auto& [key, text] : viewer.objects) {
+        const auto guid = stmf::lu_of_view(key);
+        if (!guid || !serves(owner, *guid) || serves(viewer, *guid) || owner.objects.contains(key)) continue;
+        lines.push_back(fmt::format(
+            "only {} has {}, which is for a disk of the other node; remove that view, or add it on both", node, key));
     }
 }
 
@@ -92,8 +149,12 @@ Lines differences_in_settings(const Services& services, const Offer& offer, Node
     stmf::Config other;
     schemas.apply(other, all_offered);
     compare_host_groups(own, other, names, lines);
-    compare_chap(own, merged, names.own, lines);
-    compare_chap(other, merged, names.other, lines);
+    const Exposure here{own, own_offer(services).targets_on_default_portal};
+    const Exposure there{other, offer.targets_on_default_portal};
+    Exposure together{merged, here.on_default_portal};
+    together.on_default_portal.insert(there.on_default_portal.begin(), there.on_default_portal.end());
+    compare_exposure(here, together, names.own, lines);
+    compare_exposure(there, together, names.other, lines);
     return lines;
 }
 
@@ -108,6 +169,8 @@ Lines differences_in_identities(const Services& services, const Offer& offer, No
                 target, tag, names.other));
         }
     }
+    find_views_of_others_lus(own, offer, names.own, lines);
+    find_views_of_others_lus(offer, own, names.other, lines);
     std::map<std::string, base::Guid> by_path;
     for (const auto& [guid, lu] : own.lus) by_path[lu.path] = guid;
     for (const auto& [guid, lu] : offer.lus) {

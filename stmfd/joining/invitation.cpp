@@ -85,6 +85,9 @@ base::Task<Json> Invitation::admit(Params request) {
     if (request.number("version", UINT32_MAX) != join_version) {
         refuse(Errc::newer_format, "the inviting node runs an older stmfd; upgrade it first");
     }
+    if (node.pairing().peer_instance != peer_instance_) {
+        refuse(Errc::failed, "the inviting node has joined or left a pair since it made the token; run invite again");
+    }
     check_may_invite(node);
     if (const bool is_peer = check_joiner(node, request); !is_peer) {
         const Offer offer = offer_in(request.object("offer"));

@@ -14,7 +14,7 @@ public:
                             std::chrono::seconds lifetime);
 
     Invitation(Services& services, std::vector<base::Endpoint> listen)
-        : services_(services), listen_(std::move(listen)) {}
+        : services_(services), listen_(std::move(listen)), peer_instance_(services.node.pairing().peer_instance) {}
 
 private:
     base::Task<std::string> answer(std::string request);
@@ -23,6 +23,8 @@ private:
 
     Services& services_;
     const std::vector<base::Endpoint> listen_;
+    // The invitation is only for the pair, or the single node, as it was when the invitation was made.
+    const std::uint64_t peer_instance_;
     base::Handle listener_;
     base::Handle expiry_;
     bool is_admitting_ = false;

@@ -16,6 +16,7 @@ struct Offer {
     stmf::ObjectTexts objects;
     // This has the tags in use for each target.
     std::map<std::string, std::set<std::uint16_t>> tags;
+    std::set<std::string> targets_on_default_portal;
     std::map<base::Guid, Lu> lus;
 };
 

@@ -73,7 +73,7 @@ base::Task<Json> target_modify(const Call& call) {
 
 base::Task<Json> target_delete(const Call& call) {
     const std::string name = call.params.text("name");
-    if (!call.params.flag("force") && call.services.iscsi.is_online(folded_name(name))) {
+    if (!call.params.flag("force") && call.services.iscsi.is_online_on_either(folded_name(name))) {
         refuse(Errc::target_online,
                "The target is online or busy. Use the -f (force) option, or 'stmfadm offline-target {}'", name);
     }

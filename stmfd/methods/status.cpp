@@ -71,7 +71,10 @@ Json describe_flow(const stmf::Flow& flow) {
 
 Json state_get(const Call& call) {
     const stmf::Pairing& pairing = call.services.config().pairing;
-    return Json{{"online", call.services.iscsi.is_service_online()}, {"alua", pairing.enabled}, {"node", pairing.node}};
+    return Json{{"online", call.services.iscsi.is_service_online()},
+                {"alua", pairing.enabled},
+                {"joined", call.services.node.is_joined()},
+                {"node", pairing.node}};
 }
 
 Json state_set_online(const Call& call) {

@@ -48,7 +48,7 @@ base::Task<Json> change_member(const Call& call, decltype(stmf::add_member)* rul
     const std::string name = call.params.text("name");
     const auto edit = [&](stmf::Config& config) -> base::Result<void> {
         if (auto changed = rule(config, kind, name, member); !changed) return changed;
-        if (kind == stmf::GroupKind::host || !call.services.iscsi.is_online(member)) return {};
+        if (kind == stmf::GroupKind::host || !call.services.iscsi.is_online_on_either(member)) return {};
         return base::Error{Errc::target_online, "STMF target must be offline"};
     };
     must(co_await call.services.node.replicator.change(edit));

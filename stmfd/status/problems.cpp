@@ -18,6 +18,11 @@ void add_problems_of_joined_pair(const stmf::Node& node, std::vector<std::string
     }
     std::ranges::move(node.replicator.problems(), std::back_inserter(problems));
     for (const stmf::Clash& clash : node.replicator.clashes()) problems.push_back(clash_problem(clash));
+    if (const auto& fence = node.pairing().fence; fence && fence->is_for_replaced_peer) {
+        problems.emplace_back(
+            "the fence agent was set for the node that has been replaced, and is not run; run set-fence again, with "
+            "options that name the new machine");
+    }
     if (!node.pairing().link.value().next_key.empty()) {
         problems.emplace_back(
             "a change of the key is not finished, so the old key still works; run 'stmfadm rotate-key'");

@@ -10,20 +10,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from iscsi_host import Command, Host, read, write
+from reports import status
 from twinstar_rig import PATIENCE_SECONDS, Node, wait_for
 
 HOST = "iqn.2026-01.test:host"
 TARGET = "iqn.2026-01.test:target"
 SECRET = "the-first-secret"
 OTHER_SECRET = "the-second-secret"
-
-
-def status(node: Node) -> Any:
-    return json.loads(node.run("stmfadm", "status", "--json").stdout)
-
-
-def problems(node: Node) -> str:
-    return "\n".join(status(node)["problems"])
 
 
 def export(node: Node) -> Any:

@@ -24,7 +24,3 @@ def events(node: Node, kind: str = "") -> list[Any]:
 
 def await_link(pair: list[Node]) -> None:
     wait_for("the link", lambda: all(status(node)["pair"]["connected"] for node in pair))
-
-
-def await_green(pair: list[Node]) -> None:
-    wait_for("both to be green", lambda: all(status(node)["ok"] for node in pair))

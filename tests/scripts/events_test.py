@@ -12,8 +12,8 @@ import unittest
 from typing import Any
 
 from iscsi_host import Host, read
-from reports import active_count, await_green, await_link, events, status
-from twinstar_rig import BIN, PATIENCE_SECONDS, ROOT, Node, nodes, wait_for
+from reports import active_count, await_link, events, status
+from twinstar_rig import BIN, PATIENCE_SECONDS, ROOT, Node, await_green, nodes, wait_for
 
 SAMPLE = ROOT / "tests" / "stmf" / "events_v1.log"
 

@@ -8,8 +8,9 @@ import unittest
 
 from iscsi_host import Host, read, write
 from pair_rig import (HOST, OTHER_SECRET, SECRET, TARGET, PairTest, admits, discover, export, identity, load, make_lu,
-                      problems, secret_file, status, url)
-from stalls import block
+                      secret_file, url)
+from reports import problems, status
+from stalls import block, stopped
 from twinstar_rig import Node, await_green, invite, join, nodes, reserve_port, single_nodes, wait_for
 
 
@@ -75,6 +76,12 @@ class Tokens(ThreeNodes):
         self.assert_single(self.a, self.b)
         self.assertEqual(try_join(self.b, token).returncode, 0)
 
+    def test_a_token_is_not_for_a_pair_that_its_node_joins_later(self) -> None:
+        token = invite(self.b)
+        join(self.a, self.b)
+        self.a.kill()
+        self.assert_refused(try_join(self.c, token), "run invite again")
+
     def test_a_running_peer_is_not_replaced(self) -> None:
         join(self.a, self.b)
         self.assert_refused(try_join(self.c, invite(self.a)), "stop it first")
@@ -135,6 +142,25 @@ class OwnSettings(ThreeNodes):
                 for node in with_chap, without:
                     self.assertEqual(node.run("stmfadm", "apply", "--prune", "-", stdin='{"version": 1}').returncode, 0)
 
+    def test_a_disk_on_a_portal_group_is_not_opened_to_the_default_portal(self) -> None:
+        self.a.must("itadm", "create-tpg", "private", reserve_port(self.cleanup))
+        self.a.must("itadm", "create-target", "-t", "private")
+        self.a.share("-s", "1M", "disk.img")
+        self.b.must("itadm", "create-target")
+        self.refusal("would show it on the default portal")
+
+    def test_a_node_that_was_in_the_pair_brings_back_no_secret_or_view(self) -> None:
+        join(self.a, self.b)
+        self.a.must("itadm", "create-target", "-a", "chap", "-n", TARGET)
+        self.a.must("itadm", "create-initiator", "-S", secret_file(self.a, SECRET), HOST)
+        for name in "kept.img", "hidden.img":
+            self.a.must("stmfadm", "add-view", guid := make_lu(self.a, name))
+        for node in self.b, self.a:
+            node.must("stmfadm", "unpair")
+        self.a.must("itadm", "delete-initiator", HOST)
+        self.a.must("stmfadm", "remove-view", "-l", guid, "-a")
+        self.refusal(f"host {HOST} has no secret on the inviting node", f"only the joining node has view:{guid}")
+
     def test_defaults_that_would_lock_hosts_out_are_refused(self) -> None:
         self.a.must("itadm", "modify-defaults", "-a", "chap")
         self.b.must("itadm", "create-target")
@@ -179,6 +205,45 @@ class Replacing(ThreeNodes):
         wait_for("the refusal", lambda: "key" in problems(self.b))
         self.assertFalse(status(self.a)["pair"]["connected"])
         self.assert_refused(try_join(self.b, invite(self.a)), "has been replaced")
+
+    def test_the_old_node_takes_nothing_from_the_survivor(self) -> None:
+        join(self.a, self.b)
+        self.a.share("-s", "1M", "disk.img")
+        await_green([self.a, self.b])
+        self.b.kill()
+        wait_for("the link to close", lambda: not status(self.a)["pair"]["connected"])
+        join(self.a, self.c)
+        for node in self.c, self.a:
+            node.kill()
+        self.b.restart()
+        wait_for("the refusal", lambda: "outside this pair" in problems(self.b))
+        self.assertEqual(status(self.b)["lus"][0]["access"], "standby")
+
+    def test_a_replacement_is_no_proof_that_the_old_node_has_stopped(self) -> None:
+        join(self.a, self.b)
+        address = self.b.share("-s", "1M", "disk.img")
+        await_green([self.a, self.b])
+        with stopped(self.b):
+            wait_for("the silence", lambda: not status(self.a)["pair"]["connected"])
+            join(self.a, self.c)
+            for node in self.a, self.c:
+                self.assert_refused(node.run("stmfadm", "takeover"))
+        with Host(address) as host:
+            host.must(write(0, block("still the owner")))
+        self.b.kill()
+        wait_for("the takeover", lambda: status(self.c)["lus"][0]["owner"] is not None)
+
+    def test_the_survivors_fence_agent_is_set_aside_until_it_is_set_again(self) -> None:
+        join(self.a, self.b)
+        self.a.must("stmfadm", "set-fence", "/bin/true")
+        self.b.kill()
+        wait_for("the link to close", lambda: not status(self.a)["pair"]["connected"])
+        join(self.a, self.c)
+        self.a.kill()
+        self.a.restart()
+        self.assertIn("run set-fence again", problems(self.a))
+        self.a.must("stmfadm", "set-fence", "/bin/true")
+        await_green([self.a, self.c])
 
 
 class MergeConfig(PairTest):

@@ -9,7 +9,8 @@ import tempfile
 import unittest
 from pathlib import Path
 
-from pair_rig import TARGET, PairTest, discover, load, problems, status
+from pair_rig import TARGET, PairTest, discover, load
+from reports import problems, status
 from twinstar_rig import BIN, Node, await_green, wait_for
 
 # The test is the host, and the switch of three networks. The first two carry the links.

@@ -6,9 +6,9 @@ import signal
 import unittest
 
 from iscsi_host import Command, Host, read, write
-from reports import active_count, await_green, await_link, events, problems, status
+from reports import active_count, await_link, events, problems, status
 from stalls import block
-from twinstar_rig import Node, nodes, wait_for
+from twinstar_rig import Node, await_green, nodes, wait_for
 
 HOST = "iqn.2026-01.test:host"
 

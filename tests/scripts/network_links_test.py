@@ -11,9 +11,9 @@ import unittest
 from pathlib import Path
 
 from iscsi_host import Host, read, write
-from reports import active_count, await_green, events, problems
+from reports import active_count, events, problems
 from stalls import block
-from twinstar_rig import Node, wait_for
+from twinstar_rig import Node, await_green, wait_for
 
 CUT_OFF = "hosts cannot reach this node"
 

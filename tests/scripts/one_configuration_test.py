@@ -10,8 +10,9 @@ from collections.abc import Callable
 
 from iscsi_host import Host, read, write
 from pair_rig import (HOST, OTHER_SECRET, SECRET, TARGET, PairTest, admits, designators, discover, export, identity,
-                      make_lu, problems, secret_file, status, url)
-from stalls import block
+                      make_lu, secret_file, url)
+from reports import problems, status
+from stalls import block, stopped
 from twinstar_rig import PATIENCE_SECONDS, Node, await_green, joined_pair, reserve_port, single_nodes, wait_for
 
 NAA = (0, 3)
@@ -57,6 +58,7 @@ class Whole(Joined):
     def test_commands_for_an_lu_work_on_the_node_that_does_not_own_it(self) -> None:
         self.a.share("-s", "1M", "disk.img")
         guid = status(self.b)["lus"][0]["guid"]
+        self.assertRegex(self.b.must("stmfadm", "list-lu", "-v"), "Size +: 1048576")
         self.b.must("stmfadm", "offline-lu", guid)
         self.assertEqual([admits(node) for node in self.pair], [False, False])
         self.a.must("stmfadm", "online-lu", guid)
@@ -106,6 +108,7 @@ class Whole(Joined):
         self.assertIn("the peer has no portal group storage",
                       self.a.run("itadm", "create-target", "-t", "storage", "-n", private).stderr)
         self.assertEqual(discover(self.b.portal)[private], {f"{portals[0]},3"})
+        self.assert_refused(self.b.run("itadm", "delete-target", private), "online")
         self.b.must("itadm", "create-tpg", "storage", portals[1])
         self.assertEqual(discover(self.a.portal)[private], {f"{portals[0]},3", f"{portals[1]},4"})
         self.b.must("itadm", "modify-target", "-t", "default", private)
@@ -227,6 +230,24 @@ class Apart(Joined):
         self.b.must("itadm", "modify-target", "-l", "kept", TARGET)
         self.assertEqual([admits(node) for node in self.pair], [True, True])
         self.assert_alike(*self.pair)
+
+    def test_a_target_that_was_made_again_gets_its_new_portal_group_on_the_peer(self) -> None:
+        portals = [reserve_port(self.cleanup) for _ in self.pair]
+        for node, portal in zip(self.pair, portals):
+            node.must("itadm", "create-tpg", "private", portal)
+        self.change_apart(lambda: run_lines(self.a, f"itadm delete-target -f {TARGET}",
+                                            f"itadm create-target -t private -n {TARGET}"), lambda: None)
+        wait_for("the new ports", lambda: discover(self.a.portal) == {TARGET: {portals[0] + ",3", portals[1] + ",4"}})
+        self.assertFalse(admits(self.b))
+        self.assert_alike(*self.pair)
+
+    def test_an_lu_that_the_peer_may_be_serving_is_not_deleted(self) -> None:
+        await_green(self.pair)
+        with stopped(self.a):
+            wait_for("the silence", lambda: not status(self.b)["pair"]["connected"])
+            self.assert_refused(self.b.run("stmfadm", "delete-lu", self.guid), "the peer may be serving it")
+        await_green(self.pair)
+        self.assertTrue(admits(self.a))
 
     def test_chap_is_required_if_either_version_requires_it(self) -> None:
         self.change_apart(lambda: self.a.must("itadm", "modify-target", "-a", "chap", TARGET),

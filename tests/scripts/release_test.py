@@ -5,7 +5,8 @@ import unittest
 from pathlib import Path
 
 from iscsi_host import Host, read, register, write
-from pair_rig import export, load, status
+from pair_rig import export, load
+from reports import status
 from stalls import block
 from twinstar_rig import BIN, Node, await_green, nodes, released_programs, wait_for
 
