@@ -20,7 +20,10 @@ struct EventId {
     std::uint64_t stamp = 0;
     std::uint64_t instance = 0;  // This identifies the state directory of the node that recorded the event.
 
-    auto operator<=>(const EventId&) const = default;
+    bool operator==(const EventId&) const = default;
+    bool operator<(const EventId& other) const {
+        return stamp != other.stamp ? stamp < other.stamp : instance < other.instance;
+    }
 };
 
 // Something that happened to one node of the pair.

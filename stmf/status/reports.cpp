@@ -21,7 +21,7 @@ std::string why_unprotected(const LuController& lu) {
     const Node& node = lu.node();
     const alua::Ownership& ownership = lu.ownership();
     const bool owned_here = ownership.store_is_open();
-    if (!node.pairing().enabled) return "this node has no peer; run `stmfadm pair` on two nodes";
+    if (!node.pairing().enabled) return "this node has no peer; add one with `stmfadm invite`";
     if (!node.peer.is_connected()) {
         return node.peer.is_rejected() ? "the peer is not connected: " + pair_status(node).problem
                                        : "the peer is not connected; start it, or mend the link";
@@ -31,7 +31,7 @@ std::string why_unprotected(const LuController& lu) {
         return "its standby is in maintenance; when the work is done, run `stmfadm maintenance off` there";
     }
     if (!lu.record()->owner.paired) {
-        return "its metadata could not be told of the pair; run `stmfadm pair` on its owner again";
+        return "its metadata could not be told of the pair; restart stmfd on its owner, or pair it again";
     }
     if (std::string problem = lu.health.failover_problem(); !problem.empty()) return problem;
     const int standby = owned_here ? 1 - node.pairing().node : node.pairing().node;

@@ -36,6 +36,8 @@ bool can_forward(const Call& call) {
     return node.is_joined() && node.peer.is_listed() && !call.caller->is_on_peer;
 }
 
+bool adds_lus_on_peer(const Call& call) { return can_forward(call) && call.services.node.pairing().in_maintenance; }
+
 bool is_owned_by_joined_peer(const stmf::Node& node, const base::Guid& guid) {
     const stmf::LuPtr lu = node.lus.find(guid);
     return lu && node.is_joined() && node.peer.is_listed() && !lu->is_active() && lu->ownership().peer().is_active();

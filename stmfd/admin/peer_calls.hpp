@@ -11,6 +11,8 @@ base::Task<Json> call_peer(Services& services, const Caller& caller, std::string
 base::Task<Json> forward_to_peer(const Call& call);
 // Whether the pair is joined and whole, and the call has not come from the peer already.
 bool can_forward(const Call& call);
+// A node in maintenance takes no LU, so its peer adds the new ones.
+bool adds_lus_on_peer(const Call& call);
 // If this is true, a command that needs the LU's store runs on the peer, which has it open.
 bool is_owned_by_joined_peer(const stmf::Node& node, const base::Guid& guid);
 

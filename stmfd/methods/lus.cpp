@@ -48,6 +48,7 @@ bool was_for_peer(const Call& call, const base::Result<void>& outcome) {
 }  // namespace
 
 base::Task<Json> lu_create(const Call& call) {
+    if (adds_lus_on_peer(call)) co_return co_await forward_to_peer(call);
     const std::string path = call.params.text("path");
     const stmf::NewLu wanted = describe_new_lu(path, call.params.texts_by_name("properties"));
     co_return guid_result(co_await stmf::create_lu(call.services.node, wanted), path);

@@ -10,7 +10,7 @@ using enum Method::Effect;
 using enum Method::Callers;
 
 constexpr Method table[] = {
-    {"lu.create", lu_create, logged, "path properties"},
+    {"lu.create", lu_create, logged, "path properties", admins_and_peer},
     {"lu.import", lu_import, logged, "path force"},
     {"lu.modify", lu_modify, logged, "guid path properties", admins_and_peer},
     {"lu.delete", lu_delete, logged, "guid keep_views", admins_and_peer},
@@ -50,11 +50,11 @@ constexpr Method table[] = {
     {"fence.set", fence_set, logged, "program options timeout_seconds"},
     {"fence.test", fence_test, logged, "program options timeout_seconds"},
     {"fence.unset", fence_unset, logged, ""},
-    {"takeover", takeover, logged, "guids force unattended node", Method::Callers::admins_and_peer},
+    {"takeover", takeover, logged, "guids force unattended node", admins_and_peer},
     {"takeover.set", takeover_set, logged, "automatic"},
     {"failback", failback, logged, "report"},
     {"maintenance.set", maintenance_set, logged, "on"},
-    {"host_paths.list", host_paths_list, unlogged, "", Method::Callers::peer},
+    {"host_paths.list", host_paths_list, unlogged, "", peer},
     {"events.list", events_list, unlogged, "after"},
     {"door.open", door_open, logged, ""},
     {"door.close", door_close, logged, ""},
@@ -67,7 +67,7 @@ constexpr Method table[] = {
     {"config.settle", config_settle, logged, "node objects", admins_and_peer},
     {"key.rotate", key_rotate, logged, "", admins_and_peer},
     {"key.switch", key_switch, logged, "key", peer},
-    {"share", share, logged, "path properties hosts chap chap_secret"},
+    {"share", share, logged, "path properties hosts chap chap_secret", admins_and_peer},
     {"config.export", config_export, unlogged, ""},
     {"config.apply", config_apply, logged, "config dry_run prune"},
     {"state.get", state_get, unlogged, ""},

@@ -105,11 +105,11 @@ class Pair(unittest.TestCase):
         self.assertCountEqual(seen, events(self.a))
 
     def test_status_says_since_when_on_both_nodes_and_after_a_restart(self) -> None:
-        first = status(self.a)["lus"][0]["since"]
+        first: int = status(self.a)["lus"][0]["since"]
         self.assertAlmostEqual(first, time.time(), delta=PATIENCE_SECONDS)
         wait_for("the next second", lambda: time.time() >= first + 1)
         self.b.must("stmfadm", "takeover")
-        since = status(self.b)["lus"][0]["since"]
+        since: int = status(self.b)["lus"][0]["since"]
         self.assertGreater(since, first)
         wait_for("the next second", lambda: time.time() >= since + 1)
         self.a.kill()

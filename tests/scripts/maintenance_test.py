@@ -8,7 +8,7 @@ import unittest
 from iscsi_host import Command, Host, read, write
 from reports import active_count, await_link, events, problems, status
 from stalls import block
-from twinstar_rig import Node, await_green, nodes, wait_for
+from twinstar_rig import Node, await_green, joined_pair, nodes, wait_for
 
 HOST = "iqn.2026-01.test:host"
 
@@ -67,11 +67,10 @@ class Maintenance(Pair):
         self.a.kill()
         self.a.restart()
         await_link(self.pair)
-        for node, *words in ((self.a, "takeover"), (self.a, "takeover", "--force"), (self.a, "failback"),
-                             (self.b, "failback"), (self.b, "takeover", "--node", "0"),
-                             (self.b, "takeover", "--node", "0", "--force"), (self.a, "import-lu", "one.img"),
-                             (self.a, "share", "-s", "1M", "new.img"), (self.b, "maintenance", "on")):
-            self.assertIn("in maintenance", self.refusal(node, *words), words)
+        for line in ("takeover", "takeover --force", "failback", "import-lu one.img", "share -s 1M new.img"):
+            self.assertIn("in maintenance", self.refusal(self.a, *line.split()), line)
+        for line in ("failback", "takeover --node 0", "takeover --node 0 --force", "maintenance on"):
+            self.assertIn("in maintenance", self.refusal(self.b, *line.split()), line)
         self.assertFalse((self.folder / "new.img").exists())
         with Host(self.urls[0]) as host:
             host.size()
@@ -124,6 +123,23 @@ class Maintenance(Pair):
         self.a.must("stmfadm", "unpair")
         self.a.share("-s", "1M", "new.img")
         self.assertNotIn("maintenance", problems(self.a))
+
+
+class JoinedPair(unittest.TestCase):
+    def test_maintenance_is_one_nodes_own_and_the_history_is_both_nodes(self) -> None:
+        a, b = self.enterContext(joined_pair())
+        url = a.share("-s", "16M", "one.img")
+        await_green([a, b])
+        with Host(url.replace(b.portal, a.portal)):
+            self.assertIn(HOST, a.run("stmfadm", "maintenance", "on").stderr)
+        wait_for("the logout", lambda: not status(a)["hosts"])
+        a.must("stmfadm", "maintenance", "on")
+        self.assertEqual((status(b)["maintenance"], active_count(b)), (False, 1))
+        a.share("-s", "1M", "new.img")
+        self.assertEqual((active_count(a), active_count(b)), (0, 2))
+        a.must("stmfadm", "modify-lu", "-p", "alias=forwarded", status(a)["lus"][0]["guid"])
+        self.assertEqual(events(a), events(b))
+        self.assertEqual([event["node"] for event in events(b) if "forwarded" in event["text"]], [0])
 
 
 class Moves(Pair):
