@@ -41,7 +41,7 @@ void add_forgotten_removals(const Replica& replica, ConfigUpdate& update) {
         // An object that this node never had is known here only by the peer's unmerged version.
         const Version version = own != Version() ? own : replica.unmerged.copy_of(key).version;
         if (version != Version() && update.forgotten.includes(version))
-            update.objects.try_emplace(key, update.forgotten);
+            update.objects.try_emplace(key, ConfigUpdate::Object{update.forgotten});
     }
 }
 
@@ -189,7 +189,7 @@ void Merger::take(Config& config, Candidates candidates, const ObjectKeys& chang
         const Obstacle& obstacle = change.obstacle;
         const bool is_worth_trying = !obstacle.reuses_lun || changed_here.contains(obstacle.blocker);
         if (is_worth_trying && !was_changed_on_both(*config.replica, key)) {
-            candidates.objects.try_emplace(key, change.version, change.text);
+            candidates.objects.try_emplace(key, ConfigUpdate::Object{change.version, change.text});
         }
         const auto candidate = candidates.objects.find(key);
         if (candidate == candidates.objects.end()) continue;

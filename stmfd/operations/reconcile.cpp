@@ -85,7 +85,7 @@ void reconcile_views(stmf::Config& config, const Params& wanted, bool prune, Lin
                    [&](const Params& entry) { listed[read(entry).guid].push_back(read(entry).view); });
 
     // Views that are to go or to move are taken out first, so that two units can trade numbers.
-    for (const auto& of_lu : stmf::GuidMap(config.views)) {
+    for (const auto& of_lu : stmf::GuidMap<std::vector<stmf::View>>(config.views)) {
         const std::vector<stmf::View>& stated = listed[of_lu.first];
         for (const stmf::View& view : of_lu.second) {
             const auto match =

@@ -160,7 +160,7 @@ void ConfigLedger::check_luns(std::size_t node, const std::string& host, const s
                                       view.lun, old->second.guid.text()));
         }
     }
-    for (const auto& [lun, disk] : known) shown.try_emplace(lun, disk.guid, disk.withdrawn.value_or(now_));
+    for (const auto& [lun, disk] : known) shown.try_emplace(lun, KnownDisk{disk.guid, disk.withdrawn.value_or(now_)});
     known = std::move(shown);
 }
 
