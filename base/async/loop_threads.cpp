@@ -1,7 +1,7 @@
 #include "base/async/loop_threads.hpp"
 
 #include <fcntl.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <pthread.h>
 #include <unistd.h>
 
