@@ -11,12 +11,21 @@ namespace {
 
 constexpr std::size_t caller_bytes = 8;
 
+base::Error error_in_answer(const Json& answer) {
+    try {
+        const Json& error = answer.at("error");
+        return {base::errc_named(error.at("data").at("kind").get<std::string>()), error.at("message")};
+    } catch (const Json::exception&) {
+        return {base::Errc::failed,
+                "the peer's answer is malformed; see whether the command was done, and use the same release on both"};
+    }
+}
+
 base::Task<Json> send_to_peer(Services& services, std::string request) {
     const std::string line = must(co_await services.node.peer.requests().ask(request));
     const Json answer = base::is_too_deep(line) ? Json() : Json::parse(line, nullptr, false);
     if (answer.contains("result")) co_return answer.at("result");
-    const Json& error = answer.at("error");
-    throw Refusal({base::errc_named(error.at("data").at("kind").get<std::string>()), error.at("message")});
+    throw Refusal(error_in_answer(answer));
 }
 
 }  // namespace
