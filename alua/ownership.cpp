@@ -56,13 +56,17 @@ Ownership::Ownership(const Start& start)
       sharing_(start.sharing),
       state_(start.active_in_epoch ? RoleState(role::Active{*start.active_in_epoch}) : RoleState(role::Standby{})) {}
 
+// A move is over when both nodes show it.
+void Ownership::finish_reached_goals() {
+    if (role() == Role::active && peer_.role != AnnouncedRole::yielded) finish(Goal::take);
+    if (role() == Role::standby && peer_.is_active()) finish(Goal::give);
+}
+
 Actions Ownership::on(const Event& event) {
     const AnnouncedRole before = announced_role();
     std::visit([this](const auto& one) { handle(one); }, event);
 
-    // A move is over when both nodes show it.
-    if (role() == Role::active && peer_.role != AnnouncedRole::yielded) finish(Goal::take);
-    if (role() == Role::standby && peer_.is_active()) finish(Goal::give);
+    finish_reached_goals();
     // The announcement goes first, so that the peer knows the role before it gets a step, or anyone hears of success.
     Actions actions;
     if (announced_role() != before) actions.emplace_back(action::Announce{});
@@ -183,6 +187,7 @@ void Ownership::decide_next_step() {
         // The owner is not disturbed before this node has found that it reaches the same store.
         if (sharing_ == Sharing::different) return finish(Goal::take, files_differ);
         if (sharing_ == Sharing::unreachable) return finish(Goal::take, is_unreachable);
+        // While that is unknown, this waits for the event SharingFound.
         if (sharing_ != Sharing::unknown) request(pending_->cause);
         return;
     }
@@ -280,7 +285,7 @@ void Ownership::on_request(Cause cause) {
     if (role() != Role::active && !is_idle() && !loses_race) return refuse(is_moving);
     // The peer may write from here on, before its metadata says so, and no lock is known to show that.
     if (sharing_ == Sharing::unknown || sharing_ == Sharing::unreachable) sharing_ = Sharing::no_locks;
-    if (role() == Role::active) return drain(CloseReason::hand_over, cause, true);
+    if (role() == Role::active) return drain(CloseReason::hand_over, cause, /*owes_grant=*/true);
     finish(Goal::take, "the other node asked for it at the same moment, and got it");
     hold_commands(move_hold);
     grant(cause);

@@ -37,6 +37,7 @@ using namespace std::chrono_literals;
 constexpr int max_data_loops = 16;
 // Each heap keeps what its busiest moment needed, and by default a burst of workers makes eight for each core.
 constexpr int max_heaps = 4;
+constexpr auto catch_up_limit = 10s;
 constexpr auto hand_over_limit = 15s;
 constexpr auto drain_limit = 10s;
 constexpr auto flush_limit = 30s;
@@ -100,7 +101,7 @@ public:
         signal_watch_ =
             loops_.control.watch(signals.get(), [&] { read_signals(signals, [this] { stop().detach(); }); });
         watch_descriptors(services_);
-        node_.history.keep_in(state_.path + "/events.log");
+        node_.history.load_and_save_to(state_.path + "/events.log");
         loops_.control.post([this] { start().detach(); });
         loops_.run();
     }
@@ -108,9 +109,10 @@ public:
 private:
     base::Task<> start() {
         co_await stmf::start(node_);
-        co_await node_.replicator.catch_up_at_start();
+        // A node that cannot catch up must still be able to tell the operator why.
+        co_await await_step("waiting for the peer's changes; hosts are admitted once they are saved", catch_up_limit,
+                            admit_hosts());
         if (stopping_) co_return;
-        iscsi_.admit_logins();
         summary_ = send_summary_to_peer(services_);
         answer_peer(services_, requests_);
         portal_watch_.start();
@@ -120,6 +122,11 @@ private:
         if (metrics_) metrics_->serve();
         base::log::info("ready: iSCSI on {}, state in {}", iscsi_.default_portal().text(), state_.path);
         notify_service_manager("READY=1");
+    }
+
+    base::Task<> admit_hosts() {
+        co_await node_.replicator.catch_up_at_start();
+        if (!stopping_) iscsi_.admit_logins();
     }
 
     // Open admin connections are still served, because a door may be what carries the hand-over.

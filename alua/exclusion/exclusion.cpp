@@ -19,10 +19,10 @@ base::Result<void> Exclusion::check_still_holds(Proof proof, const EvidenceUnder
             return base::Error{base::Errc::busy, "the other node has just taken it back; see `stmfadm status`"};
         case Proof::peer_released:
         case Proof::fenced:
-            if (evidence.last_owner_was_replaced && !lock_excludes_peer(evidence.sharing) && !evidence.forced &&
+            if (evidence.replaced_node_may_serve && !lock_excludes_peer(evidence.sharing) && !evidence.forced &&
                 !evidence.stopped_cleanly) {
                 return base::Error{base::Errc::busy,
-                                   "the node that served it has been replaced, and nothing shows that it has stopped "
+                                   "a node that may serve it has been replaced, and nothing shows that it has stopped "
                                    "writing; once you know that it has, run takeover --force"};
             }
             // These are about the past. While this node was paused, the peer may have used a clean stop as proof.

@@ -38,8 +38,8 @@ struct EvidenceUnderLock {
     Sharing sharing = Sharing::unknown;
     LeftBy left_by = LeftBy::unreadable;
     bool stopped_cleanly = false;
-    // The last owner is neither this node nor the present peer, which therefore cannot speak for it.
-    bool last_owner_was_replaced = false;
+    // The metadata names a node that is no longer in the pair, and for which the present peer cannot speak.
+    bool replaced_node_may_serve = false;
     bool epoch_has_risen = false;  // The epoch is later than the last one that this node knew of.
     bool forced = false;
 };

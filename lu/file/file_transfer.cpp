@@ -23,7 +23,7 @@ void FileStore::Transfer::start(FileStore& store, Io& io) {
     transfer.call_ = {io.kind == Io::Kind::write, store.fd_.get(), io.offset, io.bytes, io.loop, &transfer};
     transfer.length_before_ = store.length_;
     transfer.is_in_ring_ = false;
-    store.may_try_on_loop(transfer.call_.writes) ? io.loop->call(transfer) : transfer.left_the_loop();
+    store.may_try_on_loop(transfer.call_.writes) ? io.loop->call(transfer) : transfer.finish_or_use_ring();
 }
 
 bool FileStore::Transfer::make() {
@@ -51,10 +51,10 @@ void FileStore::Transfer::run() {
     if (const auto since = std::exchange(blocked_since_, std::nullopt)) {
         policy().blocked_call_returned(base::Clock::now() - *since);
     }
-    is_in_ring_ ? ring_returned() : left_the_loop();
+    is_in_ring_ ? ring_returned() : finish_or_use_ring();
 }
 
-void FileStore::Transfer::left_the_loop() {
+void FileStore::Transfer::finish_or_use_ring() {
     if (call_.bytes.empty()) return end(Fault::none);
     if (call_.writes && call_.result < 0 && call_.result != -EAGAIN && call_.result != -EINTR) {
         return end(store_->report("write", static_cast<int>(-call_.result)));

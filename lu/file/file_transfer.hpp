@@ -16,7 +16,7 @@ private:
     bool make() override;
     void overdue() override;
     void run() override;
-    void left_the_loop();
+    void finish_or_use_ring();
     void ring_returned();
     void advance(long bytes);
     void end(Fault fault);

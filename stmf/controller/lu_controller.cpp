@@ -140,6 +140,7 @@ void LuController::retire() {
 
 void LuController::perform(const action::Drain&) {
     assert(store_ && !drain_);
+    // New commands wait from here on, and the callback runs once those that are using the store have ended.
     drain_ = ExclusiveUse::queue(unit_, environment().control, [this] { handle_event(event::Drained{}); });
 }
 
@@ -170,6 +171,7 @@ base::Task<> LuController::close_store(action::CloseStore action) {
     const unsigned stall_group = unit_->stall_meter.enter();
     const base::Result<void> closed = co_await on_worker([&] {
         auto prepared = prepare_to_unlock(storage, *store, meta_file, final_record, action.reason);
+        // Closing the store gives up its lock.
         if (prepared) store.reset();
         return prepared;
     });
@@ -307,6 +309,7 @@ base::Task<> LuController::look(action::Look action) {
     }
 }
 
+// The step arrives at on_step() of the peer's controller for this LU.
 void LuController::perform(const action::Send& action) {
     node_.peer.send(proxy::Negotiation{guid(), action.step, node_.peer.in_peers_terms(action.cause), action.why});
 }
@@ -334,6 +337,7 @@ void LuController::perform(const action::Forget&) {
     node_.lus.forget(guid());
 }
 
+// This is also how commands begin to be held, and how the held ones are let go.
 void LuController::show_to_hosts() {
     const lu::Properties& properties = record()->properties;
     const alua::Access access = retired_ ? alua::Access{} : ownership_.access(properties.peer_access);

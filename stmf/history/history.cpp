@@ -34,7 +34,7 @@ bool is_failover(const History::Activation& activation) {
 
 }  // namespace
 
-void History::keep_in(std::string path) {
+void History::load_and_save_to(std::string path) {
     file_.emplace(std::move(path), events_, node_.loop(), node_.environment().workers, node_.waits);
     DecodedEvents saved = file_->load();
     for (HistoryEvent& event : saved.events) {
@@ -69,7 +69,7 @@ void History::record_move(const Activation& activation) {
     if (failed_over) ++failovers_;
     const std::string text = fmt::format("{}: {}, and {}", failed_over ? "failed over" : "became active",
                                          words_for(activation.cause), words_for(activation.proof));
-    Gathering& gathering = gather(EventKind::move, text, activation.guid, text);
+    PendingEvent& gathering = gather(EventKind::move, text, activation.guid, text);
     std::optional<HistoryEvent::Move>& move = gathering.event.move;
     if (!move) move = {name_of(activation.cause), name_of(activation.proof), 0, failed_over};
     // The duration runs from the first LU's start to the last one's end.
@@ -81,10 +81,10 @@ void History::record_for_lu(EventKind kind, const base::Guid& guid, const std::s
     gather(kind, key, guid, text);
 }
 
-History::Gathering& History::gather(EventKind kind, const std::string& key, const base::Guid& guid,
-                                    std::string_view text) {
+History::PendingEvent& History::gather(EventKind kind, const std::string& key, const base::Guid& guid,
+                                       std::string_view text) {
     const auto [entry, is_new] = gatherings_.try_emplace(key);
-    Gathering& gathering = entry->second;
+    PendingEvent& gathering = entry->second;
     HistoryEvent& event = gathering.event;
     gathering.last_added = node_.loop().now();
     if (is_new) {
@@ -99,7 +99,7 @@ History::Gathering& History::gather(EventKind kind, const std::string& key, cons
 }
 
 void History::end_when_quiet(const std::string& key) {
-    Gathering& gathering = gatherings_.at(key);
+    PendingEvent& gathering = gatherings_.at(key);
     const bool is_move = gathering.event.kind == EventKind::move;
     const base::Duration quiet = is_move ? quiet_after_move : quiet_after_fault;
     gathering.timer = node_.loop().after(quiet, [this, &gathering, key, is_move, quiet] {

@@ -23,7 +23,7 @@ public:
     explicit History(Node& node) : node_(node) {}
 
     // Reads the saved history, and saves each event from now on. It blocks, so call it before the loops run.
-    void keep_in(std::string path);
+    void load_and_save_to(std::string path);
 
     void record(EventKind kind, std::string_view text);
     void record_change(HistoryEvent::Change change, std::string_view text);
@@ -47,14 +47,14 @@ public:
     // This counts the LUs that have failed over to this node since the daemon started.
     std::uint64_t failovers() const { return failovers_; }
 
-    // What the peer sends is only shown, so a part that cannot be read is skipped, and does not cost the link.
+    // Nothing depends on the history, so the peer's events that cannot be read are skipped, and the link stays up.
     void on_link_up();
     void on_peers_ids(std::string_view text);
     void on_peers_events(std::string_view text);
 
 private:
     // An event to which more LUs may yet be added.
-    struct Gathering {
+    struct PendingEvent {
         HistoryEvent event;
         base::TimePoint first_added;
         base::TimePoint last_added;
@@ -63,7 +63,7 @@ private:
     };
 
     HistoryEvent new_event(EventKind kind, std::string_view text);
-    Gathering& gather(EventKind kind, const std::string& key, const base::Guid& guid, std::string_view text);
+    PendingEvent& gather(EventKind kind, const std::string& key, const base::Guid& guid, std::string_view text);
     void end_when_quiet(const std::string& key);
     void end_gathering(const std::string& key);
     void publish(HistoryEvent event);
@@ -72,7 +72,7 @@ private:
     Node& node_;
     EventSet events_;
     std::optional<HistoryFile> file_;
-    std::map<std::string, Gathering> gatherings_;
+    std::map<std::string, PendingEvent> gatherings_;
     std::uint64_t last_stamp_ = 0;
     std::uint64_t failovers_ = 0;
 };

@@ -15,7 +15,7 @@ using namespace std::chrono_literals;
 constexpr std::size_t max_file_bytes = 128U << 20;
 // The file is replaced when it has this many lines of events that are no longer kept.
 constexpr std::size_t max_stale_lines = 4000;
-constexpr base::Duration write_patience = 250ms;
+constexpr base::Duration write_wait_limit = 250ms;
 constexpr base::Duration sync_delay = 1s;
 constexpr base::Duration rewrite_retry_delay = 5s;
 
@@ -108,7 +108,7 @@ base::Task<> HistoryFile::write() {
 
 base::Task<> HistoryFile::await_writes() {
     const auto is_over = [this, lines = lines_appended_] { return lines_written_ >= lines || !problem_.empty(); };
-    if (!is_over()) co_await waits_.until(is_over, write_patience);
+    if (!is_over()) co_await waits_.until(is_over, write_wait_limit);
 }
 
 base::Task<> HistoryFile::sync() {

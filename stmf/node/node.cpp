@@ -4,7 +4,7 @@
 
 #include "stmf/config/views.hpp"
 #include "stmf/operations/move.hpp"
-#include "stmf/path/session.hpp"
+#include "stmf/path/host_nexus.hpp"
 
 namespace stmf {
 
@@ -45,7 +45,7 @@ bool Node::may_discover(const std::string& initiator, const std::string& target)
 }
 
 std::unique_ptr<Nexus> Node::open_nexus(const Login& login, base::Loop& loop) {
-    return Session::open(*this, login, loop);
+    return HostNexus::open(*this, login, loop);
 }
 
 void Node::commit(Unit& unit, lu::Change change, base::Done<> done) {

@@ -52,8 +52,7 @@ Task<> await_end_of_moves(Node& node) {
 
 // `served` gets the LUs that this node had, whether or not they have moved.
 Task<Result<void>> hand_over_all(Node& node, std::vector<base::Guid>& served) {
-    // An LU may have set out for this node while the setting was being saved, and so may the peer's own maintenance
-    // have begun.
+    // While the setting was being saved, an LU may have begun to move here, or the peer may have entered maintenance.
     co_await await_end_of_moves(node);
     if (node.lus.any_is_moving()) co_return node_is_busy();
     if (auto able = check_peer_can_serve(node); !able) co_return able;

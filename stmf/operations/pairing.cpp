@@ -113,10 +113,10 @@ Result<void> check_may_join(const Node& node) {
 }
 
 Task<Result<void>> join_pair(Node& node, std::uint8_t id, LinkSettings link, std::uint64_t peer_instance,
-                             const ConfigUpdate* welcome) {
+                             const ConfigUpdate* inviters_config) {
     // The inviting node has saved the pairing by now, so a short move of an LU must not make this one fail.
     constexpr std::chrono::seconds patience{10};
-    if (welcome != nullptr) co_await node.waits.until([&] { return !!check_may_join(node); }, patience);
+    if (inviters_config != nullptr) co_await node.waits.until([&] { return !!check_may_join(node); }, patience);
     if (auto allowed = check_may_join(node); !allowed) co_return allowed;
     auto transport = node.environment().make_link(link);
     if (!transport) co_return transport.error();
@@ -127,8 +127,9 @@ Task<Result<void>> join_pair(Node& node, std::uint8_t id, LinkSettings link, std
         const std::uint64_t old_peer = std::exchange(config.pairing.peer_instance, peer_instance);
         if (config.pairing.fence && old_peer != 0 && old_peer != peer_instance)
             config.pairing.fence->is_for_replaced_peer = true;
-        if (!config.replica) merger.begin_sharing(config, welcome != nullptr ? welcome->clock : Version());
-        if (welcome != nullptr) merger.merge(config, *welcome);
+        if (!config.replica)
+            merger.begin_sharing(config, inviters_config != nullptr ? inviters_config->clock : Version());
+        if (inviters_config != nullptr) merger.merge(config, *inviters_config);
     };
     co_return co_await change_pairing(node, edit, std::move(*transport));
 }

@@ -6,10 +6,10 @@
 namespace stmf {
 
 base::Task<base::Result<void>> pair(Node& node, std::uint8_t id, LinkSettings link);
-// Pairs the node, or changes its links, so that it shares its configuration. `welcome` is the complete configuration of
-// the node that invited this one, and is null on that node itself.
+// Pairs the node, or changes its links, so that it shares its configuration. `inviters_config` is the complete
+// configuration of the node that invited this one, and is null on that node itself.
 base::Task<base::Result<void>> join_pair(Node& node, std::uint8_t id, LinkSettings link, std::uint64_t peer_instance,
-                                         const ConfigUpdate* welcome);
+                                         const ConfigUpdate* inviters_config);
 // Makes the configuration of a node that has a link the pair's. The peer follows when it hears of that.
 base::Task<base::Result<void>> begin_sharing_configuration(Node& node);
 // Fails if this node cannot take a new peer just now.

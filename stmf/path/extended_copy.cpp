@@ -4,11 +4,11 @@
 #include <cassert>
 
 #include "scsi/reply.hpp"
-#include "stmf/path/session.hpp"
+#include "stmf/path/host_nexus.hpp"
 
 namespace stmf {
 
-ExtendedCopy::ExtendedCopy(scsi::Task& task, Unit& addressed, const Session* session, const Catalog& catalog)
+ExtendedCopy::ExtendedCopy(scsi::Task& task, Unit& addressed, const HostNexus* session, const Catalog& catalog)
     : addressed_(addressed), units_to_enter_{&addressed} {
     auto plan = lu::parse_copy(task);
     if (!plan) {

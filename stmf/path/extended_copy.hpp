@@ -10,14 +10,14 @@
 
 namespace stmf {
 
-class Session;
+class HostNexus;
 
 // The logical units of one EXTENDED COPY, the only command that uses more than one. It finds them, tells LuCommand
 // which gates to enter and which blocks to claim, and checks that the host could read or write each of them itself.
 class ExtendedCopy {
 public:
     // `addressed` is the unit that the command was sent to. `session` is null if the peer has forwarded the command.
-    ExtendedCopy(scsi::Task& task, Unit& addressed, const Session* session, const Catalog& catalog);
+    ExtendedCopy(scsi::Task& task, Unit& addressed, const HostNexus* session, const Catalog& catalog);
 
     // There is an error if the parameter list is invalid, or names a unit that the host cannot see.
     const std::optional<scsi::Sense>& error() const { return error_; }

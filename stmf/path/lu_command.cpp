@@ -6,7 +6,7 @@
 #include "base/pool.hpp"
 #include "scsi/reply.hpp"
 #include "stmf/path/answers.hpp"
-#include "stmf/path/session.hpp"
+#include "stmf/path/host_nexus.hpp"
 
 namespace stmf {
 namespace {

@@ -7,7 +7,7 @@
 
 namespace stmf {
 
-class Session;
+class HostNexus;
 
 // Takes one task through a logical unit, on the task's data loop. A READ on the unit's owner goes like this:
 //
@@ -29,7 +29,7 @@ public:
         Control* control = nullptr;
         base::Loop* loop = nullptr;
         // The session is null unless the task comes from a host that is logged in to this node.
-        Session* session = nullptr;
+        HostNexus* session = nullptr;
         // A task from the peer runs only if the unit is still in the epoch in which the peer sent it.
         std::uint64_t epoch = 0;
         // The task waits only for the claims whose numbers are below that of its own first claim.

@@ -31,6 +31,14 @@ base::Result<void> check_may_be_taken(LeftBy left, const alua::action::OpenStore
     return Error{Errc::busy, "it has been released or deleted, or waits for the operator; see `stmfadm status`"};
 }
 
+// The replaced node may be the owner. It may also be the owner's peer, and have been paused while it took the LU.
+bool replaced_node_may_serve(const LocalNode& local, const lu::Owner& owner) {
+    const auto is_member = [&](std::uint64_t instance) {
+        return instance == local.instance || instance == local.peer_instance;
+    };
+    return is_served_by_a_pair(owner) && !(is_member(owner.instance) && is_member(owner.peer.value_or(local.instance)));
+}
+
 // What failed may be the cached writes of a process that was killed. The kernel says so only once, so it is saved.
 base::Result<void> mark_lost_writes(lu::Storage& storage, lu::Store& store, const std::string& meta_file,
                                     Record record) {
@@ -50,16 +58,12 @@ base::Result<OwnedStore> take_store(const LocalNode& local, const LuCopy& known,
 
     const LeftBy left = left_by(local, *known.record, record->owner);
     if (const auto allowed = check_may_be_taken(left, how); !allowed) return allowed.error();
-    // A replaced node that has taken the LU since this node last looked counts as a stranger.
-    const bool is_served_elsewhere =
-        left == LeftBy::peer || (left == LeftBy::stranger && is_served_by_a_pair(record->owner));
-    const alua::EvidenceUnderLock evidence{
-        .sharing = known.sharing,
-        .left_by = left,
-        .stopped_cleanly = record->owner.stopped_cleanly.has_value(),
-        .last_owner_was_replaced = is_served_elsewhere && record->owner.instance != local.peer_instance,
-        .epoch_has_risen = record->owner.epoch > known.record->owner.epoch,
-        .forced = how.force};
+    const alua::EvidenceUnderLock evidence{.sharing = known.sharing,
+                                           .left_by = left,
+                                           .stopped_cleanly = record->owner.stopped_cleanly.has_value(),
+                                           .replaced_node_may_serve = replaced_node_may_serve(local, record->owner),
+                                           .epoch_has_risen = record->owner.epoch > known.record->owner.epoch,
+                                           .forced = how.force};
     const alua::Exclusion& exclusion = local.exclusion_at(record->path);
     if (const auto holds = exclusion.check_still_holds(how.proof, evidence); !holds) return holds.error();
 

@@ -25,8 +25,11 @@ void Registrar::publish(Server& server) {
     server.timer.reset();
     workers_.run(
         control_,
-        [endpoint = server.endpoint, entity = server.wanted, held = server.held] {
-            return target::isns::publish(endpoint, entity, held);
+        [endpoint = server.endpoint, entity = server.wanted, held_id = server.held_id, held = server.held] {
+            if (held_id == entity.id) return target::isns::publish(endpoint, entity, held);
+            // The id changes with the members of the pair, and the old entity would keep the targets for itself.
+            if (auto gone = target::isns::publish(endpoint, {held_id}, held); !gone) return gone;
+            return target::isns::publish(endpoint, entity, {});
         },
         [this, &server, sent = server.wanted](const base::Result<void>& result) { published(server, sent, result); });
 }
@@ -34,6 +37,7 @@ void Registrar::publish(Server& server) {
 void Registrar::published(Server& server, const target::isns::Entity& sent, const base::Result<void>& result) {
     server.busy = false;
     if (result) {
+        server.held_id = sent.id;
         server.held.clear();
         for (const target::Target& target : sent.targets) server.held.push_back(target.name);
     }

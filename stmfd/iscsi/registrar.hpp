@@ -20,6 +20,8 @@ private:
     struct Server {
         base::Endpoint endpoint;
         target::isns::Entity wanted;
+        // These are the entity and the targets that the server accepted last.
+        std::string held_id;
         std::vector<std::string> held;
         bool listed = true;
         bool busy = false;

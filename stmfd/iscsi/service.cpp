@@ -311,6 +311,7 @@ void IscsiService::watch_addresses() {
 
 std::vector<std::string> IscsiService::problems() const {
     std::vector<std::string> all;
+    if (!admits_logins_) all.emplace_back("hosts cannot log in until this node has saved its peer's changes");
     std::set<std::string> told;
     for (const auto& [target, why] : stranded_) {
         all.push_back(fmt::format("target {} is offline: {}", target, why));

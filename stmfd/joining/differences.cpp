@@ -23,32 +23,32 @@ void compare_host_groups(const stmf::Config& own, const stmf::Config& other, Nod
 }
 
 // One node's configuration as it is alone, or the pair's as it would be.
-struct Exposure {
+struct AccessRules {
     const stmf::Config& config;
     std::set<std::string> on_default_portal;
     IscsiConfig iscsi = must(load_iscsi(config));
 };
 
-using IsOpen = bool (*)(const Exposure&, const TargetEntry&);
-bool lacks_chap(const Exposure& exposure, const TargetEntry& target) { return !exposure.iscsi.requires_chap(target); }
-bool uses_default_portal(const Exposure& exposure, const TargetEntry& target) {
-    return exposure.on_default_portal.contains(target.name);
+using IsUnprotected = bool (*)(const AccessRules&, const TargetEntry&);
+bool lacks_chap(const AccessRules& rules, const TargetEntry& target) { return !rules.iscsi.requires_chap(target); }
+bool uses_default_portal(const AccessRules& rules, const TargetEntry& target) {
+    return rules.on_default_portal.contains(target.name);
 }
 
-// Returns an open target that the view leads through, or an empty name if it leads only through others. It returns
-// nothing if the view leads through no target.
-std::optional<std::string> open_target_of(const Exposure& exposure, const stmf::View& view, IsOpen is_open) {
+// Returns the name of an unprotected target that the view leads through. The name is empty if all of its targets are
+// protected, and is unset if it has none.
+std::optional<std::string> unprotected_target_of(const AccessRules& rules, const stmf::View& view,
+                                                 IsUnprotected is_unprotected) {
     std::optional<std::string> found;
-    for (const TargetEntry& target : exposure.iscsi.targets) {
-        if (view.target_group && stmf::group_of(exposure.config.target_groups, target.name) != view.target_group)
-            continue;
-        if (is_open(exposure, target)) return target.name;
+    for (const TargetEntry& target : rules.iscsi.targets) {
+        if (view.target_group && stmf::group_of(rules.config.target_groups, target.name) != view.target_group) continue;
+        if (is_unprotected(rules, target)) return target.name;
         found = "";
     }
     return found;
 }
 
-std::vector<std::string> hosts_with_new_secret(const Exposure& alone, const Exposure& merged) {
+std::vector<std::string> hosts_with_new_secret(const AccessRules& alone, const AccessRules& merged) {
     std::vector<std::string> hosts;
     for (const target::Initiator& host : merged.iscsi.initiators) {
         if (!host.credentials.secret.empty() && find_named(alone.iscsi.initiators, host.name) == nullptr)
@@ -57,11 +57,12 @@ std::vector<std::string> hosts_with_new_secret(const Exposure& alone, const Expo
     return hosts;
 }
 
-void compare_view(const Exposure& alone, const Exposure& merged, const stmf::LuView& one, std::string_view node,
+void compare_view(const AccessRules& alone, const AccessRules& merged, const stmf::LuView& one, std::string_view node,
                   Lines& lines) {
-    const auto opened_by = [&](IsOpen is_open) {
-        return open_target_of(alone, one.view, is_open) == "" ? open_target_of(merged, one.view, is_open).value_or("")
-                                                              : "";
+    const auto opened_by = [&](IsUnprotected is_unprotected) {
+        return unprotected_target_of(alone, one.view, is_unprotected) == ""
+                   ? unprotected_target_of(merged, one.view, is_unprotected).value_or("")
+                   : "";
     };
     const std::string guid = one.guid.text();
     if (const std::string open = opened_by(lacks_chap); !open.empty()) {
@@ -76,7 +77,7 @@ void compare_view(const Exposure& alone, const Exposure& merged, const stmf::LuV
                         "that target a portal group, or limit the view to a target group",
                         guid, node, open));
     }
-    if (open_target_of(alone, one.view, lacks_chap) != "") return;
+    if (unprotected_target_of(alone, one.view, lacks_chap) != "") return;
     for (const std::string& host : hosts_with_new_secret(alone, merged)) {
         if (one.view.host_group && stmf::group_of(merged.config.host_groups, host) != one.view.host_group) continue;
         lines.push_back(
@@ -86,7 +87,7 @@ void compare_view(const Exposure& alone, const Exposure& merged, const stmf::LuV
     }
 }
 
-void compare_exposure(const Exposure& alone, const Exposure& merged, std::string_view node, Lines& lines) {
+void compare_access_rules(const AccessRules& alone, const AccessRules& merged, std::string_view node, Lines& lines) {
     for (const TargetEntry& target : alone.iscsi.targets) {
         const TargetEntry* same = find_named(merged.iscsi.targets, target.name);
         if (same == nullptr || alone.iscsi.requires_chap(target) == merged.iscsi.requires_chap(*same)) continue;
@@ -106,9 +107,10 @@ void compare_exposure(const Exposure& alone, const Exposure& merged, std::string
 }
 
 // Such a view may be one that was removed while this node was out of the pair.
-void find_views_of_others_lus(const Offer& viewer, const Offer& owner, std::string_view node, Lines& lines) {
-    const auto serves = [](const Offer& offer, const base::Guid& guid) {
-        return offer.lus.contains(guid) && offer.lus.at(guid).is_active;
+void find_views_of_others_lus(const JoinProposal& viewer, const JoinProposal& owner, std::string_view node,
+                              Lines& lines) {
+    const auto serves = [](const JoinProposal& proposal, const base::Guid& guid) {
+        return proposal.lus.contains(guid) && proposal.lus.at(guid).is_active;
     };
     for (const auto& [key, text] : viewer.objects) {
         const auto guid = stmf::lu_of_view(key);
@@ -120,14 +122,14 @@ void find_views_of_others_lus(const Offer& viewer, const Offer& owner, std::stri
 
 }  // namespace
 
-Lines differences_in_settings(const Services& services, const Offer& offer, NodeNames names) {
+Lines differences_in_settings(const Services& services, const JoinProposal& proposal, NodeNames names) {
     const stmf::Schemas& schemas = services.node.replicator.schemas();
     const stmf::Config& own = services.config();
     const stmf::ObjectTexts own_objects = schemas.list(own);
     Lines lines;
     stmf::ObjectChanges all_offered;
     stmf::ObjectChanges additions;
-    for (const auto& [key, text] : offer.objects) {
+    for (const auto& [key, text] : proposal.objects) {
         all_offered[key] = text;
         const auto own_text = stmf::text_in(own_objects, key);
         if (!own_text) additions[key] = text;
@@ -149,31 +151,31 @@ Lines differences_in_settings(const Services& services, const Offer& offer, Node
     stmf::Config other;
     schemas.apply(other, all_offered);
     compare_host_groups(own, other, names, lines);
-    const Exposure here{own, own_offer(services).targets_on_default_portal};
-    const Exposure there{other, offer.targets_on_default_portal};
-    Exposure together{merged, here.on_default_portal};
+    const AccessRules here{own, own_proposal(services).targets_on_default_portal};
+    const AccessRules there{other, proposal.targets_on_default_portal};
+    AccessRules together{merged, here.on_default_portal};
     together.on_default_portal.insert(there.on_default_portal.begin(), there.on_default_portal.end());
-    compare_exposure(here, together, names.own, lines);
-    compare_exposure(there, together, names.other, lines);
+    compare_access_rules(here, together, names.own, lines);
+    compare_access_rules(there, together, names.other, lines);
     return lines;
 }
 
-Lines differences_in_identities(const Services& services, const Offer& offer, NodeNames names) {
+Lines differences_in_identities(const Services& services, const JoinProposal& proposal, NodeNames names) {
     Lines lines;
-    const Offer own = own_offer(services);
+    const JoinProposal own = own_proposal(services);
     for (const auto& [target, tags] : own.tags) {
         for (const std::uint16_t tag : tags) {
-            if (!offer.tags.contains(target) || !offer.tags.at(target).contains(tag)) continue;
+            if (!proposal.tags.contains(target) || !proposal.tags.at(target).contains(tag)) continue;
             lines.push_back(fmt::format(
                 "target {} has portal group tag {} on both nodes; delete it on {}, which then gets it from the other",
                 target, tag, names.other));
         }
     }
-    find_views_of_others_lus(own, offer, names.own, lines);
-    find_views_of_others_lus(offer, own, names.other, lines);
+    find_views_of_others_lus(own, proposal, names.own, lines);
+    find_views_of_others_lus(proposal, own, names.other, lines);
     std::map<std::string, base::Guid> by_path;
     for (const auto& [guid, lu] : own.lus) by_path[lu.path] = guid;
-    for (const auto& [guid, lu] : offer.lus) {
+    for (const auto& [guid, lu] : proposal.lus) {
         const auto same = own.lus.find(guid);
         if (same != own.lus.end() && (same->second.path != lu.path || (same->second.is_active && lu.is_active))) {
             lines.push_back(fmt::format(

@@ -90,10 +90,10 @@ base::Task<Json> Invitation::admit(Params request) {
     }
     check_may_invite(node);
     if (const bool is_peer = check_joiner(node, request); !is_peer) {
-        const Offer offer = offer_in(request.object("offer"));
+        const JoinProposal proposal = proposal_in(request.object("proposal"));
         const NodeNames names{"the inviting node", "the joining node"};
-        std::vector<std::string> clashes = differences_in_settings(services_, offer, names);
-        std::ranges::move(differences_in_identities(services_, offer, names), std::back_inserter(clashes));
+        std::vector<std::string> clashes = differences_in_settings(services_, proposal, names);
+        std::ranges::move(differences_in_identities(services_, proposal, names), std::back_inserter(clashes));
         if (!clashes.empty()) co_return Json::object({{"clashes", clashes}});
     }
 

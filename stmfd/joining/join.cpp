@@ -27,7 +27,7 @@ std::string join_request(const Services& services, const std::vector<proxy::Link
     Json request{{"version", join_version},
                  {"instance", services.node.local().instance},
                  {"listen", describe_addresses(listen)},
-                 {"offer", describe_offer(own_offer(services))}};
+                 {"proposal", describe_proposal(own_proposal(services))}};
     if (services.node.is_joined()) request["peer_instance"] = services.node.pairing().peer_instance;
     return request.dump();
 }
@@ -39,7 +39,7 @@ base::Task<Params> ask_inviter(Services& services, const proxy::InvitationToken&
     const std::string request = join_request(services, links);
     const base::Result<std::string> reply =
         co_await services.node.environment().ask_inviter(inviter, token.secret, request);
-    // The inviter's clock decides. This node's only explains a failure.
+    // The inviter enforces the expiry. This node's clock only chooses the error message.
     if (!reply && token.expires <= static_cast<std::int64_t>(services.node.unix_microseconds() / 1'000'000)) {
         refuse(Errc::failed, "the token has expired; run `stmfadm invite` on the other node again");
     }
@@ -49,7 +49,7 @@ base::Task<Params> ask_inviter(Services& services, const proxy::InvitationToken&
     co_return answer;
 }
 
-// The portals that this node has set up stand above those that it, or the node before it, had in the pair.
+// Where this node's present portals clash with those that the pair remembers for it, the present ones win.
 base::Task<> keep_own_portals(Services& services) {
     stmf::ObjectKeys keys;
     for (const stmf::Clash& clash : services.node.replicator.clashes()) {
@@ -60,9 +60,9 @@ base::Task<> keep_own_portals(Services& services) {
 
 base::Task<> await_same_configuration(Services& services) {
     stmf::Node& node = services.node;
-    const auto is_whole = [&] { return node.peer.is_listed() && node.replicator.has_caught_up(); };
-    co_await node.waits.until(is_whole, time_to_connect);
-    if (!is_whole()) {
+    const auto is_up_and_alike = [&] { return node.peer.is_listed() && node.replicator.has_caught_up(); };
+    co_await node.waits.until(is_up_and_alike, time_to_connect);
+    if (!is_up_and_alike()) {
         refuse(Errc::failed, "both nodes have saved the pairing, but it is not up yet: {}",
                node.peer.is_listed() ? "see `stmfadm status` on both" : node.peer.problem());
     }
@@ -92,12 +92,12 @@ base::Task<Clashes> join_inviter(Services& services, std::vector<base::Endpoint>
     const Params reply = co_await ask_inviter(services, invitation, link.links);
     if (reply.has("clashes")) co_return reply.texts("clashes");
     link.key = reply.text("key");
-    const std::optional<stmf::ConfigUpdate> welcome = stmf::decode_config_update(reply.text("configuration"));
-    if (!welcome || !welcome->is_complete)
+    const std::optional<stmf::ConfigUpdate> inviters_config = stmf::decode_config_update(reply.text("configuration"));
+    if (!inviters_config || !inviters_config->is_complete)
         refuse(Errc::failed, "the inviting node's reply is malformed; use the same release on both");
     const auto id = static_cast<std::uint8_t>(reply.number("node", 1));
     const base::Result<void> joined =
-        co_await stmf::join_pair(node, id, link, reply.number("instance", UINT64_MAX), &*welcome);
+        co_await stmf::join_pair(node, id, link, reply.number("instance", UINT64_MAX), &*inviters_config);
     if (!joined && node.pairing().link != link) {
         refuse(joined.error().code, "{}; the token is used up, so then run invite and join again",
                joined.error().message);
@@ -116,8 +116,8 @@ base::Task<Clashes> merge_with_peer(Services& services, const Caller& caller) {
     }
     if (!node.is_joined()) {
         const Json nothing = Json::object();
-        const Params offer(co_await call_peer(services, caller, "config.offer", nothing));
-        Clashes differences = differences_in_settings(services, offer_in(offer), {"this node", "the peer"});
+        const Params proposal(co_await call_peer(services, caller, "config.propose", nothing));
+        Clashes differences = differences_in_settings(services, proposal_in(proposal), {"this node", "the peer"});
         if (const auto peer = peer_summary(services)) {
             std::ranges::move(compare_access(services, *peer), std::back_inserter(differences));
         }

@@ -6,7 +6,8 @@
 // The joining node sends the inviting one a request, and gets one reply. Both are JSON objects, and travel over TLS
 // with the token's secret as its key.
 //
-//   Request   version, instance, listen (in the order of the token's addresses), offer, and peer_instance if the node
+//   Request   version, instance, listen (in the order of the token's addresses), proposal, and peer_instance if the
+//   node
 //             is joined already
 //   Reply     node, instance, key and configuration; or clashes; or refused and kind
 namespace stmfd {

@@ -4,9 +4,9 @@
 #include "stmfd/admin/peer_calls.hpp"
 #include "stmfd/joining/invitation.hpp"
 #include "stmfd/joining/join.hpp"
+#include "stmfd/joining/join_proposal.hpp"
 #include "stmfd/joining/key_rotation.hpp"
 #include "stmfd/joining/links.hpp"
-#include "stmfd/joining/offer.hpp"
 #include "stmfd/methods/methods.hpp"
 #include "stmfd/status/clashes.hpp"
 
@@ -56,7 +56,7 @@ base::Task<Json> config_merge(const Call& call) {
     co_return joined_or_refusal(call, co_await merge_with_peer(call.services, *call.caller));
 }
 
-Json config_offer(const Call& call) { return describe_offer(own_offer(call.services)); }
+Json config_propose(const Call& call) { return describe_proposal(own_proposal(call.services)); }
 
 base::Task<Json> config_settle(const Call& call) {
     stmf::Node& node = call.services.node;

@@ -68,7 +68,7 @@ Json door_post(const Call& call);
 Json invite(const Call& call);
 base::Task<Json> join(const Call& call);
 base::Task<Json> config_merge(const Call& call);
-Json config_offer(const Call& call);
+Json config_propose(const Call& call);
 base::Task<Json> config_settle(const Call& call);
 base::Task<Json> key_rotate(const Call& call);
 base::Task<Json> key_switch(const Call& call);

@@ -63,7 +63,7 @@ constexpr Method table[] = {
     {"invite", invite, logged, "listen timeout_seconds"},
     {"join", join, logged, "listen token"},
     {"config.merge", config_merge, logged, ""},
-    {"config.offer", config_offer, unlogged, "", peer},
+    {"config.propose", config_propose, unlogged, "", peer},
     {"config.settle", config_settle, logged, "node objects", admins_and_peer},
     {"key.rotate", key_rotate, logged, "", admins_and_peer},
     {"key.switch", key_switch, logged, "key", peer},

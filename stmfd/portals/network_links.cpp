@@ -35,7 +35,8 @@ void NetworkLinks::update(Snapshot snapshot) {
     had_v6_link_ |= has_link_for_wildcard(true);
 }
 
-// The peer link's interface counts only if a host uses it, or a pulled cable would never show behind a wildcard.
+// The interface of the link to the peer is ignored unless a host uses it. Otherwise its carrier would hide that the
+// hosts' cable has been pulled.
 bool NetworkLinks::has_link_for_wildcard(bool is_v6) const {
     std::set<std::string> peer_interfaces;
     for (const InterfaceAddress& one : snapshot_.addresses) {

@@ -51,7 +51,7 @@ NetworkLinks::Snapshot PortalWatch::snapshot_with(std::vector<InterfaceAddress> 
     return snapshot;
 }
 
-// A target that the operator has taken offline is no loss of a link, but neither can hosts turn to it.
+// A target that is offline, on a portal that has its link, counts as neither lost nor reachable.
 PortalWatch::Finding PortalWatch::judge_portals() const {
     const IscsiService& iscsi = services_.iscsi;
     bool any_has_link = false;

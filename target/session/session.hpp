@@ -9,7 +9,7 @@ namespace target {
 // deals with it, and decides when the session ends. A discovery session has no nexus.
 //
 // A READ goes from Connection::readable() through pdu_began() and pdu_ended() to the TaskSet, which submits it to the
-// stmf::Nexus in stmf/path/session.cpp. It comes back through IscsiTask::complete(), which queues the reply, and
+// stmf::Nexus in stmf/path/host_nexus.cpp. It comes back through IscsiTask::complete(), which queues the reply, and
 // make_progress() sends that.
 //
 // However the session ends, it first waits for all of its tasks and then destroys its nexus. Only after that does it

@@ -42,7 +42,7 @@ TEST(Exclusion, AGrantOrAFenceLapsesIfThePeerHasTakenTheStoreSinceAndNoLockExclu
 TEST(Exclusion, ReplacingANodeIsNoProofThatItHasStoppedWriting) {
     const Exclusion& exclusion = file_lock_exclusion();
     for (const Proof proof : {Proof::peer_released, Proof::fenced}) {
-        EvidenceUnderLock evidence{.left_by = LeftBy::peer, .last_owner_was_replaced = true};
+        EvidenceUnderLock evidence{.left_by = LeftBy::peer, .replaced_node_may_serve = true};
         for (const Sharing sharing : {Sharing::unknown, Sharing::private_metadata, Sharing::unreachable,
                                       Sharing::different, Sharing::no_locks}) {
             evidence.sharing = sharing;

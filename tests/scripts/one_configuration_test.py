@@ -4,6 +4,7 @@ import concurrent.futures
 import contextlib
 import json
 import re
+import resource
 import time
 import unittest
 from collections.abc import Callable
@@ -11,7 +12,7 @@ from collections.abc import Callable
 from iscsi_host import Host, read, write
 from pair_rig import (HOST, OTHER_SECRET, SECRET, TARGET, PairTest, admits, designators, discover, export, identity,
                       make_lu, secret_file, url)
-from reports import problems, status
+from reports import await_link, problems, status
 from stalls import block, stopped
 from twinstar_rig import PATIENCE_SECONDS, Node, await_green, joined_pair, reserve_port, single_nodes, wait_for
 
@@ -192,6 +193,23 @@ class Apart(Joined):
             self.b.restart()
             self.assertFalse(trying.result())
         self.assertTrue(admits(self.b, OTHER_SECRET))
+
+    def test_a_node_that_cannot_save_says_so_and_admits_nobody_until_it_can(self) -> None:
+        self.b.kill()
+        wait_for("the link to close", lambda: not status(self.a)["pair"]["connected"])
+        self.a.must("stmfadm", "create-hg", "missed")
+        self.b.wrapper = ["prlimit", "--fsize=1:unlimited"]
+        with concurrent.futures.ThreadPoolExecutor(1) as pool:
+            pool.submit(await_link, [self.a])
+            change = pool.submit(self.a.run, "stmfadm", "create-hg", "refused")
+            self.b.restart()
+            self.assert_refused(change.result(), "the peer has not saved it")
+        self.assertIn("cannot save the peer's changes", problems(self.b))
+        self.assertFalse(admits(self.b))
+        resource.prlimit(self.b.process.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+        await_green(self.pair)
+        self.assertTrue(admits(self.b))
+        self.assert_alike(*self.pair)
 
     def test_changes_to_different_objects_are_merged_and_removals_stay(self) -> None:
         self.a.must("itadm", "create-initiator", "-S", secret_file(self.a, SECRET), HOST)

@@ -58,5 +58,15 @@ TEST_F(StoreOfReplacedNode, IsNotTakenEitherIfThisNodeNeverSawThatNodeTakeIt) {
     expect_only_force_takes_it();
 }
 
+TEST_F(StoreOfReplacedNode, IsNotTakenEitherIfThatNodeMayHaveBegunToTakeIt) {
+    record.owner.instance = survivor;
+    for (const std::uint64_t peer : {replaced, replacement}) {
+        record.owner.peer = peer;
+        record.sequence += 10;
+        ASSERT_TRUE(lu::save_record(*storage, record.path + ".stmf", record, nullptr));
+        EXPECT_EQ(static_cast<bool>(take(false)), peer == replacement);
+    }
+}
+
 }  // namespace
 }  // namespace stmf

@@ -159,7 +159,7 @@ std::vector<std::string> seeds() {
             "objects":{"host-group:g":[4000000000,9,""],"hg-member:iqn.2026-01.test:a":[0,9,"g"],"later:kind":[0,9,"x"],
             "view:60254530112233445566778899000000:*:*":[4000000000,9,null]},"unmerged":{"defaults":"why"}})")},
         {part(false, problem.substr(0, 9)), part(true, problem.substr(9)), step_of(wait, "\x10")},
-        {ask("config.offer"), ask("lu.modify", own + R"(,"properties":{"alias":"a"})"), ask("lu.standby", own),
+        {ask("config.propose"), ask("lu.modify", own + R"(,"properties":{"alias":"a"})"), ask("lu.standby", own),
          ask("key.switch", R"("key":"0123456789abcdef0123456789abcdef")"), ask("key.rotate"), done},
         {command("key.rotate"), done, command("config.merge")},
         {command("lu.modify", peers + R"(,"properties":{"wp":true})"),

@@ -1,4 +1,4 @@
-#include "stmf/path/session.hpp"
+#include "stmf/path/host_nexus.hpp"
 
 #include <algorithm>
 
@@ -34,17 +34,17 @@ std::shared_ptr<scsi::Task> completion_of(scsi::Task& task) {
 
 }  // namespace
 
-std::unique_ptr<Nexus> Session::open(Control& control, const Login& login, base::Loop& loop) {
+std::unique_ptr<Nexus> HostNexus::open(Control& control, const Login& login, base::Loop& loop) {
     if (!relative_port_of(*control.catalog().directory(), port_name(login.target, login.port_tag))) return nullptr;
-    return std::make_unique<Session>(control, login, loop);
+    return std::make_unique<HostNexus>(control, login, loop);
 }
 
-Session::Session(Control& control, const Login& login, base::Loop& loop)
+HostNexus::HostNexus(Control& control, const Login& login, base::Loop& loop)
     : control_(control), loop_(loop), login_(login), id_(control.catalog().add_session(login)) {
     refresh();
 }
 
-Session::~Session() {  // NOLINT(*-exception-escape)
+HostNexus::~HostNexus() {  // NOLINT(*-exception-escape)
     control_.catalog().remove_session(id_);
     for (const auto& page : bindings_) {
         for (const auto& binding : page) {
@@ -54,7 +54,7 @@ Session::~Session() {  // NOLINT(*-exception-escape)
 }
 
 // Catches up with the catalog, if that has changed since the last command.
-void Session::refresh() {
+void HostNexus::refresh() {
     Catalog& catalog = control_.catalog();
     if (version_ == catalog.version()) return;
     version_ = catalog.version();
@@ -77,7 +77,7 @@ void Session::refresh() {
 }
 
 // Drops the bindings whose LUNs no longer lead to their units, or all of them.
-void Session::unbind(bool all) {
+void HostNexus::unbind(bool all) {
     auto entry = luns_->begin();
     for (std::size_t page = 0; page < bindings_.size(); ++page) {
         for (std::size_t slot = 0; slot < bindings_[page].size(); ++slot) {
@@ -92,7 +92,7 @@ void Session::unbind(bool all) {
     }
 }
 
-std::shared_ptr<Binding> Session::binding_at(scsi::Lun lun) {
+std::shared_ptr<Binding> HostNexus::binding_at(scsi::Lun lun) {
     const std::size_t page = lun / luns_per_page;
     const std::size_t slot = lun % luns_per_page;
     if (page < bindings_.size() && !bindings_[page].empty() && bindings_[page][slot]) return bindings_[page][slot];
@@ -103,20 +103,20 @@ std::shared_ptr<Binding> Session::binding_at(scsi::Lun lun) {
     return bindings_[page][slot] = std::make_shared<Binding>(std::move(unit), origin_, Binding::Kind::local);
 }
 
-std::shared_ptr<Unit> Session::find_unit(const base::Guid& guid) const {
+std::shared_ptr<Unit> HostNexus::find_unit(const base::Guid& guid) const {
     const auto entry =
         std::find_if(luns_->begin(), luns_->end(), [&](const auto& one) { return one.second->guid == guid; });
     return entry != luns_->end() ? entry->second : nullptr;
 }
 
-bool Session::has_lun(scsi::Lun lun) {
+bool HostNexus::has_lun(scsi::Lun lun) {
     refresh();
     return unit_at(*luns_, lun) != nullptr;
 }
 
-void Session::arrived(scsi::Task& task) { task.arrival = abort_clock(); }
+void HostNexus::arrived(scsi::Task& task) { task.arrival = abort_clock(); }
 
-void Session::submit(scsi::Task& task) {
+void HostNexus::submit(scsi::Task& task) {
     refresh();
     task.status = scsi::Status::good;
     task.wanted_bytes = 0;
@@ -134,16 +134,16 @@ void Session::submit(scsi::Task& task) {
     LuCommand::submit(task, {std::move(binding), &control_, &loop_, this});
 }
 
-void Session::cancel(scsi::Task& task) { LuCommand::cancel(task); }
+void HostNexus::cancel(scsi::Task& task) { LuCommand::cancel(task); }
 
-void Session::report_luns(scsi::Task& task) {
+void HostNexus::report_luns(scsi::Task& task) {
     const auto data = report_luns_data(task.cdb, *luns_);
     if (data) luns_changed_ = false;
     reply(task, data);
 }
 
 // Resets every logical unit that this host sees, and no other.
-void Session::reset_target(scsi::Task& task) {
+void HostNexus::reset_target(scsi::Task& task) {
     const auto completion = completion_of(task);
     for (const auto& entry : *luns_) {
         auto binding = std::make_shared<Binding>(entry.second, origin_, Binding::Kind::internal);
@@ -152,7 +152,7 @@ void Session::reset_target(scsi::Task& task) {
 }
 
 // Releases what this session holds by RESERVE (6) or (10), so that the transport can answer a logout afterwards.
-void Session::end_reservations(scsi::Task& task) {
+void HostNexus::end_reservations(scsi::Task& task) {
     const auto completion = completion_of(task);
     for (const auto& page : bindings_) {
         for (const auto& binding : page) {

@@ -8,13 +8,13 @@ namespace stmf {
 
 // The framework's side of an I_T nexus on this node. It finds the logical unit for each task that the transport
 // submits, and passes the task to an LuCommand. It deals itself with what concerns no single logical unit.
-class Session final : public Nexus {
+class HostNexus final : public Nexus {
 public:
     // Returns null if this node has no such target port.
     static std::unique_ptr<Nexus> open(Control& control, const Login& login, base::Loop& loop);
 
-    Session(Control& control, const Login& login, base::Loop& loop);
-    ~Session() override;  // NOLINT(*-exception-escape)
+    HostNexus(Control& control, const Login& login, base::Loop& loop);
+    ~HostNexus() override;  // NOLINT(*-exception-escape)
 
     void arrived(scsi::Task& task) override;
     void submit(scsi::Task& task) override;

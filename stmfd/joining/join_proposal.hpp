@@ -6,7 +6,7 @@
 namespace stmfd {
 
 // What a node would bring into a pair's configuration. The other node checks it before either saves anything.
-struct Offer {
+struct JoinProposal {
     struct Lu {
         std::string path;
         bool is_active = false;
@@ -20,9 +20,9 @@ struct Offer {
     std::map<base::Guid, Lu> lus;
 };
 
-Offer own_offer(const Services& services);
-Json describe_offer(const Offer& offer);
+JoinProposal own_proposal(const Services& services);
+Json describe_proposal(const JoinProposal& proposal);
 // Throws a Refusal if it is malformed.
-Offer offer_in(const Params& params);
+JoinProposal proposal_in(const Params& params);
 
 }  // namespace stmfd

@@ -1,4 +1,4 @@
-#include "stmf/path/session.hpp"
+#include "stmf/path/host_nexus.hpp"
 
 #include <gtest/gtest.h>
 
@@ -39,7 +39,7 @@ struct Sessions : testing::Test, Control, base::Loop {
         published.show(unit);
         return unit;
     }
-    std::unique_ptr<Nexus> log_in() { return Session::open(*this, {"host", "host,i,0x1", "", "target"}, *this); }
+    std::unique_ptr<Nexus> log_in() { return HostNexus::open(*this, {"host", "host,i,0x1", "", "target"}, *this); }
     static std::uint8_t ask(Nexus& nexus, scsi::Lun lun) {
         TestUnitReady task;
         task.lun = lun;
