@@ -202,11 +202,12 @@ std::string IscsiSchema::describe(std::string_view key, const std::string& text)
     if (!json.is_object()) return "an unreadable version";
     // Only these are shown, since a later release may have added another secret.
     std::vector<std::string> parts;
+    const Json unset = "";
     for (const char* member : {"alias", "auth", "chap_user", "isns", "isns_servers"}) {
-        if (json.contains(member) && json.at(member) != "")
-            parts.push_back(fmt::format("{} {}", member, json.at(member).dump()));
+        const Json value = json.value(member, unset);
+        if (value != unset) parts.push_back(fmt::format("{} {}", member, value.dump()));
     }
-    parts.emplace_back(json.value("chap_secret", Json("")) == "" ? "no secret" : "a secret");
+    parts.emplace_back(json.value("chap_secret", unset) == unset ? "no secret" : "a secret");
     return fmt::format("{}", fmt::join(parts, ", "));
 }
 

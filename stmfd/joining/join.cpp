@@ -21,12 +21,16 @@ using Clashes = std::vector<std::string>;
 
 constexpr std::chrono::seconds time_to_connect{20};
 
+std::vector<base::Endpoint> ends_of(const std::vector<proxy::Link>& links, base::Endpoint proxy::Link::*end) {
+    std::vector<base::Endpoint> ends(links.size());
+    std::ranges::transform(links, ends.begin(), end);
+    return ends;
+}
+
 std::string join_request(const Services& services, const std::vector<proxy::Link>& links) {
-    std::vector<base::Endpoint> listen;
-    for (const proxy::Link& link : links) listen.push_back(link.listen);
     Json request{{"version", join_version},
                  {"instance", services.node.local().instance},
-                 {"listen", describe_addresses(listen)},
+                 {"listen", describe_addresses(ends_of(links, &proxy::Link::listen))},
                  {"proposal", describe_proposal(own_proposal(services))}};
     if (services.node.is_joined()) request["peer_instance"] = services.node.pairing().peer_instance;
     return request.dump();
@@ -34,8 +38,7 @@ std::string join_request(const Services& services, const std::vector<proxy::Link
 
 base::Task<Params> ask_inviter(Services& services, const proxy::InvitationToken& token,
                                const std::vector<proxy::Link>& links) {
-    std::vector<base::Endpoint> inviter;
-    for (const proxy::Link& link : links) inviter.push_back(link.peer);
+    const std::vector<base::Endpoint> inviter = ends_of(links, &proxy::Link::peer);
     const std::string request = join_request(services, links);
     const base::Result<std::string> reply =
         co_await services.node.environment().ask_inviter(inviter, token.secret, request);

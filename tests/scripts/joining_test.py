@@ -5,11 +5,12 @@ import json
 import re
 import subprocess
 import unittest
+from operator import itemgetter
 
 from iscsi_host import Host, read, write
 from pair_rig import (HOST, OTHER_SECRET, SECRET, TARGET, PairTest, admits, discover, export, identity, load, make_lu,
                       secret_file, url)
-from reports import problems, status
+from reports import active_count, problems, status
 from stalls import block, stopped
 from twinstar_rig import Node, await_green, invite, join, nodes, reserve_port, single_nodes, wait_for
 
@@ -113,7 +114,7 @@ class OwnSettings(ThreeNodes):
         with load(second):
             join(self.a, self.b)
         self.assert_alike(self.a, self.b)
-        self.assertEqual([lu["owner"] for lu in sorted(status(self.a)["lus"], key=lambda lu: lu["path"])], [0, 1])
+        self.assertEqual([lu["owner"] for lu in sorted(status(self.a)["lus"], key=itemgetter("path"))], [0, 1])
         self.assertEqual({target["name"] for target in export(self.a)["targets"]},
                          {address.split("/")[3] for address in (first, second)})
 
@@ -185,7 +186,7 @@ class Replacing(ThreeNodes):
                 dead.share("-s", "1M", "disk.img")
             known = identity(url(dead), SECRET)
             dead.kill()
-            wait_for("the takeover", lambda: status(survivor)["lus"][0]["access"] == "active")
+            wait_for("the takeover", lambda: active_count(survivor) == 1)
             join(survivor, blank)
             self.assertEqual(identity(url(blank), SECRET), known)
             self.assert_alike(survivor, blank)

@@ -10,7 +10,7 @@ import unittest
 from pathlib import Path
 
 from pair_rig import TARGET, PairTest, discover, load
-from reports import problems, status
+from reports import active_count, problems, status
 from twinstar_rig import BIN, Node, await_green, wait_for
 
 # The test is the host, and the switch of three networks. The first two carry the links.
@@ -105,7 +105,7 @@ class TwoLinks(PairTest):
         self.a.plug_in(2)
         wait_for("the link", lambda: self.b.links() == [False, True])
         self.a.kill()
-        wait_for("the takeover", lambda: status(self.b)["lus"][0]["access"] == "active")
+        wait_for("the takeover", lambda: active_count(self.b) == 1)
 
 
 if __name__ == "__main__":

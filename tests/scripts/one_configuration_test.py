@@ -224,8 +224,9 @@ class Apart(Joined):
     def test_clashing_secrets_admit_nobody_new_until_settled(self) -> None:
         self.a.must("itadm", "create-initiator", HOST)
         self.a.must("itadm", "modify-target", "-a", "chap", TARGET)
-        self.change_apart(lambda: self.a.must("itadm", "modify-initiator", "-S", secret_file(self.a, SECRET), HOST),
-                          lambda: self.b.must("itadm", "modify-initiator", "-S", secret_file(self.b, OTHER_SECRET), HOST))
+        self.change_apart(
+            lambda: self.a.must("itadm", "modify-initiator", "-S", secret_file(self.a, SECRET), HOST),
+            lambda: self.b.must("itadm", "modify-initiator", "-S", secret_file(self.b, OTHER_SECRET), HOST))
         for _ in "at first", "after a restart":
             self.assertEqual(self.clashes(), [[f"initiator:{HOST}"]] * 2)
             for node in self.pair:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from iscsi_host import Host, read, register, write
 from pair_rig import export, load
-from reports import status
+from reports import await_link
 from stalls import block
 from twinstar_rig import BIN, Node, await_green, nodes, released_programs, wait_for
 
@@ -66,7 +66,7 @@ class MixedPair(unittest.TestCase):
                     self.assertTrue(owns(node))
                     node.restart_as(BIN)
                     running.await_progress()
-                    wait_for("the link", lambda: status(node)["pair"]["connected"])
+                    await_link([node])
                     if number == 0:
                         self.assertIn("this release", node.run("stmfadm", "merge-config").stderr)
             with load(urls[0]), Host(urls[1]):
