@@ -20,21 +20,6 @@ bool admits(const GroupName& of_view, const GroupName& group) { return !of_view 
 
 Error lun_in_use() { return {Errc::lun_in_use, "LUN already in use"}; }
 
-// COMSTAR reports that the LUN is in use only if the LU has no view for the same hosts.
-base::Result<View> add_view_at(Config& config, const base::Guid& guid, View view, const base::Result<scsi::Lun>& lun) {
-    std::vector<View> views = config.views.copy_of(guid);
-    for (const View& other : views) {
-        if (overlap(view, other)) return Error{Errc::view_conflict, "view entry exists"};
-    }
-    if (!lun) return lun.error();
-    view.lun = *lun;
-    view.entry = 0;
-    while (view.entry < views.size() && views[view.entry].entry == view.entry) ++view.entry;
-    views.insert(views.begin() + view.entry, view);
-    config.views.set(guid, std::move(views));
-    return view;
-}
-
 }  // namespace
 
 GroupName group_of(const std::vector<Group>& groups, const std::string& member) {
@@ -109,6 +94,21 @@ base::Result<scsi::Lun> choose_lun(const Config& config, const View& view, std::
         if (!used[free]) return free;
     }
     return lun_in_use();
+}
+
+// COMSTAR reports that the LUN is in use only if the LU has no view for the same hosts.
+base::Result<View> add_view_at(Config& config, const base::Guid& guid, View view, const base::Result<scsi::Lun>& lun) {
+    std::vector<View> views = config.views.copy_of(guid);
+    for (const View& other : views) {
+        if (overlap(view, other)) return Error{Errc::view_conflict, "view entry exists"};
+    }
+    if (!lun) return lun.error();
+    view.lun = *lun;
+    view.entry = 0;
+    while (view.entry < views.size() && views[view.entry].entry == view.entry) ++view.entry;
+    views.insert(views.begin() + view.entry, view);
+    config.views.set(guid, std::move(views));
+    return view;
 }
 
 base::Result<View> add_view(Config& config, const base::Guid& guid, View view, std::optional<scsi::Lun> lun) {

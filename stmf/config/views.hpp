@@ -40,6 +40,8 @@ base::Result<scsi::Lun> choose_lun(const Config& config, const View& view, std::
 base::Result<View> add_view(Config& config, const base::Guid& guid, View view, std::optional<scsi::Lun> lun);
 // Adds a view with the groups and the LUN of `view`, and keeps `by_lun` up to date.
 base::Result<View> add_view(Config& config, const base::Guid& guid, View view, ViewsByLun& by_lun);
+// This is for a caller that has checked the groups, and has found a free LUN or the reason why there is none.
+base::Result<View> add_view_at(Config& config, const base::Guid& guid, View view, const base::Result<scsi::Lun>& lun);
 // Removes one view of the LU, or all of its views if `entry` is unset.
 base::Result<void> remove_view(Config& config, const base::Guid& guid, std::optional<std::uint32_t> entry);
 

@@ -74,8 +74,9 @@ void give_secrets(IscsiConfig& iscsi, const Audience& audience) {
 }
 
 // The number that the unit has already, here or on the peer; else the lowest that is free on both nodes.
-scsi::Lun lun_for(const stmf::Config& config, const base::Guid& guid, const std::vector<stmf::View>& views,
-                  const std::vector<std::string>& hosts, const std::optional<Summary>& peer) {
+base::Result<scsi::Lun> lun_for(const stmf::Config& config, const base::Guid& guid,
+                                const std::vector<stmf::View>& views, const std::vector<std::string>& hosts,
+                                const std::optional<Summary>& peer) {
     std::vector<scsi::Lun> wanted;
     std::bitset<scsi::max_lun + 1> taken;
     const Summary nothing;
@@ -93,6 +94,7 @@ scsi::Lun lun_for(const stmf::Config& config, const base::Guid& guid, const std:
     }
     scsi::Lun lun = 0;
     while (lun <= scsi::max_lun && (taken[lun] || taken_here[lun])) ++lun;
+    if (lun > scsi::max_lun) return base::Error{Errc::invalid_argument, "these hosts have no LUN left; remove a view"};
     return lun;
 }
 
@@ -154,9 +156,9 @@ bool expose(stmf::Config& config, IscsiConfig& iscsi, const base::Guid& guid, co
         };
         if (std::none_of(existing.begin(), existing.end(), serves)) missing.push_back(view);
     }
-    const scsi::Lun lun = lun_for(config, guid, missing, audience.hosts, peer);
+    const base::Result<scsi::Lun> lun = lun_for(config, guid, missing, audience.hosts, peer);
     for (const stmf::View& view : missing) {
-        const auto added = stmf::add_view(config, guid, view, lun);
+        const auto added = stmf::add_view_at(config, guid, view, lun);
         if (!added && added.error().code == Errc::view_conflict) {
             refuse(Errc::view_conflict,
                    "view entry exists: the disk is already shared more widely; run 'stmfadm "

@@ -134,6 +134,10 @@ Task<Result<SharedLu>> share_lu(Services& services, ShareRequest request) {
     // A trial on copies of the configuration finds most refusals before a file is touched.
     const Result<void> trial = attempt([&] {
         stmf::Config config = services.config();
+        // Other LUs' views bear only on the LUN, which would take a search through them all.
+        config.views = {};
+        if (const auto own = services.config().views.copy_of(request.wanted.guid); !own.empty())
+            config.views.set(request.wanted.guid, own);
         IscsiConfig iscsi = services.iscsi.config();
         expose(config, iscsi, request.wanted.guid, request.audience, std::nullopt);
     });
