@@ -51,9 +51,16 @@ void reconcile_groups_of_node(std::vector<PortalGroupEntry>& groups, const Param
     groups = std::move(node.portal_groups);
 }
 
-// A tag may name a group that the node lacks only if that is so already, or if the node's peer has that group.
-void set_tags(TargetPorts& ports, const Params& entry, const std::vector<PortalGroupEntry>& groups,
-              const std::vector<PortalGroupEntry>& others_groups, const Tags& before) {
+// The portal groups of one node, as they are now and were before, and those of its peer.
+struct GroupsInReach {
+    const std::vector<PortalGroupEntry>& own;
+    const std::vector<PortalGroupEntry>& own_before;
+    const std::vector<PortalGroupEntry>& peers;
+};
+
+// A tag may name a group that the node lacks only if it lacked it before, and either the tag or the peer had it.
+void set_tags(TargetPorts& ports, const Params& entry, const GroupsInReach& groups) {
+    const Tags before = ports.tags;
     if (entry.has("tags")) ports.tags.clear();
     for (const Params& tag : entry.objects("tags")) {
         tag.allow_only("portal_group tag");
@@ -61,17 +68,12 @@ void set_tags(TargetPorts& ports, const Params& entry, const std::vector<PortalG
     }
     check_tags(ports);
     for (const TargetPorts::Tag& tag : ports.tags) {
-        const bool is_known =
-            find_named(groups, tag.portal_group) != nullptr || find_named(others_groups, tag.portal_group) != nullptr;
-        if (!is_known && std::ranges::count(before, tag) == 0)
-            refuse(Errc::group_not_found, "there is no portal group {}", tag.portal_group);
+        const std::string& name = tag.portal_group;
+        const bool is_awaited = find_named(groups.own_before, name) == nullptr &&
+                                (find_named(groups.peers, name) != nullptr || std::ranges::count(before, tag) != 0);
+        if (find_named(groups.own, name) == nullptr && !is_awaited)
+            refuse(Errc::group_not_found, "there is no portal group {}", name);
     }
-}
-
-Tags tags_without_group(const TargetPorts& ports, const std::vector<PortalGroupEntry>& groups) {
-    Tags tags = ports.tags;
-    std::erase_if(tags, [&](const auto& tag) { return find_named(groups, tag.portal_group) != nullptr; });
-    return tags;
 }
 
 // A default tag that no host knows yet gives way to the tags that the export gives the other node.
@@ -137,15 +139,12 @@ void reconcile_tags(IscsiConfig& iscsi, const IscsiConfig& before, const Params&
         return *target;
     };
     const auto set_own = [&](const Params& entry) {
-        TargetPorts& ports = target_in(entry).ports;
-        set_tags(ports, entry, iscsi.portal_groups, iscsi.peer.portal_groups,
-                 tags_without_group(ports, before.portal_groups));
+        set_tags(target_in(entry).ports, entry, {iscsi.portal_groups, before.portal_groups, iscsi.peer.portal_groups});
     };
     const auto set_peers = [&](const Params& entry) {
         const TargetPorts fresh{.default_tag = static_cast<std::uint16_t>(2 - node)};
         TargetPorts& ports = iscsi.peer.ports.try_emplace(target_in(entry).name, fresh).first->second;
-        set_tags(ports, entry, iscsi.peer.portal_groups, iscsi.portal_groups,
-                 tags_without_group(ports, before.peer.portal_groups));
+        set_tags(ports, entry, {iscsi.peer.portal_groups, before.peer.portal_groups, iscsi.portal_groups});
     };
     if (const auto own = section_of(wanted, node)) for_each_entry(*own, "targets", "name tags", set_own);
     for_each_entry(wanted, "targets", target_members, set_own);

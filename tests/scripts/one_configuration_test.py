@@ -135,6 +135,11 @@ class Whole(Joined):
         self.assertEqual((export(self.b), discover(self.a.portal)), (whole, addresses))
         self.assertEqual(self.b.run("stmfadm", "apply", "--prune", "-", stdin=json.dumps(whole)).stdout,
                          "Nothing to change.\n")
+        for number in 0, 1:
+            mistyped = json.loads(json.dumps(whole))
+            mistyped["nodes"][number]["portal_groups"][0]["name"] = "Storage"
+            self.assert_refused(self.a.run("stmfadm", "apply", "--prune", "-", stdin=json.dumps(mistyped)),
+                                "there is no portal group storage")
         whole["nodes"][1]["targets"] = whole["nodes"][0]["targets"]
         self.assert_refused(self.a.run("stmfadm", "apply", "-", stdin=json.dumps(whole)), "on both nodes")
 
