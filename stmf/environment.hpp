@@ -5,6 +5,8 @@
 #include "lu/store/storage.hpp"
 #include "proxy/transport.hpp"
 #include "stmf/config/config.hpp"
+#include "volume/helper.hpp"
+#include "volume/witness.hpp"
 
 namespace stmf {
 
@@ -27,6 +29,9 @@ struct Environment {
                                                         std::string request)>
         ask_inviter;
     std::function<std::chrono::system_clock::time_point()> time_of_day = std::chrono::system_clock::now;
+    // These two are used only by a node that has volumes.
+    volume::Helper* helper = nullptr;
+    volume::Witness* witness = nullptr;
 };
 
 }  // namespace stmf

@@ -13,6 +13,8 @@
 #include "scsi/nexus_id.hpp"
 #include "stmf/config/guid_map.hpp"
 #include "stmf/config/replica.hpp"
+#include "volume/definition.hpp"
+#include "volume/witness.hpp"
 
 namespace stmf {
 
@@ -103,6 +105,9 @@ struct Config {
     Defaults defaults;
     // This is set on a node of a joined pair, whose groups, views, targets and defaults belong to both nodes.
     std::optional<Replica> replica;
+    // Only a joined pair has these two. The volumes are found by their names.
+    std::map<std::string, volume::Definition> volumes;
+    std::optional<volume::WitnessSettings> witness;
 };
 
 }  // namespace stmf

@@ -164,7 +164,24 @@ Replica decode_replica(const Json& json, const Json& versions) {
     return replica;
 }
 
-unsigned format_version_of(const Config& config) { return config.replica ? 2 : 1; }
+unsigned format_version_of(const Config& config) {
+    if (!config.volumes.empty() || config.witness) return 3;
+    return config.replica ? 2 : 1;
+}
+
+void decode_volumes_and_witness(const Json& json, Config& config) {
+    if (json.contains("witness")) {
+        auto witness = volume::decode_witness(json.at("witness").dump());
+        require(witness && config.replica, "witness");
+        config.witness = std::move(*witness);
+    }
+    if (!json.contains("volumes")) return;
+    for (const Json& item : list(json, "volumes")) {
+        const auto definition = volume::decode_definition(item.dump());
+        require(definition && config.replica && !config.volumes.contains(definition->name), "volumes");
+        config.volumes.emplace(definition->name, *definition);
+    }
+}
 
 Json encode(const Pairing& pairing) {
     Json json{{"enabled", pairing.enabled},
@@ -219,6 +236,8 @@ Json encode_settings(const Config& config) {
                             {"management_url", defaults.management_url}};
     }
     if (config.replica) json["replica"] = encode(*config.replica);
+    for (const auto& [name, definition] : config.volumes) json["volumes"].push_back(parse(volume::encode(definition)));
+    if (config.witness) json["witness"] = parse(volume::encode(*config.witness));
     if (!config.transport.empty()) json["transport"] = Json::parse(config.transport);
     return json;
 }
@@ -243,6 +262,7 @@ Config decode(const Json& json) {
         require(config.pairing.enabled && config.pairing.link, "replica");
         config.replica = decode_replica(json.at("replica"), list(json, "versions"));
     }
+    decode_volumes_and_witness(json, config);
     if (const auto transport = json.find("transport"); transport != json.end()) {
         // Floating-point numbers are refused here, because the transport converts numbers to integers, which is
         // undefined for one that does not fit.
@@ -378,9 +398,9 @@ std::string journal_header(const Snapshot& snapshot) {
 
 std::optional<std::string> journal_line(const Config& before, const Config& after) {
     const auto rest = [](const Config& config) {
-        const auto& [instance, host_groups, target_groups, views, ports, lus, pairing, transport, defaults, replica] =
-            config;
-        return std::tie(instance, ports, pairing, transport, defaults);
+        const auto& [instance, host_groups, target_groups, views, ports, lus, pairing, transport, defaults, replica,
+                     volumes, witness] = config;
+        return std::tie(instance, ports, pairing, transport, defaults, volumes, witness);
     };
     if (rest(before) != rest(after) || before.replica.has_value() != after.replica.has_value()) return std::nullopt;
     if (after.replica && (after.replica->forgotten != before.replica->forgotten ||

@@ -4,12 +4,15 @@
 #include <cassert>
 
 #include "stmf/replication/framework_schema.hpp"
+#include "stmf/replication/volume_schema.hpp"
 
 namespace stmf {
 
 Schemas::Schemas() {
     static const FrameworkSchema framework;
+    static const VolumeSchema volumes;
     add(framework);
+    add(volumes);
 }
 
 const ObjectSchema* Schemas::schema_of(std::string_view key) const {

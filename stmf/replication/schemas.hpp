@@ -4,7 +4,7 @@
 
 namespace stmf {
 
-// All of a node's schemas as one. The framework's own is there from the start, and a transport adds another.
+// All of a node's schemas as one. The framework's own are there from the start, and a transport adds another.
 class Schemas {
 public:
     Schemas();
