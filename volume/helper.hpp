@@ -20,8 +20,9 @@ enum class Operation : std::uint8_t {
     examine,
     // Makes this node's device part of the volume after the same checks, and starts the volume. If the helper knows the
     // volume already, the device takes the place of a disk that is missing. A mirror's new disk is inconsistent.
+    // A volume that has had no `start` yet is what a failed `create-volume` left, and gives way to a new one.
     create,
-    // Makes the file system of a volume that has just been created on both nodes, and leaves the volume mounted here.
+    // Makes the file system of a volume that has just been created on both nodes, and leaves the volume inactive.
     format,
     // Stops a volume that is not in use and forgets it. With `wipes`, the device is then blank again.
     remove,

@@ -116,7 +116,7 @@ TEST(ConfigFile, ReadsVersion2AndWritesAllOfIt) {
 }
 
 TEST(ConfigFile, RefusesANewerVersion) {
-    EXPECT_EQ(decode_config(R"({"version": 3, "all": "else"})").error().code, Errc::newer_format);
+    EXPECT_EQ(decode_config(R"({"version": 4, "all": "else"})").error().code, Errc::newer_format);
 }
 
 TEST(ConfigFile, RefusesDamageWithoutQuotingASecret) {
