@@ -93,6 +93,8 @@ struct SharingFound {
 struct Fenced {};
 // The peer answers on the link and says that it serves the LU, but the storage no longer hears from it.
 struct PeerStuck {};
+// The volume that holds the store has come to this node or left it, or is about to come.
+struct VolumeChanged {};
 // The daemon is shutting down, and takes no LU from now on.
 struct Stopping {};
 // An operation has set a goal. It is answered by action::Finish.
@@ -109,12 +111,13 @@ struct Expired {
 struct Looked {
     bool locked = false;
     LeftBy left_by = LeftBy::unreadable;
-    std::string problem;  // This says why the store or its metadata is unreadable.
+    std::string problem;  // This says why the store is unreadable, or why its volume keeps it locked.
     std::uint64_t epoch = 0;
     bool metadata_is_private = false;  // The metadata is this node's own, and does not show what the peer has done.
     const Exclusion* exclusion = &file_lock_exclusion();
-    bool holder_is_silent = false;  // The lock's holder does not answer the storage.
-    bool stopped_cleanly = false;   // The last owner saved that it had let go as it stopped.
+    bool holder_is_silent = false;   // The lock's holder does not answer the storage.
+    bool stopped_cleanly = false;    // The last owner saved that it had let go as it stopped.
+    bool holder_is_leaving = false;  // The lock is about to come free, though that takes longer than for a file.
 };
 struct Opened {
     std::uint64_t epoch = 0;
@@ -134,11 +137,11 @@ struct CloseFailed {
 
 }  // namespace event
 
-using Event =
-    std::variant<event::Started, event::PairingChanged, event::LinkUp, event::LinkDown, event::PeerAnnounced,
-                 event::PeerStep, event::SharingFound, event::Fenced, event::Stopping, event::Wanted, event::Expired,
-                 event::Looked, event::Opened, event::OpenFailed, event::Superseded, event::Drained, event::Closed,
-                 event::CloseFailed, event::TakeoverChanged, event::PeerStuck, event::MaintenanceChanged>;
+using Event = std::variant<event::Started, event::PairingChanged, event::LinkUp, event::LinkDown, event::PeerAnnounced,
+                           event::PeerStep, event::SharingFound, event::Fenced, event::Stopping, event::Wanted,
+                           event::Expired, event::Looked, event::Opened, event::OpenFailed, event::Superseded,
+                           event::Drained, event::Closed, event::CloseFailed, event::TakeoverChanged, event::PeerStuck,
+                           event::MaintenanceChanged, event::VolumeChanged>;
 
 namespace action {
 

@@ -397,8 +397,9 @@ void Ownership::act_on(const event::Looked& seen) {
     if (seen.left_by == LeftBy::unreadable) return give_up(seen.problem);
     if (seen.locked && !observations_.may_cut_off_holder()) {
         // Hosts go on waiting only if the link has just closed, when the holder may be a process on its way out.
-        if (peer_.linked || observations_.looks_slowly() || sharing_ != Sharing::locks_reach) holds_commands_ = false;
-        return look_again(lock_is_held, observations_.next_delay());
+        const bool may_come_free = seen.holder_is_leaving || !observations_.looks_slowly();
+        if (peer_.linked || !may_come_free || sharing_ != Sharing::locks_reach) holds_commands_ = false;
+        return look_again(seen.problem.empty() ? lock_is_held : seen.problem, observations_.next_delay());
     }
     const bool was_asked = pursues(Goal::take);
     if (!was_asked) {
@@ -558,6 +559,11 @@ void Ownership::handle(const event::TakeoverChanged& event) {
 // A move that has got past the standby role goes on, and whoever began the maintenance hands that LU back.
 void Ownership::handle(const event::MaintenanceChanged& event) {
     in_maintenance_ = event.in_maintenance;
+    decide_next_step();
+}
+
+void Ownership::handle(const event::VolumeChanged&) {
+    waits_after_failed_open_ = false;
     decide_next_step();
 }
 

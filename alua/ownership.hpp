@@ -99,6 +99,7 @@ private:
     void handle(const event::PairingChanged& event);
     void handle(const event::TakeoverChanged& event);
     void handle(const event::MaintenanceChanged& event);
+    void handle(const event::VolumeChanged&);
     void handle(const event::Expired& event);
     void on_grant_overdue();
     void on_goal_overdue();

@@ -1,1 +1,1 @@
-twinstar_folder(proxy MAY_INCLUDE alua scsi base LINK twinstar_alua OpenSSL::SSL)
+twinstar_folder(proxy MAY_INCLUDE alua volume scsi base LINK twinstar_alua twinstar_volume OpenSSL::SSL)

@@ -9,6 +9,16 @@ auto fields_of(scsi::NexusId& nexus) { return std::tie(nexus.initiator_port, nex
 auto fields_of(scsi::TargetPort& port) { return std::tie(port.name, port.relative_id); }
 auto fields_of(scsi::Notice::Addressed& addressed) { return std::tie(addressed.to, addressed.attention); }
 auto fields_of(base::Guid& guid) { return std::tie(guid.bytes); }
+auto fields_of(volume::MirrorState& mirror) {
+    return std::tie(mirror.is_primary, mirror.peer_is_primary, mirror.disk, mirror.peer_disk, mirror.replication,
+                    mirror.is_frozen, mirror.has_split_brain, mirror.resyncs, mirror.resync_permille);
+}
+auto fields_of(volume::SharedState& shared) {
+    return std::tie(shared.holder, shared.is_registered, shared.is_challenged);
+}
+auto fields_of(volume::State& state) {
+    return std::tie(state.is_mounted, state.is_broken, state.size_bytes, state.free_bytes, state.mirror, state.shared);
+}
 template <class T>
 auto fields_of(T& message) {
     return message.fields();
@@ -35,6 +45,11 @@ constexpr bool is_known(scsi::Data value) { return value <= scsi::Data::out; }
 constexpr bool is_known(scsi::Status) { return true; }
 constexpr bool is_known(Topic) { return true; }
 constexpr bool is_known(PortalLinks) { return true; }
+constexpr bool is_known(VolumeStep value) { return value <= VolumeStep::outdate; }
+constexpr bool is_known(volume::Role value) { return value <= volume::Role::releasing; }
+constexpr bool is_known(volume::Disk value) { return value <= volume::Disk::up_to_date; }
+constexpr bool is_known(volume::Replication value) { return value <= volume::Replication::sync_target; }
+constexpr bool is_known(volume::Holder value) { return value <= volume::Holder::unknown; }
 constexpr bool is_known(Outcome value) { return value <= Outcome::not_run; }
 
 // The names of ports are saved, and are reported to hosts in fields with a length of one byte.

@@ -7,6 +7,7 @@
 #include "base/guid.hpp"
 #include "scsi/attention.hpp"
 #include "scsi/task.hpp"
+#include "volume/state.hpp"
 
 // These are the messages between the nodes. A frame holds the message's index in `Message`, and then its fields() in
 // order.
@@ -186,9 +187,59 @@ struct DocumentPart {
     auto fields() { return std::tie(topic, is_last, text); }
 };
 
-using Message =
-    std::variant<Heartbeat, Sync, Synced, Profile, Announcement, Listed, Removed, Negotiation, SharingReport, Summary,
-                 Forward, Prepared, Commit, Cancel, Reply, NoLocksSaved, PathLock, DocumentPart>;
+// The sender's part in a volume. One is sent for each volume when the link comes up, and again after each change.
+struct VolumeReport {
+    std::string volume_id;
+    volume::Role role = volume::Role::standby;
+    // This is unset if the sender cannot find out.
+    std::optional<volume::State> state;
+    // The sender will take the volume by itself if nobody has it.
+    bool is_candidate = false;
+    // The sender has the volume by `takeover --force`, and has not been in step with its peer since.
+    bool was_forced = false;
+    // These name the sender's witness, if it has one, and give the latest epoch that it has seen there.
+    std::string witness_id;
+    std::uint64_t witness_epoch = 0;
+    // These give the cause and the cure, and are empty if all is well. The second says why the sender would not take
+    // the volume if the receiver's machine died.
+    std::string problem;
+    std::string why_no_failover;
+
+    auto fields() {
+        return std::tie(volume_id, role, state, is_candidate, was_forced, witness_id, witness_epoch, problem,
+                        why_no_failover);
+    }
+    bool operator==(const VolumeReport&) const = default;
+};
+
+// What one node asks of the other about a volume.
+enum class VolumeStep : std::uint8_t {
+    release,  // The receiver is to unmount the volume, none of whose LUs it serves any more.
+    take,     // The receiver is to take the volume and its LUs.
+    confirm,  // The receiver is to look afresh whether the mirror is in step, and whether it uses the same witness.
+    outdate,  // The receiver is to mark its copy of the mirror as outdated.
+};
+
+struct VolumeRequest {
+    std::uint64_t id = 0;
+    std::string volume_id;
+    VolumeStep step = VolumeStep::confirm;
+    alua::Cause cause = alua::Cause::operator_command;
+    std::string witness_id;
+
+    auto fields() { return std::tie(id, volume_id, step, cause, witness_id); }
+};
+
+struct VolumeAnswer {
+    std::uint64_t id = 0;
+    std::optional<std::string> failure;
+
+    auto fields() { return std::tie(id, failure); }
+};
+
+using Message = std::variant<Heartbeat, Sync, Synced, Profile, Announcement, Listed, Removed, Negotiation,
+                             SharingReport, Summary, Forward, Prepared, Commit, Cancel, Reply, NoLocksSaved, PathLock,
+                             DocumentPart, VolumeReport, VolumeRequest, VolumeAnswer>;
 
 base::ByteVector encode(Message message);
 // Returns nothing if the frame is malformed. A message of a kind that this release does not know reads as a Heartbeat.

@@ -10,7 +10,7 @@ class Invitation;
 // The parts of the daemon that the administrative methods work on, always from the control loop.
 struct Services {
     const stmf::Config& config() const { return *store.current(); }
-    lu::Storage& storage() const { return node.environment().storage; }
+    lu::Storage& storage() const { return node.storage(); }
 
     template <class Work>
     auto on_worker(Work work) const {

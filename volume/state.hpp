@@ -5,6 +5,21 @@
 // What one node's kernel says of a volume at one moment.
 namespace volume {
 
+// A node's role for a volume. The values cross the peer link.
+//
+//    standby ──► claiming ──► activating ──► active ──► releasing ──► standby
+//
+// A claim that fails goes back to standby, and an activation that fails goes on to releasing.
+enum class Role : std::uint8_t {
+    standby,
+    claiming,    // The node is getting proof that its peer cannot write.
+    activating,  // It has proof, and is promoting or reserving, and mounting.
+    active,
+    releasing,
+};
+
+bool is_legal_transition(Role from, Role to);
+
 // The state of one copy of a mirror, from the worst to the best. The values cross the peer link.
 enum class Disk : std::uint8_t {
     unknown,       // This is only said of the peer's disk.
@@ -52,6 +67,8 @@ struct MirrorState {
 
 // Who holds the reservation of a shared disk.
 enum class Holder : std::uint8_t {
+    // The disk has never been reserved, or its last owner has let go. That owner keeps the reservation under a key that
+    // says so, because a disk with no reservation would take the writes of a node that was preempted while it slept.
     nobody,
     this_node,   // The key is the one that this machine has used since it booted.
     other_node,  // The key is this volume's, but not that one.

@@ -40,5 +40,7 @@ public:
 const Exclusion& file_lock_exclusion();
 // For storage such as Ceph, which itself refuses the writes of all but the lock's holder.
 const Exclusion& blocklist_exclusion();
+// For files in a volume, which only one node has at a time.
+const Exclusion& volume_exclusion();
 
 }  // namespace alua

@@ -16,6 +16,7 @@ enum class Proof : std::uint8_t {
     forced,           // The operator has said so.
     cut_off,          // The storage refuses the last holder's writes once this node takes the lock.
     stopped_cleanly,  // The metadata says that the peer let go as it stopped, and that it needs fresh proof itself.
+    has_volume,       // The store is in a volume, and this node has that.
 };
 
 // Who the metadata says used the store last, and how they left it.

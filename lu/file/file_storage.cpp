@@ -9,6 +9,7 @@
 #include <sys/statfs.h>
 #include <sys/sysmacros.h>
 
+#include <array>
 #include <filesystem>
 #include <fstream>
 
@@ -287,6 +288,13 @@ public:
 
     void remove_meta(const std::string& path) override { ::unlink(path.c_str()); }
     std::string spare_meta_path(const std::string& path) const override { return device_meta_path(path); }
+    int write_marker(const std::string& path) override {
+        constexpr std::size_t block_bytes = 4096;
+        alignas(block_bytes) static const std::array<std::uint8_t, block_bytes> block{};
+        const base::Fd file(::open(path.c_str(), O_WRONLY | O_CREAT | O_DIRECT | O_NOFOLLOW | O_CLOEXEC, 0600));
+        return file ? base::write_at(file.get(), block, 0) : errno;
+    }
+
     const std::string& kernel() const override { return kernel_; }
 
 private:

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cerrno>
 #include <string>
 #include <vector>
 
@@ -22,6 +23,8 @@ struct Capabilities {
     bool settings_may_change = false;
     // Opening a store starts a client of a cluster, so only a few stores should move at a time.
     bool is_slow_to_open = false;
+    // The store is in a volume, so the standby cannot open it or its metadata.
+    bool is_reached_by_one_node = false;
 };
 
 // What can be learnt of a backing store without locking it.
@@ -173,6 +176,9 @@ public:
     virtual MetaPresence meta_file_at(const std::string& /*path*/) { return MetaPresence::none; }
     // Returns where this node can keep the metadata of a store beside which it cannot write, or "" if nowhere.
     virtual std::string spare_meta_path(const std::string& /*path*/) const { return ""; }
+
+    // Writes one block of a file past this kernel's cache, with no flush. Returns 0 or an errno value.
+    virtual int write_marker(const std::string& /*path*/) { return ENOTSUP; }
 };
 
 constexpr std::uint64_t max_lock_token = (1ULL << 60) - 1;

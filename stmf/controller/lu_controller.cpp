@@ -7,6 +7,7 @@
 #include "stmf/history/move_words.hpp"
 #include "stmf/node/node.hpp"
 #include "stmf/path/lu_command.hpp"
+#include "stmf/store/saved_record.hpp"
 #include "stmf/store/survey.hpp"
 
 namespace stmf {
@@ -47,6 +48,8 @@ LuController::LuController(Node& node, OwnedStore owned)
 }
 
 const Environment& LuController::environment() const { return node_.environment(); }
+
+lu::Capabilities LuController::capabilities() const { return node_.storage().capabilities(record()->path); }
 
 // Events come in.
 
@@ -166,7 +169,7 @@ base::Task<> LuController::close_store(action::CloseStore action) {
     // The worker clears `stopped_cleanly` in that record if it cannot save it. Unlocking may block, so the worker gets
     // the only reference to the store.
     std::shared_ptr<lu::Store> store = std::move(store_);
-    lu::Storage& storage = environment().storage;
+    lu::Storage& storage = node_.storage();
     const std::string meta_file = record_keeper.meta_file();
     const unsigned stall_group = unit_->stall_meter.enter();
     const base::Result<void> closed = co_await on_worker([&] {
@@ -230,6 +233,10 @@ base::Task<> LuController::open_store(action::OpenStore action) {
         }
     }
 
+    if (const VolumePtr volume = node_.volumes.holding(record()->path)) {
+        const base::Result<void> mounted = co_await unless_retired(volume->await_mount());
+        if (!mounted) co_return handle_event(event::OpenFailed{mounted.error().message});
+    }
     const LocalNode local = node_.local();
     const LuCopy copy = known();
     base::Result<OwnedStore> owned = co_await on_worker([&] { return take_store(local, copy, action); });
@@ -293,6 +300,9 @@ void LuController::end_orphaned_reservation() {
 base::Task<> LuController::look(action::Look action) {
     const LocalNode local = node_.local();
     const LuCopy copy = known();
+    if (const VolumePtr volume = node_.volumes.holding(record()->path); volume && !volume->is_active()) {
+        co_return handle_event(volume->stand_in_for_look(left_by(local, *copy.record, copy.record->owner)));
+    }
     Survey found = co_await on_worker([&] { return survey(local, copy, action.force); });
 
     const std::pair state{found.looked.locked, found.looked.left_by};

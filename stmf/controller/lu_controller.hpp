@@ -55,13 +55,17 @@ public:
     bool belongs_here() const;
     // Whether the peer serves the LU, and this node stands by.
     bool is_standby() const { return ownership_.is_idle() && ownership_.peer().is_active(); }
+    // Whether `standby-lu` has released the LU, as far as this node knows.
+    bool was_released() const {
+        return record()->owner.disposition == lu::Disposition::released || ownership_.role() == alua::Role::released;
+    }
     bool is_being_deleted() const { return waiting_.contains(alua::Goal::remove); }
     bool is_retired() const { return retired_; }
 
     // This is null unless the LU is active or draining.
     const std::shared_ptr<lu::Store>& store() const { return store_; }
     lu::Fault trouble() const { return store_ ? store_->trouble() : lu::Fault::none; }
-    lu::Capabilities capabilities() const { return environment().storage.capabilities(record()->path); }
+    lu::Capabilities capabilities() const;
     const alua::Exclusion& exclusion() const { return exclusion_for(capabilities()); }
 
     // The controller stays alive until `task` ends. If it has retired by then, the coroutine that waits is abandoned.

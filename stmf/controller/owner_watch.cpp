@@ -28,7 +28,7 @@ void OwnerWatch::schedule(unsigned silences) {
 }
 
 base::Task<> OwnerWatch::ask_storage(unsigned silences) {
-    lu::Storage& storage = lu_.node().environment().storage;
+    lu::Storage& storage = lu_.node().storage();
     const lu::RecordPtr record = lu_.record();
     const bool is_silent = co_await lu_.on_worker([&] { return storage.holder_is_silent(record->path); });
     const bool is_stuck = is_silent && silences + 1 == silences_of_a_stuck_owner;

@@ -87,7 +87,7 @@ base::Task<base::Result<void>> RecordKeeper::commit(lu::Change change) {
     if (change.record != *record_) {
         assert(lu_.store());
         change.record.sequence = next_sequence();
-        lu::Storage& storage = node.environment().storage;
+        lu::Storage& storage = node.storage();
         lu::Store& store = *lu_.store();
         const std::string meta_file = meta_file_;
         const lu::RecordPtr before = record_;

@@ -20,7 +20,7 @@ constexpr std::array<Wording, static_cast<std::size_t>(alua::last_cause) + 1> ca
     {"portals-down", "its owner's portals lost their links"},
 }};
 
-constexpr std::array<Wording, 8> proof_wordings{{
+constexpr std::array<Wording, 9> proof_wordings{{
     {"alone", "this node is alone"},
     {"peer-released", "the peer let go"},
     {"lock-came-free", "its lock came free"},
@@ -29,6 +29,7 @@ constexpr std::array<Wording, 8> proof_wordings{{
     {"forced", "the operator forced it"},
     {"cut-off", "the storage cut off its last owner"},
     {"stopped-cleanly", "the peer let go as it stopped"},
+    {"has-volume", "this node has its volume"},
 }};
 
 }  // namespace

@@ -34,4 +34,14 @@ std::vector<base::Guid> LuIndex::in_group(std::uint16_t group) const {
     return members;
 }
 
+std::vector<base::Guid> LuIndex::in_folder(const std::string& folder) const {
+    const std::string prefix = folder + "/";
+    std::vector<base::Guid> members;
+    for (auto entry = paths_.lower_bound({prefix, {}}); entry != paths_.end() && entry->first.starts_with(prefix);
+         ++entry) {
+        if (keys_.find(entry->second)->second.path == entry->first) members.push_back(entry->second);
+    }
+    return members;
+}
+
 }  // namespace stmf

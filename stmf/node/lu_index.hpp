@@ -26,6 +26,8 @@ public:
     // Returns the LU whose store or metadata has exactly this path.
     std::optional<base::Guid> at_path(const std::string& path) const;
     std::vector<base::Guid> in_group(std::uint16_t group) const;
+    // Returns the LUs whose stores are in the folder or below it.
+    std::vector<base::Guid> in_folder(const std::string& folder) const;
     // A copy of this map costs little, and any thread may read the copy.
     const GuidMap<Keys>& keys() const { return keys_; }
 

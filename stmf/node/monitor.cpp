@@ -106,7 +106,7 @@ void Monitor::start_batch(const std::vector<std::shared_ptr<LuController>>& lus)
     const Environment& environment = node_.environment();
     environment.workers.run(
         environment.control,
-        [storage = &environment.storage, batch] {
+        [storage = &node_.storage(), batch] {
             batch->run(*storage);
             return true;
         },
@@ -159,7 +159,7 @@ base::Task<> Monitor::check_loop_devices() {
     const auto is_open = [](const auto& entry) { return has_open_file_or_device(*entry.second); };
     if (node_.loop().now() < next_loop_check_ || std::ranges::none_of(node_.lus.all(), is_open)) co_return;
     next_loop_check_ = base::TimePoint::max();
-    lu::Storage& storage = node_.environment().storage;
+    lu::Storage& storage = node_.storage();
     std::vector<lu::LoopInUse> loops = co_await node_.on_worker([&] { return storage.loops_in_use(); });
     next_loop_check_ = node_.loop().now() + loop_check_interval;
     const bool has_changed = std::exchange(loops_in_use_, loops) != loops;

@@ -14,17 +14,19 @@ Node::Node(Environment environment, ConfigStore& config) : environment_(std::mov
         publish_config();
         peer.use_saved_keys();
         peer.send_profile();
+        volumes.on_config_change();
     });
     replicator.on_config_change();
     publish_config();
+    volumes.on_config_change();
     for (const auto& [guid, copy] : config_.current()->lus) lus.add(std::make_shared<LuController>(*this, copy));
 }
 
 Node::~Node() = default;
 
 LocalNode Node::local() const {
-    LocalNode local{&environment_.storage, config_.current()->instance,    pairing().node, pairing().enabled,
-                    peer.instance(),       unix_microseconds() / 1'000'000};
+    LocalNode local{&storage_,       config_.current()->instance,    pairing().node, pairing().enabled,
+                    peer.instance(), unix_microseconds() / 1'000'000};
     if (is_joined() && pairing().peer_instance != 0) local.joined_peer = pairing().peer_instance;
     return local;
 }

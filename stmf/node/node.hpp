@@ -1,5 +1,6 @@
 #pragma once
 
+#include "lu/volume/volume_storage.hpp"
 #include "stmf/config/config_store.hpp"
 #include "stmf/fencing/outage_fencing.hpp"
 #include "stmf/fencing/stall_fencing.hpp"
@@ -13,6 +14,7 @@
 #include "stmf/peer/peer_link.hpp"
 #include "stmf/port.hpp"
 #include "stmf/replication/replicator.hpp"
+#include "stmf/volumes/volume_table.hpp"
 
 namespace stmf {
 
@@ -26,6 +28,8 @@ public:
     ~Node() override;
 
     const Environment& environment() const { return environment_; }
+    // This is the environment's storage, with the volumes added.
+    lu::VolumeStorage& storage() const { return storage_; }
     ConfigStore& config() const { return config_; }
     const Pairing& pairing() const { return config_.current()->pairing; }
     // Whether this node shares its configuration with its peer, as after `join` or `merge-config`.
@@ -55,6 +59,7 @@ public:
 private:
     // The parts use these, so they are constructed first.
     const Environment environment_;
+    mutable lu::VolumeStorage storage_{environment_.storage};
     ConfigStore& config_;
     Catalog catalog_;
 
@@ -70,6 +75,7 @@ public:
     Monitor monitor{*this};
     PathLocks path_locks{*this};
     Replicator replicator{*this};
+    VolumeTable volumes{*this};
 
     // No LU is added while either of these is set.
     bool is_changing_pairing = false;

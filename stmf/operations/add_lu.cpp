@@ -27,7 +27,7 @@ struct HeldPathLock {
 
 // Keeps the peer from adding the same store at the same time. If this succeeds, the caller must unlock the name.
 Task<Result<HeldPathLock>> lock_path(Node& node, std::string path) {
-    lu::Storage& storage = node.environment().storage;
+    lu::Storage& storage = node.storage();
     bool is_device = false;
     if (node.pairing().enabled && storage.capabilities(path).has_block_devices) {
         const auto seen = co_await node.on_worker([&] { return storage.look(path); });
@@ -54,10 +54,14 @@ Task<Result<void>> save_new_lu(Node& node, const OwnedStore& owned) {
         co_return already_served(owned.record.path, *other);
     }
     const LuCopy copy{std::make_shared<const lu::Record>(owned.record), owned.sharing};
+    const VolumePtr volume = node.volumes.holding(owned.record.path);
+    bool volume_is_gone = false;
     const auto add_copy = [&](Config& config) {
-        if (!config.lus.contains(guid)) config.lus.set(guid, copy);
+        volume_is_gone = volume && !config.volumes.contains(volume->name());
+        if (!volume_is_gone && !config.lus.contains(guid)) config.lus.set(guid, copy);
     };
     const Result<void> saved = co_await node.config().amend(add_copy);
+    if (volume_is_gone) co_return Error{Errc::not_found, fmt::format("volume {} has been deleted", volume->name())};
     // The peer may have announced the same GUID meanwhile.
     if (saved && node.lus.find(guid)) co_return guid_in_use(guid);
     co_return saved;
@@ -93,7 +97,15 @@ Task<Result<void>> serve_new_lu(Node& node, base::Guid guid, bool peer_keeps_off
     co_return {};
 }
 
+Result<void> check_moves_as_one(const Node& node, const std::string& path, const std::string& meta_path) {
+    if (meta_path.empty() || node.volumes.holding(path) == node.volumes.holding(meta_path)) return {};
+    return Error{Errc::meta_file, fmt::format("only one of {} and {} would move with a volume; keep the metadata in "
+                                              "the same volume as the data",
+                                              path, meta_path)};
+}
+
 Task<Result<void>> create_under_lock(Node& node, NewLu wanted, bool peer_keeps_off) {
+    if (auto together = check_moves_as_one(node, wanted.path, wanted.meta_path); !together) co_return together;
     if (const LuPtr lu = node.lus.find_by_path(wanted.path)) co_return already_served(wanted.path, *lu);
     std::string& url = wanted.properties.management_url;
     if (url.empty()) url = node.config().current()->defaults.management_url;
@@ -111,6 +123,8 @@ Task<Result<FoundLu>> import_under_lock(Node& node, std::string path, ImportOpti
     const base::Guid guid = found->record.guid;
     Result<void> served;
     if (!found->lu) {
+        const Result<void> together = check_moves_as_one(node, found->record.path, found->record.meta_path);
+        if (!together) co_return together.error();
         const auto open = [&](const Addition& addition) { return import_store(addition, found->record, options); };
         served = co_await serve_new_lu(node, guid, peer_keeps_off, open);
     } else if (if_known == IfKnown::take_over) {

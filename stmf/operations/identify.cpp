@@ -16,7 +16,7 @@ base::Error guid_in_use(const base::Guid& guid) {
 
 Task<Result<Identified>> identify(Node& node, std::string path) {
     if (const LuPtr lu = node.lus.find_by_path(path)) co_return Identified{lu, *lu->record()};
-    lu::Storage& storage = node.environment().storage;
+    lu::Storage& storage = node.storage();
     const Result<lu::Record> found = co_await node.on_worker([&] { return find_record(storage, path); });
     if (!found) co_return found.error();
     const LuPtr lu = node.lus.find(found->guid);
@@ -32,7 +32,7 @@ Task<Result<Identified>> identify(Node& node, std::string path) {
 Task<Result<InspectedStore>> inspect_store(Node& node, std::string path) {
     // An LU's store is not touched: it may have stalled, and its hosts may have written anything there.
     if (const LuPtr lu = node.lus.find_by_path(path)) co_return InspectedStore{.record = *lu->record()};
-    lu::Storage& storage = node.environment().storage;
+    lu::Storage& storage = node.storage();
     const auto inspect = [&]() -> Result<InspectedStore> {
         auto seen = storage.look(path);
         if (!seen) return seen.error();

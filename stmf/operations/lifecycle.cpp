@@ -25,6 +25,7 @@ base::Task<> start(Node& node) {
     node.history.record(EventKind::node, "stmfd started");
     node.lus.handle_event_in_all(alua::event::Started{});
     node.monitor.start();
+    node.volumes.start();
     co_await node.waits.until([&] { return !holds_commands(node); }, start_limit);
     if (node.is_stopping) co_return;
     node.peer.connect();
@@ -40,7 +41,7 @@ base::Task<> hand_over_for_shutdown(Node& node) {
                               time_for_hosts_to_leave);
 }
 
-// The stores are closed first, since the peer takes whatever is unlocked once the link closes.
+// The stores and volumes are closed first, since the peer takes whatever is unlocked once the link closes.
 base::Task<base::Result<void>> stop(Node& node) {
     node.is_stopping = true;
     node.monitor.stop();
@@ -48,6 +49,7 @@ base::Task<base::Result<void>> stop(Node& node) {
     for (const LuPtr& lu : node.lus.snapshot())
         closings.push_back(lu->pursue({alua::Goal::stop, alua::Cause::shutdown}));
     const base::Result<void> closed = co_await base::all_of(std::move(closings));
+    co_await node.volumes.stop();
     node.peer.disconnect();
     co_await base::ends_within(node.loop(), last_save_limit, node.history.save_durably());
     co_await node.waits.until([&] { return !node.saver.is_saving(); }, last_save_limit);

@@ -46,23 +46,30 @@ Task<Result<void>> save_maintenance(Node& node, bool on) {
     co_return saved;
 }
 
+bool anything_is_moving(const Node& node) { return node.lus.any_is_moving() || node.volumes.any_is_moving(); }
+
 Task<> await_end_of_moves(Node& node) {
-    return node.waits.until([&node] { return !node.lus.any_is_moving(); }, moves_end_limit);
+    return node.waits.until([&node] { return !anything_is_moving(node); }, moves_end_limit);
 }
 
-// `served` gets the LUs that this node had, whether or not they have moved.
-Task<Result<void>> hand_over_all(Node& node, std::vector<base::Guid>& served) {
+struct Served {
+    std::vector<base::Guid> lus;
+    std::vector<VolumePtr> volumes;
+};
+
+// `served` gets what this node had, whether or not it has moved.
+Task<Result<void>> hand_over_all(Node& node, Served& served) {
     // While the setting was being saved, an LU may have begun to move here, or the peer may have entered maintenance.
     co_await await_end_of_moves(node);
-    if (node.lus.any_is_moving()) co_return node_is_busy();
+    if (anything_is_moving(node)) co_return node_is_busy();
     if (auto able = check_peer_can_serve(node); !able) co_return able;
-    served = node.lus.active();
+    served = {node.lus.active(), node.volumes.active()};
     // The error need not list the LUs that have moved, since they come back.
     const alua::event::Wanted give{.goal = alua::Goal::give, .cause = alua::Cause::maintenance, .unattended = true};
-    co_return co_await move_lus(node, served, give);
+    co_return co_await move_lus(node, served.lus, give, served.volumes);
 }
 
-Task<Error> undo_maintenance(Node& node, std::vector<base::Guid> served, Error cause) {
+Task<Error> undo_maintenance(Node& node, Served served, Error cause) {
     const Result<void> ended = co_await save_maintenance(node, false);
     if (!ended) {
         cause.message += fmt::format("; the node is still in maintenance, since {}; then run `stmfadm maintenance off`",
@@ -70,7 +77,8 @@ Task<Error> undo_maintenance(Node& node, std::vector<base::Guid> served, Error c
         co_return cause;
     }
     co_await await_end_of_moves(node);
-    const Result<void> returned = co_await move_lus(node, served, {.goal = alua::Goal::take, .unattended = true});
+    const Result<void> returned =
+        co_await move_lus(node, served.lus, {.goal = alua::Goal::take, .unattended = true}, served.volumes);
     if (!returned)
         cause.message += "; the node is not in maintenance, but could not take back " + returned.error().message;
     co_return cause;
@@ -81,10 +89,10 @@ Task<Result<std::size_t>> save_and_hand_over(Node& node) {
     // The setting is saved first, so that a crash cannot bring back an LU that has been handed over.
     const Result<void> saved = co_await save_maintenance(node, true);
     if (!saved) co_return saved.error();
-    std::vector<base::Guid> served;
+    Served served;
     const Result<void> moved = co_await hand_over_all(node, served);
     co_await node.history.catch_up();
-    if (moved) co_return served.size();
+    if (moved) co_return served.lus.size();
     if (was_in_maintenance) co_return moved.error();
     co_return co_await undo_maintenance(node, served, moved.error());
 }
@@ -92,7 +100,8 @@ Task<Result<std::size_t>> save_and_hand_over(Node& node) {
 }  // namespace
 
 bool has_begun_maintenance(const Node& node) {
-    return node.pairing().in_maintenance && !node.is_changing_maintenance && node.lus.active().empty();
+    return node.pairing().in_maintenance && !node.is_changing_maintenance && node.lus.active().empty() &&
+           node.volumes.active().empty();
 }
 
 Result<void> check_may_begin_maintenance(const Node& node) {

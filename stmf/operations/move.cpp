@@ -46,6 +46,67 @@ Task<std::vector<MoveOutcome>> move_in_batches(Node& node, std::vector<LuPtr> lu
     co_return outcomes;
 }
 
+// What one call moves. The volumes are found by their names.
+struct MoveSet {
+    std::vector<LuPtr> plain_lus;
+    std::map<std::string, std::pair<VolumePtr, std::vector<LuPtr>>> volumes;
+};
+
+// A volume brings along its other LUs that are being served, and those bring the rest of their groups.
+MoveSet move_set_of(const Node& node, std::vector<base::Guid> guids, Goal goal, std::vector<VolumePtr> new_volumes) {
+    MoveSet set;
+    std::vector<LuPtr> lus;
+    do {
+        for (const VolumePtr& volume : std::exchange(new_volumes, {})) {
+            if (!set.volumes.try_emplace(volume->name(), volume, std::vector<LuPtr>()).second) continue;
+            for (const LuPtr& lu : volume->lus()) {
+                if (lu->is_active() || lu->ownership().peer().is_active()) guids.push_back(lu->guid());
+            }
+        }
+        lus = node.lus.with_groups(guids);
+        if (goal != Goal::take && goal != Goal::give) return {std::move(lus)};
+        for (const LuPtr& lu : lus) {
+            const VolumePtr volume = node.volumes.holding(lu->record()->path);
+            if (volume && !set.volumes.contains(volume->name())) new_volumes.push_back(volume);
+        }
+    } while (!new_volumes.empty());
+    for (const LuPtr& lu : lus) {
+        const VolumePtr volume = node.volumes.holding(lu->record()->path);
+        (volume ? set.volumes.at(volume->name()).second : set.plain_lus).push_back(lu);
+    }
+    return set;
+}
+
+// Once the volume has moved, its LUs are pursued as any others are. That finds most of them there already.
+Task<Result<void>> move_with_volume(Node& node, VolumePtr volume, std::vector<LuPtr> lus, Wanted wanted,
+                                    std::vector<MoveOutcome>& outcomes) {
+    if (volume) {
+        const Result<void> moved = co_await volume->move(wanted);
+        if (!moved) {
+            const Error error{moved.error().code, fmt::format("volume {}: {}", volume->name(), moved.error().message)};
+            for (const LuPtr& lu : lus) outcomes.push_back({lu, true, error});
+            co_return error;
+        }
+    }
+    const std::vector<MoveOutcome> own = co_await move_in_batches(node, std::move(lus), wanted);
+    outcomes.insert(outcomes.end(), own.begin(), own.end());
+    co_return {};
+}
+
+// It fails if a volume could not be moved. Each LU has its own outcome.
+Task<Result<void>> move_all_of(Node& node, const MoveSet& set, Wanted wanted, std::vector<MoveOutcome>& outcomes) {
+    std::vector<Task<Result<void>>> moves;
+    moves.push_back(move_with_volume(node, nullptr, set.plain_lus, wanted, outcomes));
+    for (const auto& [name, entry] : set.volumes) {
+        moves.push_back(move_with_volume(node, entry.first, entry.second, wanted, outcomes));
+    }
+    return base::all_of(std::move(moves));
+}
+
+std::vector<VolumePtr> all_volumes_if(bool wanted, const Node& node) {
+    return wanted ? node.volumes.all() : std::vector<VolumePtr>();
+}
+
 Task<Result<void>> move_back_split_groups(const std::vector<MoveOutcome>& outcomes, Goal goal) {
     std::set<std::uint16_t> split;
     for (const MoveOutcome& outcome : outcomes) {
@@ -102,14 +163,17 @@ struct Homes {
     std::vector<base::Guid> there;
 };
 
-// A group follows the first of its LUs that has a preference.
+// A group or a volume follows the first of its LUs that has a preference.
 Homes homes_of(const Node& node) {
     Homes homes;
     std::set<std::uint16_t> groups;
+    std::set<std::string> volumes;
     for (const auto& [guid, lu] : node.lus.all()) {
         const lu::Properties& properties = lu->record()->properties;
         if (!properties.preferred_node || lu->record()->owner.disposition == lu::Disposition::released) continue;
         if (properties.group && !groups.insert(*properties.group).second) continue;
+        const VolumePtr volume = node.volumes.holding(lu->record()->path);
+        if (volume && !volumes.insert(volume->name()).second) continue;
         (properties.preferred_node == node.pairing().node ? homes.here : homes.there).push_back(guid);
     }
     return homes;
@@ -119,11 +183,25 @@ Homes homes_of(const Node& node) {
 
 Error not_paired() { return {Errc::failed, "this node is not paired; run `stmfadm pair` first"}; }
 
-Task<Result<void>> move_lus(Node& node, const std::vector<base::Guid>& guids, Wanted wanted) {
-    const std::vector<MoveOutcome> outcomes = co_await move_in_batches(node, node.lus.with_groups(guids), wanted);
+Task<Result<void>> move_lus(Node& node, const std::vector<base::Guid>& guids, Wanted wanted,
+                            const std::vector<VolumePtr>& volumes) {
+    const MoveSet set = move_set_of(node, guids, wanted.goal, volumes);
+    std::vector<MoveOutcome> outcomes;
+    const Result<void> volumes_moved = co_await move_all_of(node, set, wanted, outcomes);
     // If a group cannot be moved back either, `status` says that it is split.
     std::ignore = co_await move_back_split_groups(outcomes, wanted.goal);
-    co_return summarise_moves(outcomes, wanted);
+    const Result<void> lus_moved = summarise_moves(outcomes, wanted);
+    co_return lus_moved ? volumes_moved : lus_moved;
+}
+
+Task<Result<void>> move_volumes(Node& node, std::vector<VolumePtr> volumes, Wanted wanted) {
+    std::vector<base::Guid> guids;
+    for (const VolumePtr& volume : volumes) {
+        for (const LuPtr& lu : volume->lus()) {
+            if (!lu->was_released()) guids.push_back(lu->guid());
+        }
+    }
+    co_return co_await move_lus(node, guids, wanted, volumes);
 }
 
 Task<Result<void>> take_over(Node& node, std::vector<base::Guid> guids, bool force) {
@@ -133,20 +211,23 @@ Task<Result<void>> take_over(Node& node, std::vector<base::Guid> guids, bool for
         const Result<void> rebuilt = co_await rebuild_empty_metadata(node, guids);
         if (!rebuilt) co_return rebuilt;
     }
-    co_return co_await move_lus(node, *chosen, {Goal::take, Cause::operator_command, force});
+    const std::vector<VolumePtr> volumes = all_volumes_if(guids.empty(), node);
+    co_return co_await move_lus(node, *chosen, {Goal::take, Cause::operator_command, force}, volumes);
 }
 
 Task<Result<void>> take_over_unattended(Node& node, std::vector<base::Guid> guids, bool force) {
+    const std::vector<VolumePtr> volumes = all_volumes_if(guids.empty(), node);
     const auto chosen = those_or_all(node, std::move(guids));
     if (!chosen) co_return chosen.error();
-    co_return co_await move_lus(node, *chosen, {.goal = Goal::take, .force = force, .unattended = true});
+    co_return co_await move_lus(node, *chosen, {.goal = Goal::take, .force = force, .unattended = true}, volumes);
 }
 
 Task<Result<void>> give_to_peer(Node& node, std::vector<base::Guid> guids) {
     if (!node.pairing().enabled) co_return not_paired();
+    const std::vector<VolumePtr> volumes = all_volumes_if(guids.empty(), node);
     const auto chosen = those_or_all(node, std::move(guids));
     if (!chosen) co_return chosen.error();
-    const Result<void> moved = co_await move_lus(node, *chosen, {Goal::give});
+    const Result<void> moved = co_await move_lus(node, *chosen, {Goal::give}, volumes);
     co_await node.history.catch_up();
     co_return moved;
 }
@@ -203,7 +284,8 @@ Task<> move_after_fault(Node& node, LuPtr lu) {
 
 Task<Result<void>> move_after_portal_loss(Node& node) {
     const std::vector<base::Guid> active = node.lus.active();
-    co_return co_await move_lus(node, active, {Goal::give, Cause::portals_down});
+    const std::vector<VolumePtr> volumes = node.volumes.active();
+    co_return co_await move_lus(node, active, {Goal::give, Cause::portals_down}, volumes);
 }
 
 Task<> move_to_its_group(Node& node, base::Guid guid) {
@@ -212,15 +294,17 @@ Task<> move_to_its_group(Node& node, base::Guid guid) {
     const auto is_with_peer = [&](const LuPtr& member) {
         return member == lu || member->ownership().peer().is_active();
     };
-    if (members.size() > 1 && std::ranges::all_of(members, is_with_peer))
+    // An LU in a volume cannot move by itself.
+    if (members.size() > 1 && !node.volumes.holding(lu->record()->path) && std::ranges::all_of(members, is_with_peer))
         std::ignore = co_await lu->pursue({Goal::give});
 }
 
 Task<bool> move_all_to_peer(Node& node) {
-    std::vector<LuPtr> active = node.lus.snapshot();
-    std::erase_if(active, [](const LuPtr& lu) { return !lu->is_active(); });
-    const std::vector<MoveOutcome> outcomes =
-        co_await move_in_batches(node, std::move(active), {Goal::give, Cause::shutdown});
+    MoveSet set = move_set_of(node, node.lus.active(), Goal::give, node.volumes.active());
+    std::erase_if(set.plain_lus, std::not_fn(&LuController::is_active));
+    std::erase_if(set.volumes, [](const auto& entry) { return !entry.second.first->is_active(); });
+    std::vector<MoveOutcome> outcomes;
+    std::ignore = co_await move_all_of(node, set, {Goal::give, Cause::shutdown}, outcomes);
     co_return std::ranges::any_of(outcomes, [](const MoveOutcome& one) { return static_cast<bool>(one.result); });
 }
 

@@ -1,17 +1,23 @@
 #pragma once
 
 #include "stmf/node/node.hpp"
+#include "stmf/volumes/volume_controller.hpp"
 
 // Moving logical units between the nodes. move_lus() is the mechanism, and the others are the reasons for a move.
 namespace stmf {
 
 base::Error not_paired();
 
-// Pursues the goal for the LUs and the rest of their groups. A group that does not move whole is moved back. If one of
-// several LUs fails, the error says which have moved and which have not, unless a cluster manager asked.
-base::Task<base::Result<void>> move_lus(Node& node, const std::vector<base::Guid>& guids, alua::event::Wanted wanted);
+// Pursues the goal for the LUs and the rest of their groups. To take or give an LU in a volume is to move that volume
+// with all its LUs, and `volumes` move even if they have none. A group that does not move whole is moved back. If one
+// of several LUs fails, the error says which have moved and which have not, unless a cluster manager asked.
+base::Task<base::Result<void>> move_lus(Node& node, const std::vector<base::Guid>& guids, alua::event::Wanted wanted,
+                                        const std::vector<VolumePtr>& volumes = {});
+// Takes these volumes, or gives them to the peer.
+base::Task<base::Result<void>> move_volumes(Node& node, std::vector<VolumePtr> volumes, alua::event::Wanted wanted);
 
-// An empty list means every LU. With `force`, the metadata of an LU that is named is rebuilt if it is an empty file.
+// An empty list means every LU and volume. With `force`, the metadata of an LU that is named is rebuilt if it is an
+// empty file.
 base::Task<base::Result<void>> take_over(Node& node, std::vector<base::Guid> guids, bool force);
 // This is for a cluster manager. It leaves what waits for a person, and `force` stands in only for proof.
 base::Task<base::Result<void>> take_over_unattended(Node& node, std::vector<base::Guid> guids, bool force);

@@ -35,7 +35,7 @@ base::Result<void> rebuild_if_empty(lu::Storage& storage, lu::Record record) {
 }
 
 base::Task<base::Result<void>> rebuild_one(Node& node, lu::RecordPtr copy) {
-    lu::Storage& storage = node.environment().storage;
+    lu::Storage& storage = node.storage();
     co_return co_await node.on_worker([&] { return rebuild_if_empty(storage, *copy); });
 }
 

@@ -95,6 +95,7 @@ void PeerLink::connected(const proxy::Greeting& greeting) {
     for (const auto& [guid, lu] : node_.lus.all()) lu->record_keeper.announce();
     for (const auto& [key, text] : own_summary_.all()) send(proxy::Summary{SummaryTable::message(key, text)});
     node_.path_locks.on_link_up();
+    node_.volumes.on_link_up();
     send(proxy::Listed{});
     node_.history.on_link_up();
     node_.history.record(EventKind::link, fmt::format("connected to node {}", greeting.node));
@@ -110,6 +111,7 @@ void PeerLink::disconnected(bool closed) {
     node_.replicator.on_link_down();
     node_.path_locks.on_link_down();
     forwarded_commands_.link_lost();
+    node_.volumes.on_link_down(closed);
     // The LUs hear first, so that the commands that come back from the forwarder are held if a takeover is likely.
     for (const LuPtr& lu : node_.lus.snapshot()) lu->on_link_down(closed);
     forwarder_.link_lost();
@@ -217,6 +219,7 @@ void PeerLink::handle(const proxy::Listed&) {
         if (was_deleted_by_peer) handle(proxy::Removed{lu->guid()});
     }
     node_.lus.handle_event_in_all(alua::event::LinkUp{});
+    node_.volumes.reconsider();
     node_.waits.recheck();
 }
 
@@ -261,6 +264,12 @@ void PeerLink::handle(const proxy::Summary& summary) {
 void PeerLink::handle(const proxy::PathLock& lock) {
     if (!node_.path_locks.on(lock)) channel_.drop("it named too many stores, or too long a path");
 }
+
+void PeerLink::handle(const proxy::VolumeReport& report) { node_.volumes.on_report(report); }
+
+void PeerLink::handle(const proxy::VolumeRequest& request) { node_.volumes.on_request(request).detach(); }
+
+void PeerLink::handle(const proxy::VolumeAnswer& answer) { node_.volumes.on_answer(answer); }
 
 void PeerLink::handle(const proxy::DocumentPart& part) {
     if (partial_document_.size() + part.text.size() > proxy::max_document_bytes) {

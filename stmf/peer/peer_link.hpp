@@ -94,6 +94,9 @@ private:
     void handle(proxy::Profile& profile);
     void handle(const proxy::Summary& summary);
     void handle(const proxy::PathLock& lock);
+    void handle(const proxy::VolumeReport& report);
+    void handle(const proxy::VolumeRequest& request);
+    void handle(const proxy::VolumeAnswer& answer);
     void handle(const proxy::DocumentPart& part);
     bool handle_document(proxy::Topic topic, std::string_view text);
     void handle(const proxy::Sync& sync) { answer(sync).detach(); }

@@ -1,4 +1,5 @@
 #include "stmf/status/reports.hpp"
+#include "stmf/status/volume_reports.hpp"
 
 #include <fmt/core.h>
 
@@ -34,6 +35,10 @@ std::string why_unprotected(const LuController& lu) {
         return "its metadata could not be told of the pair; restart stmfd on its owner, or pair it again";
     }
     if (std::string problem = lu.health.failover_problem(); !problem.empty()) return problem;
+    if (const VolumePtr volume = node.volumes.holding(lu.record()->path)) {
+        const std::string why = why_volume_is_unprotected(*volume);
+        if (!why.empty()) return fmt::format("volume {}: {}", volume->name(), why);
+    }
     const int standby = owned_here ? 1 - node.pairing().node : node.pairing().node;
     const bool standby_can_fence = owned_here ? node.peer.has_fence_agent() : node.monitor.can_fence();
     return alua::Exclusion::why_failover_would_fail(ownership.sharing(), standby, standby_can_fence);

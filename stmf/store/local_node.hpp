@@ -7,6 +7,7 @@ namespace stmf {
 
 // The one place where a kind of storage is matched with its rules for keeping two writers apart.
 inline const alua::Exclusion& exclusion_for(const lu::Capabilities& capabilities) {
+    if (capabilities.is_reached_by_one_node) return alua::volume_exclusion();
     return capabilities.enforces_locks ? alua::blocklist_exclusion() : alua::file_lock_exclusion();
 }
 

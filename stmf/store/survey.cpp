@@ -33,6 +33,8 @@ Survey survey(const LocalNode& local, const LuCopy& known, bool force) {
 
 Probe probe(const LocalNode& local, const Record& announced) {
     lu::Storage& storage = *local.storage;
+    // Whether this node could get the volume is for the volume's status to say.
+    if (storage.capabilities(announced.path).is_reached_by_one_node) return {Reach::same_with_lock};
     const auto seen = storage.look(announced.path);
     if (!seen) return {Reach::unreachable, seen.error().message};
     if (const auto readable = check_readable(storage, announced.path, meta_file_of(announced, *seen)); !readable) {

@@ -1,0 +1,143 @@
+#include "lu/volume/volume_storage.hpp"
+
+#include <fmt/format.h>
+
+#include <cerrno>
+#include <utility>
+
+#include "base/strings/image_name.hpp"
+#include "lu/volume/volume_store.hpp"
+
+namespace lu {
+namespace {
+
+base::Error volume_is_elsewhere(base::Errc code, const std::string& path) {
+    return {code,
+            fmt::format("{} is in a volume that this node does not have just now; see `stmfadm list-volume`", path)};
+}
+
+// A save of metadata is acknowledged to hosts too, as for a reservation.
+class VolumeMetaFile final : public MetaFile {
+public:
+    VolumeMetaFile(std::unique_ptr<MetaFile> file, std::shared_ptr<Mount> mount)
+        : file_(std::move(file)), mount_(std::move(mount)) {}
+
+    int read(std::uint64_t offset, base::MutableBytes into) override {
+        const int failure = file_->read(offset, into);
+        return mount_->is_revoked() ? EIO : failure;
+    }
+
+    int write_durably(std::uint64_t offset, base::Bytes bytes) override {
+        if (mount_->is_revoked()) return EIO;
+        if (const int failure = file_->write_durably(offset, bytes); failure != 0) return failure;
+        return mount_->confirm_blocking(Fault::none, Mount::Reached::disk) == Fault::none ? 0 : EIO;
+    }
+
+private:
+    const std::unique_ptr<MetaFile> file_;
+    const std::shared_ptr<Mount> mount_;
+};
+
+}  // namespace
+
+void VolumeStorage::set_volume(const std::string& folder, std::shared_ptr<Mount> mount) {
+    const std::lock_guard lock(mutex_);
+    mounts_[folder] = std::move(mount);
+    has_volumes_ = true;
+}
+
+void VolumeStorage::remove_volume(const std::string& folder) {
+    const std::lock_guard lock(mutex_);
+    mounts_.erase(folder);
+    has_volumes_ = !mounts_.empty();
+}
+
+VolumeStorage::Place VolumeStorage::place_of(std::string_view path) const {
+    if (!has_volumes_.load()) return {};
+    const std::lock_guard lock(mutex_);
+    for (const auto& [folder, mount] : mounts_) {
+        if (path.starts_with(folder) && path.substr(folder.size()).starts_with('/')) return {folder, mount};
+    }
+    return {};
+}
+
+// The two nodes know only by its path which volume an LU moves with, so no link may lead into or out of a volume.
+base::Result<void> VolumeStorage::check_leads_to(const Place& place, const std::string& path) {
+    if (!has_volumes_.load() || base::names_image(path)) return {};
+    const auto seen = files_.look(path);
+    if (!seen) return seen.error();
+    const Place real = place_of(seen->usual_meta_path);
+    if (real.folder == place.folder) return {};
+    return base::Error{base::Errc::data_file, fmt::format("{} leads {} the volume at {}; name the file by its own path",
+                                                          path, real.is_in_volume() ? "into" : "out of",
+                                                          real.is_in_volume() ? real.folder : place.folder)};
+}
+
+Capabilities VolumeStorage::capabilities(const std::string& path) const {
+    if (!place_of(path).is_in_volume()) return files_.capabilities(path);
+    return {.has_block_devices = false, .is_reached_by_one_node = true};
+}
+
+base::Result<StoreState> VolumeStorage::look(const std::string& path) {
+    if (!place_of(path).is_reachable()) return volume_is_elsewhere(base::Errc::data_file, path);
+    return files_.look(path);
+}
+
+bool VolumeStorage::holder_is_silent(const std::string& path) {
+    return !place_of(path).is_in_volume() && files_.holder_is_silent(path);
+}
+
+Fingerprint VolumeStorage::fingerprint(const std::string& path, Use use, bool reads) {
+    return place_of(path).is_reachable() ? files_.fingerprint(path, use, reads) : Fingerprint();
+}
+
+Inspection VolumeStorage::inspect(const std::string& path) {
+    return place_of(path).is_reachable() ? files_.inspect(path) : Inspection();
+}
+
+std::vector<Region> VolumeStorage::regions_of(const std::string& path) {
+    return place_of(path).is_reachable() ? files_.regions_of(path) : std::vector<Region>();
+}
+
+std::string VolumeStorage::indirect_user_of(const std::string& path) {
+    return place_of(path).is_reachable() ? files_.indirect_user_of(path) : "";
+}
+
+base::Result<std::shared_ptr<Store>> VolumeStorage::open(const std::string& path, std::uint64_t token) {
+    const Place place = place_of(path);
+    if (!place.is_reachable()) return volume_is_elsewhere(base::Errc::data_file, path);
+    if (const auto leads_there = check_leads_to(place, path); !leads_there) return leads_there.error();
+    return place.is_in_volume() ? open_in_volume(files_, path, token, place.mount) : files_.open(path, token);
+}
+
+base::Result<FoundStore> VolumeStorage::find_or_create(const WantedStore& wanted, std::span<const KnownStore> known) {
+    if (!place_of(wanted.path).is_reachable()) return volume_is_elsewhere(base::Errc::data_file, wanted.path);
+    return files_.find_or_create(wanted, known);
+}
+
+void VolumeStorage::remove_unless_locked(const std::string& path, const std::string& victim) {
+    if (place_of(path).is_reachable()) files_.remove_unless_locked(path, victim);
+}
+
+base::Result<std::unique_ptr<MetaFile>> VolumeStorage::open_meta(const std::string& path, Open how) {
+    const Place place = place_of(path);
+    if (!place.is_reachable()) return volume_is_elsewhere(base::Errc::meta_file, path);
+    auto file = files_.open_meta(path, how);
+    if (!file || !place.is_in_volume()) return file;
+    return std::unique_ptr<MetaFile>(std::make_unique<VolumeMetaFile>(std::move(*file), place.mount));
+}
+
+void VolumeStorage::remove_meta(const std::string& path) {
+    if (place_of(path).is_reachable()) files_.remove_meta(path);
+}
+
+MetaPresence VolumeStorage::meta_file_at(const std::string& path) {
+    return place_of(path).is_reachable() ? files_.meta_file_at(path) : MetaPresence::none;
+}
+
+// Metadata in a node's state directory would not move with the volume.
+std::string VolumeStorage::spare_meta_path(const std::string& path) const {
+    return place_of(path).is_in_volume() ? "" : files_.spare_meta_path(path);
+}
+
+}  // namespace lu
