@@ -24,7 +24,7 @@ constexpr std::uint64_t seeds_a_process = 1000;
 struct Report {
     std::uint64_t seed = 0;
     std::size_t rows = 0;
-    std::array<std::pair<std::string_view, std::uint64_t>, 64> tally;
+    std::array<std::pair<std::string_view, std::uint64_t>, 128> tally;
 };
 
 enum class Print : std::uint8_t { nothing, digests, trace };

@@ -5,6 +5,9 @@
 
 namespace sim {
 
+// From this seed on, the LUs are in a volume.
+constexpr std::uint64_t first_volume_seed = 1'000'000'000;
+
 // A Plan is what a seed decides before its schedule begins. Each plan leaves out most kinds of trouble, so that the
 // kinds it has come often enough to coincide.
 struct Plan {
@@ -20,6 +23,7 @@ struct Plan {
     std::size_t incidents;
     // The nodes share one configuration, which the operator changes on both.
     bool is_joined;
+    bool has_witness;
 
     // The following fields say how the hosts behave.
     bool reserves;

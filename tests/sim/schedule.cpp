@@ -3,6 +3,7 @@
 #include "tests/sim/cast/config_operator.hpp"
 #include "tests/sim/cast/host.hpp"
 #include "tests/sim/cast/operator.hpp"
+#include "tests/sim/cast/volume_operator.hpp"
 
 namespace sim {
 namespace {
@@ -17,6 +18,7 @@ public:
         for (std::size_t number = 0; number < host_count; ++number)
             hosts_.emplace_back(world, machines_, disks_, ledger_, plan_, number);
         if (plan_.is_joined) config_operator_.emplace(world, machines_, operator_);
+        if (volume_) volume_operator_.emplace(world, machines_, operator_, *volume_);
         machines_.on_sessions_end = [this](const Daemon& daemon, bool noticed) {
             for (Host& host : hosts_) {
                 for (const std::size_t node : {0U, 1U}) host.path(node).daemon_ended_sessions(daemon, noticed);
@@ -36,6 +38,7 @@ public:
         storm();
         calm();
         if (plan_.is_joined) audit_configuration();
+        if (volume_) audit_failover();
         audit();
     }
 
@@ -47,6 +50,7 @@ private:
 
     std::vector<Trouble> all_troubles();
     std::vector<Trouble> troubles_of_joined_pair();
+    std::vector<Trouble> troubles_of_volume();
     void change_configuration_within(Duration time);
     Duration a_while() { return dice_.between(std::max<Duration>(plan_.longest_fault / 32, 1ms), plan_.longest_fault); }
     std::size_t any_lu() { return dice_.below(plan_.lus); }
@@ -57,6 +61,7 @@ private:
     void storm();
     void calm();
     void audit_configuration();
+    void audit_failover();
     void audit();
 
     World& world_;
@@ -65,9 +70,13 @@ private:
     Ledger ledger_{world_};
     Disks disks_{world_, plan_.sharing, plan_.lus, ledger_};
     Network network_{world_};
-    Machines machines_{world_, disks_, network_};
+    const std::unique_ptr<Volume> volume_ =
+        is_volume(plan_.sharing) ? std::make_unique<Volume>(world_, disks_) : nullptr;
+    Machines machines_{world_, disks_, network_, volume_.get()};
     Operator operator_{world_, machines_, plan_};
     std::optional<ConfigOperator> config_operator_;
+    std::optional<VolumeOperator> volume_operator_;
+    std::shared_ptr<void> kept_down_;
     std::deque<Host> hosts_;
     bool stormy_ = false;
     TimePoint faults_end_;
@@ -86,6 +95,7 @@ void Schedule::freeze(std::size_t node) {
     if (daemon == nullptr) return;
     const Duration time = lasting("IS FROZEN", node);
     daemon->process.freeze(time);
+    if (volume_ && !dice_.one_in(3)) volume_->device->pause(node, time);
     if (time <= 5s) return;
     world_.after(5s, [this, node, daemon] {
         if (!daemon->process.is_frozen()) return;
@@ -178,7 +188,8 @@ std::vector<Schedule::Trouble> Schedule::all_troubles() {
         {"stuck disks", [this](std::size_t node) { disks_.slow_down(node, lasting("HAS A STUCK DISK", node)); }},
         {"failing disks", fail},
         {"takeover", [this](std::size_t node) { operator_.takeover(node, any_lu()); }},
-        {"takeover --force", [this](std::size_t node) { operator_.force(node); }},
+        {"takeover --force",
+         [this](std::size_t node) { volume_ ? volume_operator_->force(node) : operator_.force(node); }},
         {"failback", [this](std::size_t node) { operator_.failback(node); }},
         {"maintenance", [this](std::size_t node) { operator_.toggle_maintenance(node); }},
         {"standby-lu", [this](std::size_t node) { operator_.release(node, any_lu()); }},
@@ -224,6 +235,61 @@ std::vector<Schedule::Trouble> Schedule::troubles_of_joined_pair() {
     return troubles;
 }
 
+std::vector<Schedule::Trouble> Schedule::troubles_of_volume() {
+    Mirror* mirror = volume_->mirror();
+    const auto cut_cable = [this, mirror](std::size_t node) {
+        const Duration time = lasting("LOSES THE CABLE TO ITS PEER", node);
+        for (const std::size_t from : {0U, 1U}) network_.cut(from, time);
+        if (mirror != nullptr) mirror->cut(time);
+        if (dice_.one_in(2)) volume_->witness.cut(node, time);
+    };
+    const auto blackout = [this](std::size_t node) {
+        machines_.cut_power(node);
+        world_.after(a_while(), [this, node] {
+            if (!stormy_) return;
+            machines_.cut_power(1 - node);
+            world_.after(a_while(), [this] {
+                if (stormy_ && dice_.one_in(2)) volume_operator_->force(dice_.below(2));
+            });
+        });
+    };
+    // The hosts go on, so that a node that wakes finds commands waiting whose data is out of date.
+    const auto sleep = [this](std::size_t node) {
+        freeze(node);
+        for (Host& host : hosts_) host.get_busy();
+    };
+    std::vector<Trouble> all{{"cut cables", cut_cable}, {"blackouts", blackout}, {"sleeping nodes", sleep}};
+    if (mirror != nullptr) {
+        const auto cut_in_resync = [this, mirror](std::size_t node) {
+            const Duration time = lasting("WILL LOSE THE CABLE IN A RESYNC", node);
+            mirror->on_resync_step = [this, mirror, time](bool is_last) {
+                if (!stormy_ || !(is_last || dice_.one_in(5))) return;
+                faults_end_ = std::max(faults_end_, world_.now() + time);
+                for (const std::size_t from : {0U, 1U}) network_.cut(from, time);
+                mirror->cut(time);
+            };
+            if (dice_.one_in(2)) volume_->witness.cut(node, 2 * time);
+            dice_.one_in(2) ? machines_.cut_power(node) : mirror->fail_disk(node);
+            world_.after(a_while(), [this] { volume_operator_->mend(); });
+        };
+        const auto witness_down = [this](std::size_t node) {
+            const Duration time = lasting("CANNOT REACH THE WITNESS", node);
+            volume_->witness.cut(node, time);
+            if (dice_.one_in(2)) volume_->witness.cut(1 - node, time);
+        };
+        all.insert(all.end(), {{"cut DRBD links",
+                                [this, mirror](std::size_t node) { mirror->cut(lasting("LOSES DRBD'S LINK", node)); }},
+                               {"cuts during a resync", cut_in_resync},
+                               {"witnesses that are down", witness_down},
+                               {"witnesses that forget", [this](std::size_t) { volume_->witness.forget(); }},
+                               {"failed disks", [mirror](std::size_t node) { mirror->fail_disk(node); }},
+                               {"replace-disk", [this](std::size_t) { volume_operator_->mend(); }}});
+    }
+    std::vector<Trouble> chosen;
+    for (std::size_t kinds = 2 + dice_.below(5); kinds != 0; --kinds) chosen.push_back(all.at(dice_.below(all.size())));
+    return chosen;
+}
+
 void Schedule::storm() {
     stormy_ = true;
     machines_.pauses = plan_.pauses;
@@ -237,6 +303,11 @@ void Schedule::storm() {
     for (std::size_t kinds = 1 + dice_.below(5); kinds != 0; --kinds) chosen.push_back(all.at(dice_.below(all.size())));
     if (plan_.is_joined) std::ranges::move(troubles_of_joined_pair(), std::back_inserter(chosen));
 
+    if (volume_) {
+        std::ranges::move(troubles_of_volume(), std::back_inserter(chosen));
+        volume_->loses_answers = dice_.one_in(3);
+        if (!dice_.one_in(4)) world_.run_until([this] { return volume_operator_->is_protected(); }, 2s);
+    }
     for (std::size_t incident = 0; incident < plan_.incidents; ++incident) {
         if (plan_.is_joined) change_configuration_within(plan_.longest_fault);
         for (Host& host : hosts_) host.get_busy();
@@ -258,6 +329,7 @@ void Schedule::calm() {
     machines_.pauses = {};
     machines_.longest_downtime = 50ms;
     machines_.fence_agents_fail = false;
+    if (volume_) volume_->loses_answers = false;
     if (faults_end_ > world_.now()) world_.run_for(faults_end_ - world_.now());
     // A node that the storage has cut off reports "active" until it next checks its lock.
     if (plan_.sharing == Sharing::revocable_locks) world_.run_for(1500ms);
@@ -265,6 +337,7 @@ void Schedule::calm() {
     const TimePoint deadline = world_.now() + recovery_limit;
     for (Duration delay = 10ms;; delay = std::min<Duration>(2 * delay, 2s)) {
         for (const std::size_t node : {0U, 1U}) operator_.end_maintenance(node);
+        if (volume_) volume_operator_->mend();
         std::optional<std::size_t> orphan;
         for (std::size_t lu = 0; lu < plan_.lus; ++lu) {
             if (!operator_.is_served(lu)) orphan = lu;
@@ -293,6 +366,37 @@ void Schedule::audit_configuration() {
     }
     config_operator_->check_settling_makes_alike(dice_.below(2));
     calm();
+}
+
+// Once the faults are over the volume must become protected by itself, and that must then be true.
+void Schedule::audit_failover() {
+    world_.trace("plan", "the audit of the failover");
+    const bool can_be_protected = volume_->mirror() == nullptr || plan_.has_witness || plan_.has_fence_agents;
+    const auto is_whole = [&] {
+        volume_operator_->mend();
+        const bool is_in_step = volume_->mirror() == nullptr || volume_->mirror()->is_in_step();
+        return is_in_step && volume_operator_->is_protected() == can_be_protected;
+    };
+    // What was sent during the storm may take this long to arrive, and a status may be this old.
+    world_.run_for(10s);
+    for (unsigned tries = 0; !is_whole(); ++tries) {
+        if (tries == 120) world_.broken("a pair mends itself", "the volume is not whole" + volume_operator_->status());
+        world_.run_for(500ms);
+    }
+    calm();
+    if (!can_be_protected || !is_whole() || dice_.one_in(4)) return;
+
+    const std::size_t victim = dice_.below(2);
+    kept_down_ = machines_.keep_down(victim);
+    machines_.cut_power(victim);
+    const auto survivor_serves = [&] {
+        const Daemon* daemon = machines_.daemon(1 - victim);
+        return daemon != nullptr && daemon->framework->lus.active().size() == plan_.lus &&
+               volume_->device->writes_alone(1 - victim);
+    };
+    if (!world_.run_until(survivor_serves, plan_.has_witness || volume_->mirror() == nullptr ? 10s : 40s)) {
+        world_.broken("status is true", "the volume was protected, and did not fail over" + volume_operator_->status());
+    }
 }
 
 void Schedule::audit() {

@@ -6,6 +6,7 @@
 #include "stmf/operations/modify_lu.hpp"
 #include "stmf/operations/move.hpp"
 #include "tests/sim/cast/path.hpp"
+#include "tests/sim/world/volume/volume.hpp"
 
 namespace sim {
 namespace {
@@ -52,6 +53,8 @@ std::array<stmf::Config, 2> Operator::first_configs() const {
             config.views.set(guid_of(lu), {{.lun = static_cast<scsi::Lun>(lu)}});
         config.pairing = {true, static_cast<std::uint8_t>(node), stmf::LinkSettings{{proxy::Link()}}};
         if (plan_.has_fence_agents) config.pairing.fence = stmf::FenceAgent{"/fence"};
+        if (is_volume(plan_.sharing)) config.volumes.emplace("pool", Volume::definition(plan_.sharing));
+        if (plan_.has_witness) config.witness = volume::WitnessSettings{"2"};
         configs.at(node) = std::move(config);
     }
     return configs;
@@ -63,8 +66,14 @@ void Operator::set_up(const std::array<stmf::Config, 2>& configs, bool in_haste)
         return machines_.daemon(node)->ready && machines_.daemon(node)->framework->peer.is_listed();
     };
     bool works = world_.run_until([&] { return is_connected(0) && is_connected(1); }, 10s);
+    const auto has_volume = [this](std::size_t node) {
+        return !machines_.daemon(node)->framework->volumes.active().empty();
+    };
+    if (is_volume(plan_.sharing))
+        works = works && world_.run_until([&] { return has_volume(0) || has_volume(1); }, 20s);
     for (std::size_t lu = 0; lu < plan_.lus; ++lu) {
-        run(world_.dice.below(2), "create-lu", [this, lu](stmf::Node& framework) {
+        const std::size_t node = is_volume(plan_.sharing) ? std::size_t{has_volume(1)} : world_.dice.below(2);
+        run(node, "create-lu", [this, lu](stmf::Node& framework) {
             return without_value(stmf::create_lu(framework, {guid_of(lu), path_of(lu), "", plan_.properties}));
         });
         const bool waits = !in_haste || lu + 1 < plan_.lus;

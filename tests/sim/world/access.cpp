@@ -5,12 +5,11 @@
 #include "tests/sim/world/storage.hpp"
 
 namespace sim {
-namespace {
 
 using base::Errc;
 using base::Error;
 
-// Returns the epoch if the bytes are a metadata slot. A slot holds JSON (docs/reference/formats.md), so none of its
+// A slot holds JSON (docs/reference/formats.md), so none of its
 // sectors starts with a zero byte.
 std::optional<std::uint64_t> epoch_in(std::string_view slot) {
     constexpr std::string_view key = "\"epoch\":";
@@ -20,7 +19,20 @@ std::optional<std::uint64_t> epoch_in(std::string_view slot) {
     return epoch;
 }
 
-}  // namespace
+void read_sectors(const Image::Sectors& sectors, std::uint64_t offset, base::MutableBytes into) {
+    for (auto sector = sectors.lower_bound(offset); sector != sectors.lower_bound(offset + into.size()); ++sector) {
+        const base::MutableBytes rest = into.subspan(sector->first - offset);
+        std::copy_n(sector->second.begin(), std::min(rest.size(), block_bytes), rest.begin());
+    }
+}
+
+void write_sectors(Image::Sectors& sectors, const Image::Sectors& below, std::uint64_t offset, base::Bytes bytes) {
+    for (std::size_t at = 0; at < bytes.size(); at += block_bytes) {
+        const base::Bytes sector = bytes.subspan(at, block_bytes);
+        const bool changes = sector[0] != 0 || at == 0 || below.contains(offset + at) || sectors.contains(offset + at);
+        if (changes) std::copy(sector.begin(), sector.end(), sectors[offset + at].begin());
+    }
+}
 
 bool Access::call() const {
     if (!process.is_alive()) return false;
@@ -65,12 +77,8 @@ void Access::write(Image& image, const Opening& opening, std::uint64_t offset, b
 
 void Access::read_metadata(const Image& image, std::uint64_t offset, base::MutableBytes into) const {
     std::fill(into.begin(), into.end(), 0);
-    for (const Image::Sectors* layer : {&image.metadata, &image.unflushed_metadata.at(kernel)}) {
-        for (auto sector = layer->lower_bound(offset); sector != layer->lower_bound(offset + into.size()); ++sector) {
-            const base::MutableBytes rest = into.subspan(sector->first - offset);
-            std::copy_n(sector->second.begin(), std::min(rest.size(), block_bytes), rest.begin());
-        }
-    }
+    read_sectors(image.metadata, offset, into);
+    read_sectors(image.unflushed_metadata.at(kernel), offset, into);
 }
 
 std::optional<std::uint64_t> Access::write_metadata(Image& image, std::uint64_t offset, base::Bytes bytes) const {
@@ -80,13 +88,7 @@ std::optional<std::uint64_t> Access::write_metadata(Image& image, std::uint64_t 
         disks.witness.saving(image, own, *epoch);
         if (own != nullptr) own->epoch = *epoch;
     }
-    Image::Sectors& unflushed = image.unflushed_metadata.at(kernel);
-    for (std::size_t at = 0; at < bytes.size(); at += block_bytes) {
-        const base::Bytes sector = bytes.subspan(at, block_bytes);
-        const bool changes =
-            sector[0] != 0 || at == 0 || image.metadata.contains(offset + at) || unflushed.contains(offset + at);
-        if (changes) std::copy(sector.begin(), sector.end(), unflushed[offset + at].begin());
-    }
+    write_sectors(image.unflushed_metadata.at(kernel), image.metadata, offset, bytes);
     return epoch;
 }
 

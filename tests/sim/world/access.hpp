@@ -11,6 +11,13 @@ namespace sim {
 constexpr std::uint64_t image_bytes = 1U << 20;
 constexpr std::string_view meta_suffix = ".stmf";
 
+// Returns the epoch if the bytes are a slot of metadata.
+std::optional<std::uint64_t> epoch_in(std::string_view slot);
+// Leaves the bytes that `sectors` lacks as they are.
+void read_sectors(const Image::Sectors& sectors, std::uint64_t offset, base::MutableBytes into);
+// Keeps only those sectors that are not blank, or that replace one here or in the layer `below`.
+void write_sectors(Image::Sectors& sectors, const Image::Sectors& below, std::uint64_t offset, base::Bytes bytes);
+
 // An Access is one process's way to reach the simulated disks, whatever their kind.
 struct Access {
     // Waits for as long as a storage call takes. Returns false if the call fails.

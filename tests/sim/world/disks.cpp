@@ -14,7 +14,8 @@ Disks::Disks(World& world, Sharing sharing, std::size_t image_count, Witness& wi
 
 const Opening* Disks::lock_seen_by(std::size_t kernel, const Image& image) const {
     for (const auto& opening : image.openings) {
-        if (sharing != Sharing::local_locks || opening->kernel == kernel) return opening.get();
+        const bool locks_reach = sharing != Sharing::local_locks && !is_volume(sharing);
+        if (locks_reach || opening->kernel == kernel) return opening.get();
     }
     return nullptr;
 }

@@ -18,7 +18,11 @@ enum class Sharing : std::uint8_t {
     shared_locks,     // Two machines have separate caches, and share one lock table.
     local_locks,      // Two machines have separate caches, and each sees only its own locks.
     revocable_locks,  // Two machines use a cluster, which refuses a holder once its lock has been broken.
+    mirror,           // The images are in a volume on DRBD. volume/ has the model of that, and of the next.
+    shared_disk,      // The images are in a volume on one disk with reservations.
 };
+
+constexpr bool is_volume(Sharing sharing) { return sharing >= Sharing::mirror; }
 
 // An Opening is an open file description of an image, and holds the image's lock.
 struct Opening {

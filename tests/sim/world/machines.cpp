@@ -2,6 +2,8 @@
 
 #include "stmf/operations/lifecycle.hpp"
 #include "tests/sim/world/storage.hpp"
+#include "tests/sim/world/volume/volume.hpp"
+#include "tests/sim/world/volume/volume_storage.hpp"
 
 namespace sim {
 namespace {
@@ -37,7 +39,13 @@ void Machines::start(std::size_t node) {
     world_.trace(world_.running = name_of(node), "starts");
     Daemon& daemon = daemons_.emplace_back(world_, name_of(node), pauses);
     machine.daemon = &daemon;
-    daemon.storage = make_storage(disks_, daemon.process, node);
+    if (volume_ == nullptr) {
+        daemon.storage = make_storage(disks_, daemon.process, node);
+    } else {
+        daemon.storage = make_volume_storage({disks_, daemon.process, node, node}, volume_->files);
+        daemon.helper = volume_->helper(node, daemon.control);
+        daemon.witness = volume_->witness.client(node, daemon.control);
+    }
     const auto save = [this, &daemon, &machine](const stmf::Config& config) -> base::Result<void> {
         daemon.process.block(world_.dice.between(50us, 20ms));
         // A save whose flush has failed may be on the disk all the same.
@@ -48,7 +56,7 @@ void Machines::start(std::size_t node) {
         return {};
     };
     daemon.config = std::make_unique<stmf::ConfigStore>(machine.saved, save, daemon.control, daemon.process);
-    const stmf::Environment environment{
+    stmf::Environment environment{
         daemon.control,
         {daemon.data.data(), &daemon.data[1]},
         daemon.process,
@@ -64,6 +72,8 @@ void Machines::start(std::size_t node) {
         nullptr,
         [&daemon] { return std::chrono::system_clock::time_point(daemon.control.now().time_since_epoch()); },
     };
+    environment.helper = daemon.helper.get();
+    environment.witness = daemon.witness.get();
     daemon.framework = std::make_unique<stmf::Node>(environment, *daemon.config);
     daemon.admits_logins = !daemon.framework->is_joined();
     if (on_start) on_start(node, daemon);
@@ -103,6 +113,7 @@ void Machines::end_daemon(std::size_t node, bool kernel_lives) {
     start_later(node);
     if (!kernel_lives) return;
     nodes_.at(node).exiting = true;
+    if (volume_ != nullptr) volume_->daemon_died(node);
     disks_.process_died(daemon->process, disks_.kernel_of(node), [this, node] { nodes_.at(node).exiting = false; });
 }
 
@@ -120,6 +131,7 @@ void Machines::cut_power(std::size_t node) {
         end_daemon(victim, false);
     }
     disks_.cut_power(kernel);
+    if (volume_ != nullptr) volume_->cut_power(node);
 }
 
 void Machines::stop(std::size_t node) {

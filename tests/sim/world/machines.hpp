@@ -7,6 +7,8 @@
 
 namespace sim {
 
+class Volume;
+
 // One run of stmfd, without its iSCSI and admin sockets: the product's framework in a simulated environment.
 struct Daemon {
     Daemon(World& world, std::string_view name, const Pauses& pauses) : process(world, name, pauses) {}
@@ -15,6 +17,8 @@ struct Daemon {
     Loop control{process};
     std::array<Loop, 2> data{Loop(process), Loop(process)};
     std::unique_ptr<lu::Storage> storage;
+    std::unique_ptr<volume::Helper> helper;
+    std::unique_ptr<volume::Witness> witness;
     std::unique_ptr<stmf::ConfigStore> config;
     std::unique_ptr<stmf::Node> framework;
     bool ready = false;  // For administration.
@@ -26,7 +30,9 @@ struct Daemon {
 // The two nodes, which can be started, stopped, killed and switched off. A node that is down comes back by itself.
 class Machines {
 public:
-    Machines(World& world, Disks& disks, Network& network) : world_(world), disks_(disks), network_(network) {}
+    // `volume` is null unless the images are in one.
+    Machines(World& world, Disks& disks, Network& network, Volume* volume)
+        : world_(world), disks_(disks), network_(network), volume_(volume) {}
     // Kills all that runs, and drops all that was yet to happen.
     void end();
 
@@ -36,6 +42,7 @@ public:
     // Whether nothing of it is left that could write.
     bool is_off(std::size_t node) const { return daemon(node) == nullptr && !nodes_.at(node).exiting; }
 
+    bool is_powered(std::size_t node) const { return nodes_.at(node).powered; }
     const stmf::Config& saved(std::size_t node) const { return nodes_.at(node).saved; }
 
     void install(std::size_t node, stmf::Config config);
@@ -76,6 +83,7 @@ private:
     World& world_;
     Disks& disks_;
     Network& network_;
+    Volume* volume_;
     std::array<Node, 2> nodes_;
     std::list<Daemon> daemons_;  // The dead too, since events still point into them.
 };

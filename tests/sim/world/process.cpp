@@ -40,10 +40,19 @@ void Process::resume(Fiber* worker) {
 }
 
 void Process::block(Duration time) {
+    if (alive_) suspend_worker([&](Fiber* worker) { step_after(time, [this, worker] { resume(worker); }); });
+}
+
+void Process::block_until(const std::function<void(std::function<void()> wake)>& start) {
     if (!alive_) return;
+    suspend_worker(
+        [&](Fiber* worker) { start([this, worker] { step_after(1us, [this, worker] { resume(worker); }); }); });
+}
+
+void Process::suspend_worker(const std::function<void(Fiber*)>& arrange_waking) {
     Fiber* worker = Fiber::current();
     if (worker == nullptr) world.broken("no loop waits for a disk", "a blocking call was made on a loop");
-    step_after(time, [this, worker] { resume(worker); });
+    arrange_waking(worker);
     worker->suspend();
 }
 

@@ -32,6 +32,8 @@ public:
     void run(std::function<void()> work) override;
     // Blocks the calling worker for this long. Returns at once if the process is dead.
     void block(Duration time);
+    // Blocks the calling worker until `start` has called its argument, at once or later.
+    void block_until(const std::function<void(std::function<void()> wake)>& start);
     // Kills the process, and runs its workers to their ends so that their stacks are freed.
     void unwind();
 
@@ -40,6 +42,7 @@ public:
 
 private:
     void schedule(Duration delay, std::function<void()> step);
+    void suspend_worker(const std::function<void(Fiber*)>& arrange_waking);
     void resume(Fiber* worker);
 
     const Pauses& pauses_;
@@ -60,6 +63,7 @@ public:
     base::Handle after(Duration delay, std::function<void()> work) override;
     base::Handle watch(int fd, std::function<void()> ready) override;
 
+    Process& process() const { return process_; }
     // Queues an event that has arrived on a socket.
     void receive(std::function<void()> event);
     // Stops this loop for a time, while the process's other threads go on.
