@@ -125,6 +125,7 @@ struct Opened {
 struct OpenFailed {
     std::string why;
     bool locked = false;
+    bool was_deleted = false;
 };
 // The storage has given the lock away, or the metadata shows that the other node was forced to take the LU.
 struct Superseded {};

@@ -270,8 +270,8 @@ void Ownership::handle(const event::OpenFailed& event) {
     }
     finish(Goal::take, event.why);
     finish(Goal::stop);
-    actions_.emplace_back(
-        action::StartTimer{Timer::look, event.locked ? StoreObservations::longest_delay : retry_delay});
+    const bool looks_soon = event.locked || event.was_deleted;
+    actions_.emplace_back(action::StartTimer{Timer::look, looks_soon ? StoreObservations::longest_delay : retry_delay});
 }
 
 // This node lets go of the LU.

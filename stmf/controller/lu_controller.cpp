@@ -243,7 +243,8 @@ base::Task<> LuController::open_store(action::OpenStore action) {
     if (!owned) {
         const base::Error& why = owned.error();
         base::log::limited(base::log::Level::warning, "cannot take {}: {}", guid().text(), why.message);
-        co_return handle_event(event::OpenFailed{why.message, why.code == base::Errc::file_in_use});
+        co_return handle_event(
+            event::OpenFailed{why.message, why.code == base::Errc::file_in_use, why.code == base::Errc::not_found});
     }
 
     const std::uint64_t epoch = owned->record.owner.epoch;
@@ -343,7 +344,10 @@ void LuController::perform(const action::Finish& action) {
 }
 
 void LuController::perform(const action::Forget&) {
-    if (record()->owner.instance == node_.local().instance) node_.peer.send(proxy::Removed{guid()});
+    // A peer that does not have the LU's volume cannot read the metadata for itself.
+    const VolumePtr volume = node_.volumes.holding(record()->path);
+    if (record()->owner.instance == node_.local().instance || (volume && volume->is_active()))
+        node_.peer.send(proxy::Removed{guid()});
     node_.lus.forget(guid());
 }
 

@@ -28,7 +28,8 @@ base::Result<void> check_may_be_taken(LeftBy left, const alua::action::OpenStore
     if (left != LeftBy::deletion && (operator_asked || was_being_served) && !(how.unattended && needs_a_person)) {
         return {};
     }
-    return Error{Errc::busy, "it has been released or deleted, or waits for the operator; see `stmfadm status`"};
+    return Error{left == LeftBy::deletion ? Errc::not_found : Errc::busy,
+                 "it has been released or deleted, or waits for the operator; see `stmfadm status`"};
 }
 
 // The replaced node may be the owner. It may also be the owner's peer, and have been paused while it took the LU.

@@ -69,7 +69,7 @@ bool Mirror::writes_alone(std::size_t node) const {
 }
 
 const Contents& Mirror::contents(std::size_t node) const {
-    return sides_.at(sides_.at(node).state.disk == Disk::up_to_date ? node : 1 - node).disk.current;
+    return sides_.at(sides_.at(node).state.disk >= Disk::outdated ? node : 1 - node).disk.current;
 }
 
 std::vector<const Contents*> Mirror::durable_contents(std::size_t node) const {
@@ -366,6 +366,8 @@ void Mirror::resync(std::size_t source, unsigned step) {
             to.disk.flush();
             set_disk(1 - source, Disk::up_to_date);
             to.state.replication = Replication::established;
+            // The target has the source's generation now, whether or not the source hears of that.
+            from.has_new_generation = false;
             break;
         default: return end_resync_at_source(source);
     }
