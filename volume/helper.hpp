@@ -52,7 +52,8 @@ enum class Operation : std::uint8_t {
 
 // What allows an activation.
 enum class Permit : std::uint8_t {
-    // Only the storage's own rule. A mirror must be connected and its peer secondary; a disk must not be reserved.
+    // Only the storage's own rule. A mirror must have a connection that is past `negotiating`, and its peer must be
+    // secondary. A shared disk must have no holder.
     none,
     // A mirror whose disk is up to date may go on without its peer, provided that `resyncs` has not changed. A shared
     // disk is taken with PREEMPT AND ABORT, which works only if the key of this node's challenge is still registered.

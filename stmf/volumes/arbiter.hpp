@@ -44,8 +44,9 @@ public:
     // Whether the peer cannot get the volume before this node does something to let it.
     virtual bool excludes_peer() const { return false; }
 
-    // These two carry what the arbiters of the two nodes say to each other.
+    // These three carry what the arbiters of the two nodes say to each other.
     virtual void add_to(proxy::VolumeReport& /*report*/) const {}
+    virtual void on_report(const proxy::VolumeReport& /*report*/) {}
     virtual base::Task<base::Result<void>> answer(proxy::VolumeRequest /*request*/) {
         co_return base::Error{base::Errc::invalid_argument, "that volume is no mirror"};
     }

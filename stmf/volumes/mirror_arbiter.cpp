@@ -197,7 +197,9 @@ bool MirrorArbiter::may_claim(const Reading& reading, const MirrorState& mirror)
 
 Task<> MirrorArbiter::thaw() {
     Node& node = volume_.node();
-    if (!record_.is_held() && volume_.peer.is_active()) co_return volume_.depose("the other node has taken it over");
+    const auto& report = volume_.peer.report();
+    const bool peer_is_ahead = volume_.peer.is_active() || (report && report->state && !report->state->mirror.is_connected() && went_on_alone(report->state->mirror));
+    if (peer_is_ahead && !record_.is_held()) co_return volume_.depose("the other node has gone on without this one");
     const bool is_unreachable = node.peer.own_portal_links() == proxy::PortalLinks::lost && !node.peer.is_connected();
     if (is_unreachable && disconnected_since_ && node.loop().now() - *disconnected_since_ < standbys_head_start)
         co_return;
@@ -241,7 +243,6 @@ void MirrorArbiter::observe(const MirrorState& mirror) {
     if (!mirror.is_connected() && !disconnected_since_) disconnected_since_ = volume_.node().loop().now();
     // An outdated disk that lacks nothing becomes up to date without a resync.
     if (mirror.disk != Disk::up_to_date) agreement_.reset();
-    if (const auto& report = volume_.peer.report()) record_.note_epoch(report->witness_id, report->witness_epoch);
 }
 
 Task<> MirrorArbiter::keep_record(MirrorState mirror) {
@@ -342,6 +343,8 @@ void MirrorArbiter::add_to(proxy::VolumeReport& report) const {
     report.witness_id = record_.witness_id();
     report.witness_epoch = record_.latest_epoch();
 }
+
+void MirrorArbiter::on_report(const proxy::VolumeReport& report) { record_.note_epoch(report.witness_id, report.witness_epoch); }
 
 Task<Result<void>> MirrorArbiter::answer(proxy::VolumeRequest request) {
     return request.step == proxy::VolumeStep::confirm ? confirm(request.witness_id) : outdate();

@@ -31,6 +31,7 @@ public:
     void give_up_claim() override;
     bool excludes_peer() const override { return record_.is_held(); }
     void add_to(proxy::VolumeReport& report) const override;
+    void on_report(const proxy::VolumeReport& report) override;
     base::Task<base::Result<void>> answer(proxy::VolumeRequest request) override;
     std::string witness_problem() const override { return has_witness() ? record_.problem() : ""; }
 

@@ -387,6 +387,7 @@ Task<Result<volume::State>> VolumeController::deactivate() {
 void VolumeController::on_report(const proxy::VolumeReport& report) {
     const std::optional<proxy::VolumeReport> before = peer.report();
     peer.on_report(report);
+    arbiter_->on_report(report);
     confirmer.update();
     if (peer.is_active()) would_take_back_ = false;
     if (peer.has_volume()) last_owned_ = node_.loop().now();

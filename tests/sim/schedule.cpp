@@ -3,7 +3,7 @@
 #include "tests/sim/cast/config_operator.hpp"
 #include "tests/sim/cast/host.hpp"
 #include "tests/sim/cast/operator.hpp"
-#include "tests/sim/cast/volume_operator.hpp"
+#include "tests/sim/volume_troubles.hpp"
 
 namespace sim {
 namespace {
@@ -18,7 +18,11 @@ public:
         for (std::size_t number = 0; number < host_count; ++number)
             hosts_.emplace_back(world, machines_, disks_, ledger_, plan_, number);
         if (plan_.is_joined) config_operator_.emplace(world, machines_, operator_);
-        if (volume_) volume_operator_.emplace(world, machines_, operator_, *volume_);
+        if (volume_) {
+            volume_operator_.emplace(world, machines_, operator_, *volume_);
+            volume_troubles_.emplace(
+                VolumeTroubles::Stage{world, storm_, machines_, network_, *volume_, *volume_operator_, hosts_});
+        }
         machines_.on_sessions_end = [this](const Daemon& daemon, bool noticed) {
             for (Host& host : hosts_) {
                 for (const std::size_t node : {0U, 1U}) host.path(node).daemon_ended_sessions(daemon, noticed);
@@ -43,19 +47,11 @@ public:
     }
 
 private:
-    struct Trouble {
-        std::string_view name;
-        std::function<void(std::size_t node)> cause;
-    };
-
     std::vector<Trouble> all_troubles();
     std::vector<Trouble> troubles_of_joined_pair();
-    std::vector<Trouble> troubles_of_volume();
     void change_configuration_within(Duration time);
-    Duration a_while() { return dice_.between(std::max<Duration>(plan_.longest_fault / 32, 1ms), plan_.longest_fault); }
     std::size_t any_lu() { return dice_.below(plan_.lus); }
     Host& any_host() { return hosts_.at(dice_.below(host_count)); }
-    Duration lasting(std::string_view what, std::size_t node);
     void freeze(std::size_t node);
 
     void storm();
@@ -67,6 +63,7 @@ private:
     World& world_;
     Dice& dice_;
     const Plan plan_{dice_, world_.seed()};
+    Storm storm_{world_, plan_};
     Ledger ledger_{world_};
     Disks disks_{world_, plan_.sharing, plan_.lus, ledger_};
     Network network_{world_};
@@ -78,24 +75,15 @@ private:
     std::optional<VolumeOperator> volume_operator_;
     std::shared_ptr<void> kept_down_;
     std::deque<Host> hosts_;
-    bool stormy_ = false;
-    TimePoint faults_end_;
+    std::optional<VolumeTroubles> volume_troubles_;
 };
-
-Duration Schedule::lasting(std::string_view what, std::size_t node) {
-    const Duration time = a_while();
-    world_.trace(Machines::name_of(node), "{} for {} ms", what, time / 1ms);
-    faults_end_ = std::max(faults_end_, world_.now() + time);
-    return time;
-}
 
 // Hosts give up on a frozen node only after five seconds, which is the least that Linux needs to fail a path.
 void Schedule::freeze(std::size_t node) {
     Daemon* daemon = machines_.daemon(node);
     if (daemon == nullptr) return;
-    const Duration time = lasting("IS FROZEN", node);
+    const Duration time = storm_.lasting("IS FROZEN", node);
     daemon->process.freeze(time);
-    if (volume_ && !dice_.one_in(3)) volume_->device->pause(node, time);
     if (time <= 5s) return;
     world_.after(5s, [this, node, daemon] {
         if (!daemon->process.is_frozen()) return;
@@ -103,17 +91,18 @@ void Schedule::freeze(std::size_t node) {
     });
 }
 
-std::vector<Schedule::Trouble> Schedule::all_troubles() {
+std::vector<Trouble> Schedule::all_troubles() {
     const auto stall = [this](std::size_t node) {
         Daemon* daemon = machines_.daemon(node);
         if (daemon == nullptr) return;
-        dice_.pick({&daemon->control, daemon->data.data(), &daemon->data[1]})->stall(lasting("HAS A STUCK LOOP", node));
+        dice_.pick({&daemon->control, daemon->data.data(), &daemon->data[1]})
+            ->stall(storm_.lasting("HAS A STUCK LOOP", node));
     };
     // This combines four faults, which would hardly ever come in this order by chance.
     const auto round_trip = [this](std::size_t node) {
         Daemon* daemon = machines_.daemon(node);
         if (daemon == nullptr) return;
-        const Duration time = lasting("HAS A STUCK LOOP WHILE AN LU LEAVES AND RETURNS", node);
+        const Duration time = storm_.lasting("HAS A STUCK LOOP WHILE AN LU LEAVES AND RETURNS", node);
         const std::size_t lu = any_lu();
         daemon->data.at(dice_.below(2)).stall(time);
         for (Host& host : hosts_) host.get_busy();
@@ -122,7 +111,7 @@ std::vector<Schedule::Trouble> Schedule::all_troubles() {
         world_.after(time * 7 / 8, [this, node, lu] { operator_.takeover(node, lu); });
     };
     const auto cut = [this](std::size_t node) {
-        const Duration time = lasting("IS CUT OFF", node);
+        const Duration time = storm_.lasting("IS CUT OFF", node);
         for (const std::size_t from : {0U, 1U}) network_.cut(from, time);
     };
     const auto reset = [this](std::size_t node) {
@@ -132,8 +121,8 @@ std::vector<Schedule::Trouble> Schedule::all_troubles() {
     const auto race = [this](std::size_t node) {
         const std::size_t lu = any_lu();
         operator_.remove(node, lu);
-        world_.after(a_while(), [this, node, lu] {
-            if (!stormy_) return;
+        world_.after(storm_.a_while(), [this, node, lu] {
+            if (!storm_.is_on) return;
             if (dice_.one_in(2)) network_.reset();
             for (const std::size_t each : {node, 1 - node}) operator_.import(each, lu);
         });
@@ -150,24 +139,24 @@ std::vector<Schedule::Trouble> Schedule::all_troubles() {
                                                          }};
         Duration delay{};
         for (const auto& step : steps) {
-            world_.after(delay += a_while() + 1s, [this, step] {
-                if (stormy_) step();
+            world_.after(delay += storm_.a_while() + 1s, [this, step] {
+                if (storm_.is_on) step();
             });
         }
     };
     // I/O errors are injected only with the write cache off. With it on, a failed flush rightly stops the LU until
     // someone has checked the hosts' file systems.
     const auto fail = [this](std::size_t node) {
-        if (!plan_.caches_writes()) disks_.fail(node, lasting("GETS I/O ERRORS", node));
+        if (!plan_.caches_writes()) disks_.fail(node, storm_.lasting("GETS I/O ERRORS", node));
     };
     // The peer may use the clean stop as proof just when the node that stopped has come back and been granted the LU.
     const auto clean_stop = [this, fail](std::size_t node) {
         fail(1 - node);
         machines_.stop(node);
         const auto part_when_taking = [this, node](const auto& again, unsigned tries) -> void {
-            if (!stormy_ || tries == 0) return;
+            if (!storm_.is_on || tries == 0) return;
             if (!operator_.is_taking(node)) return world_.after(5ms, [=] { again(again, tries - 1); });
-            const Duration time = lasting("HAS A STUCK DISK AND IS CUT OFF", node);
+            const Duration time = storm_.lasting("HAS A STUCK DISK AND IS CUT OFF", node);
             disks_.slow_down(node, time);
             for (const std::size_t from : {0U, 1U}) network_.cut(from, time);
         };
@@ -182,10 +171,10 @@ std::vector<Schedule::Trouble> Schedule::all_troubles() {
         {"stuck loops", stall},
         {"round trips past a stuck loop", round_trip},
         {"cut links", cut},
-        {"one-way links", [this](std::size_t node) { network_.cut(node, lasting("IS NOT HEARD", node)); }},
-        {"slow links", [this](std::size_t node) { network_.slow_down(lasting("HAS A SLOW LINK", node)); }},
+        {"one-way links", [this](std::size_t node) { network_.cut(node, storm_.lasting("IS NOT HEARD", node)); }},
+        {"slow links", [this](std::size_t node) { network_.slow_down(storm_.lasting("HAS A SLOW LINK", node)); }},
         {"reset links", reset},
-        {"stuck disks", [this](std::size_t node) { disks_.slow_down(node, lasting("HAS A STUCK DISK", node)); }},
+        {"stuck disks", [this](std::size_t node) { disks_.slow_down(node, storm_.lasting("HAS A STUCK DISK", node)); }},
         {"failing disks", fail},
         {"takeover", [this](std::size_t node) { operator_.takeover(node, any_lu()); }},
         {"takeover --force",
@@ -207,24 +196,24 @@ std::vector<Schedule::Trouble> Schedule::all_troubles() {
 void Schedule::change_configuration_within(Duration time) {
     for (std::size_t left = 1 + dice_.below(10); left != 0; --left) {
         world_.after(dice_.between(time / 16, time), [this] {
-            if (stormy_) config_operator_->change(dice_.below(2));
+            if (storm_.is_on) config_operator_->change(dice_.below(2));
         });
     }
 }
 
-std::vector<Schedule::Trouble> Schedule::troubles_of_joined_pair() {
+std::vector<Trouble> Schedule::troubles_of_joined_pair() {
     // The reset comes first, so that both nodes know at once that they are apart.
     const auto part = [this](std::size_t node) {
         network_.reset();
         world_.after(1ms, [this, node] {
-            if (!stormy_) return;
-            const Duration time = lasting("IS APART FROM ITS PEER", node);
+            if (!storm_.is_on) return;
+            const Duration time = storm_.lasting("IS APART FROM ITS PEER", node);
             for (const std::size_t from : {0U, 1U}) network_.cut(from, time);
             change_configuration_within(time);
         });
     };
     const auto fail_saves = [this](std::size_t node) {
-        const Duration time = lasting("CANNOT SAVE", node);
+        const Duration time = storm_.lasting("CANNOT SAVE", node);
         machines_.fail_saves(node, time);
         change_configuration_within(2 * time);
     };
@@ -235,63 +224,8 @@ std::vector<Schedule::Trouble> Schedule::troubles_of_joined_pair() {
     return troubles;
 }
 
-std::vector<Schedule::Trouble> Schedule::troubles_of_volume() {
-    Mirror* mirror = volume_->mirror();
-    const auto cut_cable = [this, mirror](std::size_t node) {
-        const Duration time = lasting("LOSES THE CABLE TO ITS PEER", node);
-        for (const std::size_t from : {0U, 1U}) network_.cut(from, time);
-        if (mirror != nullptr) mirror->cut(time);
-        if (dice_.one_in(2)) volume_->witness.cut(node, time);
-    };
-    const auto blackout = [this](std::size_t node) {
-        machines_.cut_power(node);
-        world_.after(a_while(), [this, node] {
-            if (!stormy_) return;
-            machines_.cut_power(1 - node);
-            world_.after(a_while(), [this] {
-                if (stormy_ && dice_.one_in(2)) volume_operator_->force(dice_.below(2));
-            });
-        });
-    };
-    // The hosts go on, so that a node that wakes finds commands waiting whose data is out of date.
-    const auto sleep = [this](std::size_t node) {
-        freeze(node);
-        for (Host& host : hosts_) host.get_busy();
-    };
-    std::vector<Trouble> all{{"cut cables", cut_cable}, {"blackouts", blackout}, {"sleeping nodes", sleep}};
-    if (mirror != nullptr) {
-        const auto cut_in_resync = [this, mirror](std::size_t node) {
-            const Duration time = lasting("WILL LOSE THE CABLE IN A RESYNC", node);
-            mirror->on_resync_step = [this, mirror, time](bool is_last) {
-                if (!stormy_ || !(is_last || dice_.one_in(5))) return;
-                faults_end_ = std::max(faults_end_, world_.now() + time);
-                for (const std::size_t from : {0U, 1U}) network_.cut(from, time);
-                mirror->cut(time);
-            };
-            if (dice_.one_in(2)) volume_->witness.cut(node, 2 * time);
-            dice_.one_in(2) ? machines_.cut_power(node) : mirror->fail_disk(node);
-            world_.after(a_while(), [this] { volume_operator_->mend(); });
-        };
-        const auto witness_down = [this](std::size_t node) {
-            const Duration time = lasting("CANNOT REACH THE WITNESS", node);
-            volume_->witness.cut(node, time);
-            if (dice_.one_in(2)) volume_->witness.cut(1 - node, time);
-        };
-        all.insert(all.end(), {{"cut DRBD links",
-                                [this, mirror](std::size_t node) { mirror->cut(lasting("LOSES DRBD'S LINK", node)); }},
-                               {"cuts during a resync", cut_in_resync},
-                               {"witnesses that are down", witness_down},
-                               {"witnesses that forget", [this](std::size_t) { volume_->witness.forget(); }},
-                               {"failed disks", [mirror](std::size_t node) { mirror->fail_disk(node); }},
-                               {"replace-disk", [this](std::size_t) { volume_operator_->mend(); }}});
-    }
-    std::vector<Trouble> chosen;
-    for (std::size_t kinds = 2 + dice_.below(5); kinds != 0; --kinds) chosen.push_back(all.at(dice_.below(all.size())));
-    return chosen;
-}
-
 void Schedule::storm() {
-    stormy_ = true;
+    storm_.is_on = true;
     machines_.pauses = plan_.pauses;
     machines_.longest_downtime = 2 * plan_.longest_fault;
     machines_.fence_agents_fail = dice_.one_in(2);
@@ -304,33 +238,34 @@ void Schedule::storm() {
     if (plan_.is_joined) std::ranges::move(troubles_of_joined_pair(), std::back_inserter(chosen));
 
     if (volume_) {
-        std::ranges::move(troubles_of_volume(), std::back_inserter(chosen));
+        std::ranges::move(volume_troubles_->choose(), std::back_inserter(chosen));
         volume_->loses_answers = dice_.one_in(3);
         if (!dice_.one_in(4)) world_.run_until([this] { return volume_operator_->is_protected(); }, 2s);
+        if (dice_.one_in(3)) volume_troubles_->play_a_sequence();
     }
     for (std::size_t incident = 0; incident < plan_.incidents; ++incident) {
         if (plan_.is_joined) change_configuration_within(plan_.longest_fault);
         for (Host& host : hosts_) host.get_busy();
         for (std::size_t left = 1 + dice_.below(6); left != 0; --left) {
             const auto strike = [this, trouble = chosen.at(dice_.below(chosen.size()))] {
-                if (!stormy_) return;
+                if (!storm_.is_on) return;
                 world_.count(trouble.name);
                 trouble.cause(dice_.below(2));
             };
-            dice_.one_in(3) ? world_.after(a_while(), strike) : world_.after_steps(dice_.spread(4, 600), strike);
+            dice_.one_in(3) ? world_.after(storm_.a_while(), strike) : world_.after_steps(dice_.spread(4, 600), strike);
         }
-        world_.run_for(dice_.one_in(2) ? a_while() : plan_.longest_fault);
+        world_.run_for(dice_.one_in(2) ? storm_.a_while() : plan_.longest_fault);
     }
 }
 
 void Schedule::calm() {
     world_.trace("plan", "no new faults");
-    stormy_ = false;
+    storm_.is_on = false;
     machines_.pauses = {};
     machines_.longest_downtime = 50ms;
     machines_.fence_agents_fail = false;
     if (volume_) volume_->loses_answers = false;
-    if (faults_end_ > world_.now()) world_.run_for(faults_end_ - world_.now());
+    storm_.await_end_of_faults();
     // A node that the storage has cut off reports "active" until it next checks its lock.
     if (plan_.sharing == Sharing::revocable_locks) world_.run_for(1500ms);
 

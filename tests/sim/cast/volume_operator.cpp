@@ -8,7 +8,10 @@ namespace sim {
 void VolumeOperator::force(std::size_t node) {
     Daemon* daemon = machines_.daemon(node);
     if (daemon == nullptr || machines_.is_powered(1 - node) || !volume_.files.has_every_write(node)) return;
-    if (volume_.device->state(node).mirror.disk < volume::Disk::outdated && volume_.mirror() != nullptr) return;
+    if (const Mirror* mirror = volume_.mirror()) {
+        if (mirror->state(node).mirror.disk < volume::Disk::outdated || !mirror->has_same_metadata_on_both_disks()) return;
+    }
+    volume_.witness.discard_snapshots();
     const auto hold = std::make_shared<std::shared_ptr<void>>(machines_.keep_down(1 - node));
     const auto has_ended = std::make_shared<bool>(false);
     commands_.run(node, "takeover --force", [has_ended](stmf::Node& framework) -> base::Task<base::Result<void>> {

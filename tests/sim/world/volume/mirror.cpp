@@ -44,8 +44,9 @@ bool Mirror::try_to_end(std::size_t node, Pending& pending) {
     }
     if ((request.kind == Request::Kind::read && has_disk) || !own.state.is_connected()) return true;
     if (request.kind == Request::Kind::flush) {
-        peer.owes_flush |= is_connected_;
-        after(1 - node, world.dice.between(1ms, 10s), [this, node] { flush_for_barrier(1 - node); });
+        // A barrier that the peer has missed is sent again when the two connect.
+        peer.owes_flush = true;
+        if (is_connected_) after(1 - node, world.dice.between(1ms, 10s), [this, node] { flush_for_barrier(1 - node); });
         pending.has_worked |= own.state.peer_disk == Disk::up_to_date;
         return true;
     }
@@ -93,6 +94,7 @@ bool Mirror::acquire(std::size_t node, volume::Permit permit, std::uint64_t resy
     if (own.state.is_connected()) {
         Side& peer = sides_.at(1 - node);
         if (peer.state.is_primary || own.state.disk != Disk::up_to_date) return false;
+        if (permit == volume::Permit::none && own.state.replication == Replication::negotiating) return false;
         // The peer hears of the end of a resync before it hears this request.
         if (peer.state.replication == Replication::sync_source) end_resync_at_source(1 - node);
         peer.state.peer_is_primary = true;
@@ -242,6 +244,11 @@ void Mirror::replace_failed_disks() {
 
 bool Mirror::is_in_step() const {
     return is_connected_ && sides_[0].state.is_in_step() && sides_[1].state.is_in_step();
+}
+
+bool Mirror::has_same_metadata_on_both_disks() const {
+    const auto metadata = [](const ImageCopy& copy) -> const Image::Sectors& { return *copy.metadata; };
+    return std::ranges::equal(sides_[0].disk.current, sides_[1].disk.current, {}, metadata, metadata);
 }
 
 std::optional<std::size_t> Mirror::loser_of_split_brain() const {

@@ -28,6 +28,7 @@ public:
     void fail_disk(std::size_t node);
     void replace_failed_disks();
     bool is_in_step() const;
+    bool has_same_metadata_on_both_disks() const;
     bool was_forced(std::size_t node) const { return sides_.at(node).was_forced; }
     // Returns the node that was not forced, if there is a split brain.
     std::optional<std::size_t> loser_of_split_brain() const;

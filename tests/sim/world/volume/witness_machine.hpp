@@ -21,6 +21,8 @@ public:
     // The record is lost, or goes back to one that both nodes know to be old. No node can notice a return to the very
     // record that it saw last, so docs/reliability.md forbids restoring a witness from a snapshot.
     void forget();
+    // After `--force` an old record may name the loser, and nodes that have restarted cannot tell that it is old.
+    void discard_snapshots() { has_snapshots_ = false; }
     void forget_all() { record_ = {}; }
 
 private:
@@ -31,6 +33,7 @@ private:
     World& world_;
     volume::WitnessRecord record_;
     std::vector<volume::WitnessRecord> earlier_;
+    bool has_snapshots_ = true;
     std::array<TimePoint, 2> cut_until_;
     // This is the latest epoch that each node's present daemon has read.
     std::array<std::uint64_t, 2> seen_{};
