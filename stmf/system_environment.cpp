@@ -5,6 +5,7 @@
 #include "proxy/tls/tls_network.hpp"
 #include "stmf/environment.hpp"
 #include "stmf/fencing/fence_agent.hpp"
+#include "witness/client.hpp"
 
 namespace stmf {
 
@@ -12,6 +13,7 @@ struct SystemEnvironment::Owned {
     std::unique_ptr<lu::Storage> storage;
     std::unique_ptr<proxy::TlsNetwork> network;
     Environment environment;
+    std::unique_ptr<witness::Client> witness;
 };
 
 SystemEnvironment::SystemEnvironment(base::EventLoop& control, const std::vector<base::EventLoop*>& data,
@@ -33,10 +35,16 @@ SystemEnvironment::SystemEnvironment(base::EventLoop& control, const std::vector
         std::bind_front(&proxy::TlsNetwork::ask_inviter, network.get()),
     };
     owned_ = std::make_unique<Owned>(Owned{std::move(storage), std::move(network), std::move(environment)});
+    owned_->witness = std::make_unique<witness::Client>(control);
+    owned_->environment.witness = owned_->witness.get();
 }
 
 SystemEnvironment::~SystemEnvironment() = default;
 
 const Environment& SystemEnvironment::environment() const { return owned_->environment; }
+
+proxy::TlsNetwork& SystemEnvironment::network() const { return *owned_->network; }
+
+witness::Client& SystemEnvironment::witness() const { return *owned_->witness; }
 
 }  // namespace stmf

@@ -5,6 +5,13 @@
 
 #include "base/async/event_loop.hpp"
 
+namespace proxy {
+class TlsNetwork;
+}
+namespace witness {
+class Client;
+}
+
 namespace stmf {
 
 struct Environment;
@@ -18,6 +25,8 @@ public:
     ~SystemEnvironment();
 
     const Environment& environment() const;
+    proxy::TlsNetwork& network() const;
+    witness::Client& witness() const;
 
 private:
     struct Owned;

@@ -1,6 +1,6 @@
 find_package(CLI11 REQUIRED)
 
-twinstar_folder(stmfd MAY_INCLUDE target stmf proxy alua lu volume scsi base EXCEPT main.cpp
+twinstar_folder(stmfd MAY_INCLUDE target stmf witness proxy alua lu volume scsi base EXCEPT main.cpp
                 LINK twinstar_target twinstar_stmf twinstar_base nlohmann_json::nlohmann_json)
 
 # The linker keeps the first copy of each template, which should be an optimised one: a takeover is mostly JSON.

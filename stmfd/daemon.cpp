@@ -27,7 +27,9 @@
 #include "stmfd/refusal.hpp"
 #include "stmfd/services.hpp"
 #include "stmfd/status/summary.hpp"
+#include "stmfd/witness/witness_watch.hpp"
 #include "target/server.hpp"
+#include "witness/server.hpp"
 
 namespace stmfd {
 namespace {
@@ -86,7 +88,8 @@ public:
           node_(system_.environment(), store_),
           server_(node_, loops_.control, loops_.data),
           iscsi_(node_, server_, workers_, options.listen),
-          services_{loops_.control, workers_, store_, node_, iscsi_},
+          witness_(loops_.control, workers_, system_.network(), state.path, state.config.instance),
+          services_{loops_.control, workers_, store_, node_, iscsi_, &witness_, &system_.witness()},
           requests_(rpc_handler(services_)) {}
 
     // Listens on every port before anything is written, so that a start that fails leaves nothing behind.
@@ -108,6 +111,8 @@ public:
 
 private:
     base::Task<> start() {
+        witness_.start();
+        watch_witness(services_).detach();
         co_await stmf::start(node_);
         // A node that cannot catch up must still be able to tell the operator why.
         co_await await_step("waiting for the peer's changes; hosts are admitted once they are saved", catch_up_limit,
@@ -163,6 +168,7 @@ private:
     stmf::Node node_;
     target::Server server_;
     IscsiService iscsi_;
+    witness::Server witness_;
     Services services_;
     RequestHandler requests_;
     PortalWatch portal_watch_{services_};

@@ -3,9 +3,20 @@
 #include "stmf/status/reports.hpp"
 #include "stmfd/iscsi/service.hpp"
 
+namespace witness {
+class Client;
+class Server;
+}  // namespace witness
+
 namespace stmfd {
 
 class Invitation;
+
+// What the witness that knows the pair by this id last answered.
+struct WitnessCheck {
+    std::string id;
+    std::string problem;
+};
 
 // The parts of the daemon that the administrative methods work on, always from the control loop.
 struct Services {
@@ -22,6 +33,12 @@ struct Services {
     stmf::ConfigStore& store;
     stmf::Node& node;
     IscsiService& iscsi;
+    // These two are null in a daemon without a network, such as the one that is fuzzed.
+    witness::Server* witness_server = nullptr;
+    witness::Client* witness_client = nullptr;
+    WitnessCheck witness_check{};
+    // set-witness has just found this witness good, and the periodic check may not have come round to it.
+    std::string checked_witness_id{};
     std::string metrics_problem{};
     // This is the latest invitation, which may have been used or have expired.
     std::shared_ptr<Invitation> invitation{};

@@ -14,6 +14,7 @@ namespace {
 
 constexpr std::string_view pair_identity = "twinstar pair ";
 constexpr std::string_view invitation_identity = "twinstar invitation ";
+constexpr std::string_view witness_identity = "twinstar witness ";
 constexpr std::size_t fingerprint_digits = 16;
 
 // Keys that are derived for different purposes tell nothing about each other, or about `secret`.
@@ -33,19 +34,21 @@ std::string fingerprint_of(const PresharedKey& key) {
 }  // namespace
 
 std::string PskIdentity::text() const {
-    if (is_for_invitation) return fmt::format("{}{}", invitation_identity, fingerprint);
+    if (purpose == Purpose::invitation) return fmt::format("{}{}", invitation_identity, fingerprint);
+    if (purpose == Purpose::witness) return fmt::format("{}{}", witness_identity, fingerprint);
     return fmt::format("{}{} {}/{}{}", pair_identity, fingerprint, link.index + 1, link.count,
                        has_another_key ? " more" : "");
 }
 
 PskIdentity PskIdentity::parse(std::string_view text) {
-    PskIdentity identity;
     if (text.starts_with(invitation_identity)) {
-        identity.is_for_invitation = true;
-        identity.fingerprint = text.substr(invitation_identity.size());
-        return identity;
+        return {Purpose::invitation, std::string(text.substr(invitation_identity.size()))};
+    }
+    if (text.starts_with(witness_identity)) {
+        return {Purpose::witness, std::string(text.substr(witness_identity.size()))};
     }
     if (!text.starts_with(pair_identity)) return {};
+    PskIdentity identity;
     identity.fingerprint = text.substr(pair_identity.size(), fingerprint_digits);
     identity.has_another_key = text.ends_with(" more");
     for (std::size_t count = 1; count <= max_links; ++count) {
@@ -72,9 +75,13 @@ Credential Credential::for_link(const std::string& pair_key, LinkPlace link) {
 Credential Credential::for_invitation(const std::string& secret) {
     Credential credential;
     credential.key = derive_key(base::bytes_of(secret), "twinstar invitation");
-    credential.identity.is_for_invitation = true;
+    credential.identity.purpose = PskIdentity::Purpose::invitation;
     credential.identity.fingerprint = fingerprint_of(credential.key);
     return credential;
+}
+
+Credential Credential::for_witness(const std::string& pair_id, const std::string& key) {
+    return {{PskIdentity::Purpose::witness, pair_id}, derive_key(base::bytes_of(key), "twinstar witness")};
 }
 
 }  // namespace proxy

@@ -18,8 +18,10 @@ struct LinkPlace {
 
 // What a dialler says of itself in its TLS PSK identity. It goes in the clear, and is proved only by the handshake.
 struct PskIdentity {
-    bool is_for_invitation = false;
-    // This is empty if the dialler is of a release that knows only one key.
+    enum class Purpose : std::uint8_t { link, invitation, witness };
+
+    Purpose purpose = Purpose::link;
+    // This is empty if the dialler is of a release that knows only one key. For a witness it is the pair's id.
     std::string fingerprint;
     LinkPlace link;
     // The dialler has another key to try, so a refusal of this one is not yet a problem.
@@ -37,6 +39,7 @@ struct Credential {
 
     static Credential for_link(const std::string& pair_key, LinkPlace link);
     static Credential for_invitation(const std::string& secret);
+    static Credential for_witness(const std::string& pair_id, const std::string& key);
 };
 
 }  // namespace proxy

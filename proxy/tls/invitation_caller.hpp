@@ -6,9 +6,8 @@
 
 namespace proxy {
 
-// The joiner's end of an invitation. It dials all addresses at once, and sends the request only on the first connection
-// whose other end proves that it knows the secret.
+// The invited node's end of an invitation. An error tells the operator to run `command`, which must outlive the task.
 base::Task<base::Result<std::string>> call_inviter(base::EventLoop& loop, std::vector<base::Endpoint> addresses,
-                                                   std::string secret, std::string request);
+                                                   std::string secret, std::string request, std::string_view command);
 
 }  // namespace proxy

@@ -24,11 +24,12 @@ void ListeningPort::listen() {
     bound_.reset();
     SocketError ignored;
     acceptor_.close(ignored);
-    if (const SocketError error = open(endpoint)) {
+    failure_ = open(endpoint);
+    if (failure_) {
         acceptor_.close(ignored);
         problem_ = fmt::format(
             "cannot listen for the peer on {}: {}; choose a free port on an address of this machine with --listen",
-            endpoint_.text(), error.message());
+            endpoint_.text(), failure_.message());
         relisten_ = loop_.after(relisten_delay, [this] { listen(); });
         return;
     }

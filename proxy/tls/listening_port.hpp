@@ -30,6 +30,7 @@ public:
     void listen();
     // Returns why the port is not listening, and the cure. It is empty if the port listens.
     const std::string& problem() const { return problem_; }
+    const SocketError& failure() const { return failure_; }
 
     void add(Service& service);
     void remove(Service& service);
@@ -45,6 +46,7 @@ private:
     const base::Endpoint endpoint_;
     boost::asio::ip::tcp::acceptor acceptor_;
     std::optional<boost::asio::ip::tcp::endpoint> bound_;
+    SocketError failure_;
     std::string problem_;
     // The latest service comes first.
     std::list<Service*> services_;

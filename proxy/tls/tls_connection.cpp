@@ -144,11 +144,11 @@ base::Task<SocketError> TlsConnection::write_message(const std::string& text) {
     co_return co_await write(base::bytes_of(text));
 }
 
-base::Task<SocketError> TlsConnection::read_message(std::string& text) {
+base::Task<SocketError> TlsConnection::read_message(std::string& text, std::size_t max_bytes) {
     std::array<std::uint8_t, 4> length{};
     const SocketError error = co_await read(length);
     if (error) co_return error;
-    if (base::be32(length, 0) > max_message_bytes) co_return asio::error::message_size;
+    if (base::be32(length, 0) > max_bytes) co_return asio::error::message_size;
     text.resize(base::be32(length, 0));
     if (text.empty()) co_return error;
     const base::MutableBytes room(reinterpret_cast<std::uint8_t*>(text.data()), text.size());

@@ -38,7 +38,7 @@ public:
 
     // A message is its length in four bytes, and then its text, which must stay alive until the task has ended.
     base::Task<SocketError> write_message(const std::string& text);
-    base::Task<SocketError> read_message(std::string& text);
+    base::Task<SocketError> read_message(std::string& text, std::size_t max_bytes = max_message_bytes);
     base::Task<SocketError> write(base::Bytes bytes);
     base::Task<SocketError> read(base::MutableBytes bytes);
 

@@ -82,7 +82,7 @@ std::vector<std::string> TlsLink::link_problems() const {
 
 // An unknown fingerprint gets the pair's key, so that the handshake fails at both ends as one with a wrong key does.
 std::optional<PresharedKey> TlsLink::key_for(const PskIdentity& identity) const {
-    if (identity.is_for_invitation || identity.link != place_) return std::nullopt;
+    if (identity.purpose != PskIdentity::Purpose::link || identity.link != place_) return std::nullopt;
     return identity.fingerprint == keys_.back().identity.fingerprint ? keys_.back().key : keys_.front().key;
 }
 

@@ -4,7 +4,7 @@
 
 #include "proxy/bonded_transport.hpp"
 #include "proxy/tls/invitation_caller.hpp"
-#include "proxy/tls/invitation_listener.hpp"
+#include "proxy/tls/request_listener.hpp"
 #include "proxy/tls/tls_link.hpp"
 
 namespace proxy {
@@ -45,12 +45,29 @@ base::Result<base::Handle> TlsNetwork::listen_for_joiner(const std::vector<base:
         ports.push_back(port_at(endpoint));
         if (!ports.back()->problem().empty()) return base::Error{base::Errc::failed, ports.back()->problem()};
     }
-    return base::Handle(std::make_unique<InvitationListener>(std::move(ports), secret, std::move(answer)));
+    const auto key_for = [known = Credential::for_invitation(secret)](const PskIdentity& identity) {
+        return identity.text() == known.identity.text() ? std::optional(known.key) : std::nullopt;
+    };
+    const auto answer_joiner = [answer = std::move(answer)](const PskIdentity& /*caller*/, std::string request) {
+        return answer(std::move(request));
+    };
+    RequestService service{invitation_limits, key_for, answer_joiner, "a joining node"};
+    return base::Handle(std::make_unique<RequestListener>(std::move(ports), std::move(service)));
 }
 
 base::Task<base::Result<std::string>> TlsNetwork::ask_inviter(std::vector<base::Endpoint> inviter, std::string secret,
                                                               std::string request) {
-    return call_inviter(loop_, std::move(inviter), std::move(secret), std::move(request));
+    return call_inviter(loop_, std::move(inviter), std::move(secret), std::move(request), "stmfadm invite");
+}
+
+base::Handle TlsNetwork::listen_for_requests(const base::Endpoint& listen, RequestService service) {
+    return std::make_unique<RequestListener>(std::vector{port_at(listen)}, std::move(service));
+}
+
+boost::system::error_code TlsNetwork::listen_failure(const base::Endpoint& listen) const {
+    const auto known = ports_.find(listen.text());
+    const std::shared_ptr<ListeningPort> port = known == ports_.end() ? nullptr : known->second.lock();
+    return port ? port->failure() : SocketError();
 }
 
 std::shared_ptr<ListeningPort> TlsNetwork::port_at(const base::Endpoint& endpoint) {

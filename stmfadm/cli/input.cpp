@@ -107,6 +107,13 @@ std::string prompt_for_secret() {
     return secret;
 }
 
+std::string token_operand(const Invocation& invocation) {
+    if (!invocation.operands.empty() && invocation.operands[0] != "-") return invocation.operands[0];
+    std::string token;
+    for (const std::string& line : read_lines("-")) token += line;
+    return token;
+}
+
 std::optional<std::string> chap_secret(const Invocation& invocation) {
     const auto path = invocation.value("chap-secret-file");
     if (!path) return invocation.has("chap-secret") ? std::optional(prompt_for_secret()) : std::nullopt;

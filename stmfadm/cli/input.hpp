@@ -17,6 +17,8 @@ std::uint64_t number_in(const std::string& typed, std::string_view what, std::ui
 
 // Returns the lines of a text file, however an editor saved it. The path "-" means standard input.
 std::vector<std::string> read_lines(const std::string& path);
+// Returns the first operand, or what is on standard input if there is none, or if it is "-".
+std::string token_operand(const Invocation& invocation);
 // Reads the secret from --chap-secret-file, or prompts for it if --chap-secret was given.
 std::optional<std::string> chap_secret(const Invocation& invocation);
 std::string prompt_for_secret();

@@ -30,6 +30,11 @@ std::string local_time(std::uint64_t unix_seconds) {
 
 void print_json(const Json& json) { fmt::print("{}\n", json.dump(2)); }
 
+int report(const Invocation& invocation, const Json& answer, const std::string& words) {
+    invocation.has("json") ? print_json(answer) : fmt::print("{}\n", words);
+    return 0;
+}
+
 void print_table(const std::vector<std::vector<std::string>>& rows) {
     std::vector<std::size_t> widths(rows.front().size());
     for (const auto& row : rows) {

@@ -11,6 +11,8 @@ std::string joined(const std::vector<std::string>& parts, std::string_view separ
 std::string local_time(std::uint64_t unix_seconds);
 
 void print_json(const Json& json);
+// Prints the answer with --json, and otherwise `words`. Returns the exit status of a success.
+int report(const Invocation& invocation, const Json& answer, const std::string& words);
 // Prints a table whose columns are as wide as their widest cells. The first row is the heading.
 void print_table(const std::vector<std::vector<std::string>>& rows);
 

@@ -62,6 +62,11 @@ int merge_config(Invocation& invocation);
 int rotate_key(Invocation& invocation);
 int settle(Invocation& invocation);
 
+// These are defined in witness.cpp.
+int set_witness(Invocation& invocation);
+int unset_witness(Invocation& invocation);
+int forget_pair(Invocation& invocation);
+
 // This is defined in maintenance.cpp.
 int set_maintenance(Invocation& invocation);
 
@@ -85,5 +90,8 @@ int stats(Invocation& invocation);
 Json make_lu(Invocation& invocation);
 // Returns the LU's access state as COMSTAR prints it, such as "Active" or "Standby->Active".
 std::string access_state(const Json& lu);
+// These print the parts of `status` about the pair's witness, and about this node as one.
+void print_witness(const Json& witness);
+void print_served_pairs(const Json& pairs);
 
 }  // namespace stmfadm

@@ -10,12 +10,6 @@
 namespace stmfadm {
 namespace {
 
-// Prints the answer with --json, and otherwise `words`.
-int report(const Invocation& invocation, const Json& answer, const std::string& words) {
-    invocation.has("json") ? print_json(answer) : fmt::print("{}\n", words);
-    return 0;
-}
-
 // The daemon's refusal is one line, in which " | " comes before each clash.
 int call_and_list_clashes(Invocation& invocation, std::string_view method, const Json& params) {
     constexpr std::string_view separator = " | ";
@@ -42,14 +36,20 @@ int invite(Invocation& invocation) {
     Json params{{"listen", invocation.values("listen")}};
     if (const auto seconds = invocation.value("timeout"))
         params["timeout_seconds"] = number_in(*seconds, "--timeout", 1, 86400);
-    const Json invitation = invocation.call("invite", params);
+    const Json invitation = invocation.call(invocation.has("witness") ? "witness.invite" : "invite", params);
+    const unsigned seconds = invitation.at("timeout_seconds");
+    const std::string lifetime = seconds < 120 ? fmt::format("{} s", seconds) : fmt::format("{} minutes", seconds / 60);
+    if (invocation.has("witness")) {
+        return report(
+            invocation, invitation,
+            fmt::format("Within {}, run this on either node of the pair. It works once.\n  stmfadm set-witness {}",
+                        lifetime, text(invitation, "token")));
+    }
     std::string line = "stmfadm join";
     for (const Json& address : invitation.at("listen")) {
         const std::string own = address;
         line += " --listen ADDR" + own.substr(own.rfind(':'));
     }
-    const unsigned seconds = invitation.at("timeout_seconds");
-    const std::string lifetime = seconds < 120 ? fmt::format("{} s", seconds) : fmt::format("{} minutes", seconds / 60);
     return report(
         invocation, invitation,
         fmt::format("Within {}, run this on the other node, with its own address for ADDR. It works once.\n  {} {}",
@@ -57,8 +57,7 @@ int invite(Invocation& invocation) {
 }
 
 int join(Invocation& invocation) {
-    const bool is_on_input = invocation.operands.empty() || invocation.operands[0] == "-";
-    const std::string token = is_on_input ? joined(read_lines("-"), "") : invocation.operands[0];
+    const std::string token = token_operand(invocation);
     return call_and_list_clashes(invocation, "join", {{"listen", invocation.values("listen")}, {"token", token}});
 }
 

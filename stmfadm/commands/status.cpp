@@ -37,6 +37,7 @@ void print_node(const Json& status) {
         fmt::print("Link:   {} to {}, {}\n", text(link, "listen"), text(link, "peer"),
                    link.at("up") == true ? "up" : "down");
     }
+    if (status.contains("witness")) print_witness(status.at("witness"));
     if (status.value("maintenance", false)) fmt::print("Maintenance: this node; it takes no disk\n");
     if (status.value("peer_maintenance", false)) fmt::print("Maintenance: the peer; it takes no disk\n");
     if (!status.value("automatic_takeover", true)) {
@@ -173,6 +174,10 @@ int status(Invocation& invocation) {
         print_json(status);
     } else {
         print_node(status);
+        if (status.contains("witness_of")) {
+            fmt::print("\n");
+            print_served_pairs(status.at("witness_of"));
+        }
         print_section(lu_table(status), "No logical units; 'stmfadm share -s SIZE FILE' makes one.");
         print_section(target_table(status), "No targets.");
         print_section(host_table(status), "No host is logged in.");

@@ -32,9 +32,10 @@ Tool tool() {
         {"apply", apply_config, {{0, "dry-run"}, {0, "prune"}}, "FILE|-", "Make the configuration as an export says\n"
          "--dry-run only shows the difference. --prune deletes what the file leaves out, but never a backing file."},
 
-        {"invite", invite, {listen, {0, "timeout", "SECONDS"}, json}, "",
+        {"invite", invite, {listen, {0, "witness"}, {0, "timeout", "SECONDS"}, json}, "",
          "Print the line with which another node joins this one\n"
-         "Repeat --listen for each link. The line works once, for 15 minutes or SECONDS."},
+         "Repeat --listen for each link. The line works once, for 15 minutes or SECONDS.\n"
+         "With --witness, the line makes this node the witness of a pair instead."},
         {"join", join, {listen, json}, "[TOKEN]", "Form a pair with the node that printed TOKEN\n"
          "Give --listen as often as invite had it. Without TOKEN, or with -, it is read from standard input."},
         {"merge-config", merge_config, {json}, "", "Give a pair that was made with pair one configuration"},
@@ -63,6 +64,12 @@ Tool tool() {
          "The file holds one NAME=VALUE a line. Passwords belong there.\n"
          "--test has stmfd ask the agent for the peer's status instead. It fences nobody and saves nothing."},
         {"unset-fence", unset_fence, {}, "", "Forget the fence agent"},
+
+        {"set-witness", set_witness, {json}, "[TOKEN]", "Make the node that printed TOKEN this pair's witness\n"
+         "Without TOKEN, or with -, it is read from standard input."},
+        {"unset-witness", unset_witness, {json}, "", "Do without the pair's witness"},
+        {"forget-pair", forget_pair, {json}, "PAIR", "Stop being the witness of a pair that no longer exists\n"
+         "status lists the pairs. One that still exists can then no longer fail over its mirrors."},
 
         {"create-lu", create_lu, {property, size}, "FILE", "Make a logical unit of a file or a block device\n"
          "Properties: alias, mgmt-url, wcd, wp, alua, peer-access, lu-group, preferred-node,\n"

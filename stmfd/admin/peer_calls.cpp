@@ -40,6 +40,18 @@ base::Task<Json> forward_to_peer(const Call& call) {
     return call_peer(call.services, *call.caller, call.method, call.params.json());
 }
 
+void require_whole_pair(const stmf::Node& node, std::string_view why) {
+    require_joined(node);
+    if (node.peer.is_listed() && node.replicator.has_caught_up()) return;
+    refuse(base::Errc::failed, "the peer is not connected, and {}; start it, or replace it with invite and join", why);
+}
+
+void require_joined(const stmf::Node& node) {
+    if (node.is_joined()) return;
+    refuse(base::Errc::failed, "this node does not share its configuration with a peer; {}",
+           node.pairing().enabled ? "run `stmfadm merge-config` first" : "make a pair with invite and join");
+}
+
 bool can_forward(const Call& call) {
     const stmf::Node& node = call.services.node;
     return node.is_joined() && node.peer.is_listed() && !call.caller->is_on_peer;

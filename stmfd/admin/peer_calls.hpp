@@ -9,6 +9,9 @@ namespace stmfd {
 base::Task<Json> call_peer(Services& services, const Caller& caller, std::string_view method, const Json& params);
 // Has the peer run the same method with the same parameters.
 base::Task<Json> forward_to_peer(const Call& call);
+// Throws a Refusal unless the pair is joined and whole. `why` says what the peer is needed for.
+void require_whole_pair(const stmf::Node& node, std::string_view why);
+void require_joined(const stmf::Node& node);
 // Whether the pair is joined and whole, and the call has not come from the peer already.
 bool can_forward(const Call& call);
 // A node in maintenance takes no LU, so its peer adds the new ones.

@@ -6,7 +6,6 @@
 #include "base/net/admin_socket.hpp"
 #include "base/random.hpp"
 #include "base/strings/json_depth.hpp"
-#include "proxy/invitation_token.hpp"
 #include "stmf/operations/pairing.hpp"
 #include "stmfd/joining/differences.hpp"
 #include "stmfd/joining/join.hpp"
@@ -43,15 +42,30 @@ bool check_joiner(const stmf::Node& node, const Params& request) {
 
 }  // namespace
 
+std::chrono::seconds invitation_lifetime_in(const Params& params) {
+    constexpr std::uint64_t usual_seconds = 900;
+    constexpr std::uint64_t max_seconds = 86400;
+    const std::uint64_t seconds =
+        params.has("timeout_seconds") ? params.number("timeout_seconds", max_seconds) : usual_seconds;
+    if (seconds == 0) refuse(Errc::invalid_argument, "an invitation needs at least 1 second");
+    return std::chrono::seconds(seconds);
+}
+
+proxy::InvitationToken new_token(const stmf::Node& node, const std::vector<base::Endpoint>& listen,
+                                 std::chrono::seconds lifetime) {
+    proxy::InvitationToken token{.addresses = listen, .secret = std::string(proxy::InvitationToken::secret_bytes, 0)};
+    token.expires = static_cast<std::int64_t>(node.unix_microseconds() / 1'000'000) + lifetime.count();
+    base::fill_random({reinterpret_cast<std::uint8_t*>(token.secret.data()), token.secret.size()});
+    return token;
+}
+
 std::string Invitation::open(Services& services, const std::vector<base::Endpoint>& listen,
                              std::chrono::seconds lifetime) {
     check_may_invite(services.node);
     if (services.invitation && services.invitation->is_admitting_) {
         refuse(Errc::busy, "a node is joining just now; see `stmfadm status` in a moment");
     }
-    proxy::InvitationToken token{.addresses = listen, .secret = std::string(proxy::InvitationToken::secret_bytes, 0)};
-    token.expires = static_cast<std::int64_t>(services.node.unix_microseconds() / 1'000'000) + lifetime.count();
-    base::fill_random({reinterpret_cast<std::uint8_t*>(token.secret.data()), token.secret.size()});
+    const proxy::InvitationToken token = new_token(services.node, listen, lifetime);
 
     const auto invitation = std::make_shared<Invitation>(services, listen);
     Invitation& opened = *invitation;

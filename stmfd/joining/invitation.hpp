@@ -1,9 +1,15 @@
 #pragma once
 
+#include "proxy/invitation_token.hpp"
 #include "stmfd/admin/params.hpp"
 #include "stmfd/services.hpp"
 
 namespace stmfd {
+
+// Reads and checks "timeout_seconds". Throws a Refusal.
+std::chrono::seconds invitation_lifetime_in(const Params& params);
+proxy::InvitationToken new_token(const stmf::Node& node, const std::vector<base::Endpoint>& listen,
+                                 std::chrono::seconds lifetime);
 
 // The inviting node's side of a join. It listens until one node has joined, or the time is up. A node that is refused
 // does not use the invitation up, so that it can try again once the clashes are gone. join.hpp gives the messages.

@@ -6,7 +6,6 @@
 #include "base/net/socket_address.hpp"
 #include "base/random.hpp"
 #include "base/strings/input.hpp"
-#include "base/strings/text.hpp"
 
 namespace stmfd {
 
@@ -75,10 +74,6 @@ std::vector<proxy::Link> match_addresses(std::vector<base::Endpoint> own, const 
     return links;
 }
 
-std::string random_key() {
-    std::array<std::uint8_t, 32> key{};
-    base::fill_random(key);
-    return base::to_hex(key);
-}
+std::string random_key() { return base::random_hex(32); }
 
 }  // namespace stmfd

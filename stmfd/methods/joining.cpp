@@ -15,15 +15,7 @@ namespace {
 
 using base::Errc;
 
-constexpr std::uint64_t usual_invitation_seconds = 900;
-constexpr std::uint64_t max_invitation_seconds = 86400;
 constexpr std::size_t min_rotated_key_bytes = 32;
-
-void require_joined(const stmf::Node& node) {
-    if (node.is_joined()) return;
-    refuse(Errc::failed, "this node does not share its configuration with a peer; {}",
-           node.pairing().enabled ? "run `stmfadm merge-config` first" : "make a pair with invite and join");
-}
 
 // The message is one line, in which the clashes are apart by " | ".
 Json joined_or_refusal(const Call& call, const std::vector<std::string>& clashes) {
@@ -37,13 +29,10 @@ Json joined_or_refusal(const Call& call, const std::vector<std::string>& clashes
 }  // namespace
 
 Json invite(const Call& call) {
-    const std::uint64_t seconds = call.params.has("timeout_seconds")
-                                      ? call.params.number("timeout_seconds", max_invitation_seconds)
-                                      : usual_invitation_seconds;
-    if (seconds == 0) refuse(Errc::invalid_argument, "an invitation needs at least 1 second");
+    const std::chrono::seconds lifetime = invitation_lifetime_in(call.params);
     const std::vector<base::Endpoint> listen = listen_addresses_in(call.params);
-    const std::string token = Invitation::open(call.services, listen, std::chrono::seconds(seconds));
-    return {{"token", token}, {"listen", describe_addresses(listen)}, {"timeout_seconds", seconds}};
+    const std::string token = Invitation::open(call.services, listen, lifetime);
+    return {{"token", token}, {"listen", describe_addresses(listen)}, {"timeout_seconds", lifetime.count()}};
 }
 
 base::Task<Json> join(const Call& call) {

@@ -73,6 +73,13 @@ base::Task<Json> config_settle(const Call& call);
 base::Task<Json> key_rotate(const Call& call);
 base::Task<Json> key_switch(const Call& call);
 
+// witness.cpp
+Json witness_invite(const Call& call);
+base::Task<Json> witness_set(const Call& call);
+base::Task<Json> witness_unset(const Call& call);
+base::Task<Json> witness_check(const Call& call);
+base::Task<Json> witness_forget_pair(const Call& call);
+
 // maintenance.cpp
 base::Task<Json> maintenance_set(const Call& call);
 Json host_paths_list(const Call& call);

@@ -3,6 +3,7 @@
 #include "stmfd/methods/methods.hpp"
 #include "stmfd/status/problems.hpp"
 #include "stmfd/status/summary.hpp"
+#include "stmfd/witness/witness_status.hpp"
 
 namespace stmfd::methods {
 namespace {
@@ -108,7 +109,7 @@ Json status(const Call& call) {
         lus.back()["since"] = lu.since ? Json(*lu.since) : Json();
     }
     const std::vector<std::string> problems = find_problems(services);
-    return Json{{"ok", problems.empty()},
+    Json result{{"ok", problems.empty()},
                 {"node", services.config().pairing.node},
                 {"pair", describe_pair(services)},
                 {"fence", describe_fence(services.config().pairing.fence)},
@@ -120,6 +121,9 @@ Json status(const Call& call) {
                 {"targets", describe_targets(services)},
                 {"hosts", describe_hosts(services)},
                 {"problems", problems}};
+    if (services.config().witness) result["witness"] = describe_witness(services);
+    if (Json served = describe_served_pairs(services); !served.empty()) result["witness_of"] = std::move(served);
+    return result;
 }
 
 Json stats(const Call& call) {

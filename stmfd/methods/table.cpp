@@ -60,6 +60,12 @@ constexpr Method table[] = {
     {"door.close", door_close, logged, ""},
     {"door.post", door_post, unlogged, "packet"},
 
+    {"witness.invite", witness_invite, logged, "listen timeout_seconds"},
+    {"witness.set", witness_set, logged, "token"},
+    {"witness.unset", witness_unset, logged, ""},
+    {"witness.check", witness_check, unlogged, "settings", peer},
+    {"witness.forget_pair", witness_forget_pair, logged, "pair_id"},
+
     {"invite", invite, logged, "listen timeout_seconds"},
     {"join", join, logged, "listen token"},
     {"config.merge", config_merge, logged, ""},

@@ -6,6 +6,7 @@
 #include "stmfd/process/descriptors.hpp"
 #include "stmfd/status/clashes.hpp"
 #include "stmfd/status/pair_comparison.hpp"
+#include "stmfd/witness/witness_status.hpp"
 
 namespace stmfd {
 
@@ -46,6 +47,7 @@ std::vector<std::string> find_problems(const Services& services) {
     if (services.node.peer.is_in_maintenance()) {
         problems.emplace_back("the peer is in maintenance; when the work is done, run 'stmfadm maintenance off' there");
     }
+    std::ranges::move(witness_problems(services), std::back_inserter(problems));
     for (std::string& problem : portal_link_problems(services)) problems.push_back(std::move(problem));
     if (const auto shortage = descriptor_problem(services)) problems.push_back(*shortage);
     if (!services.iscsi.is_service_online())

@@ -57,6 +57,21 @@ constexpr std::string_view version_2 = R"({
   ["view:60254530000000000000000000000002:*:*", [0, 0]]]
 })";
 
+constexpr std::string_view version_3 = R"({
+ "version": 3, "instance": 6, "journal": 77,
+ "host_groups": [], "target_groups": [], "views": [], "ports": [], "lus": [],
+ "pairing": {"enabled": true, "node": 0, "peer_instance": 5, "peer_ports": [],
+  "link": {"listen": "192.0.2.1:3261", "peer": "192.0.2.2:3261", "key": "the present key"}},
+ "replica": {"clock": [2, 0], "forgotten": [0, 0], "unmerged": [], "withdrawn_luns": []},
+ "versions": [["volume:pool", [2, 0]], ["witness", [1, 0]]],
+ "volumes": [{"name": "pool", "id": "0123456789abcdef0123456789abcdef", "kind": "mirror", "folder": "/srv/pool",
+  "secret": "00112233445566778899aabbccddeeff",
+  "sides": [{"instance": 6, "device": "/dev/sdb", "address": "192.0.2.1:7788"},
+   {"instance": 5, "device": "/dev/sdc", "address": "192.0.2.2:7789"}]}],
+ "witness": {"id": "11111111111111111111111111111111", "addresses": ["192.0.2.9:3261"],
+  "key": "2222222222222222222222222222222222222222222222222222222222222222"}
+})";
+
 std::string sample_with(std::string_view from, std::string_view to) {
     std::string text(version_1);
     return text.replace(text.find(from), from.size(), to);
@@ -113,6 +128,28 @@ TEST(ConfigFile, ReadsVersion2AndWritesAllOfIt) {
     expect_joined_sample(decode_config(written)->config);
     // The last release must refuse the file, since it would drop the versions.
     EXPECT_NE(written.find(R"("version": 2)"), std::string::npos);
+}
+
+void expect_sample_with_volume(const Config& config) {
+    const volume::Definition pool{"pool",
+                                  "0123456789abcdef0123456789abcdef",
+                                  volume::Kind::mirror,
+                                  "/srv/pool",
+                                  {{{6, "/dev/sdb", {{"192.0.2.1", 7788}}}, {5, "/dev/sdc", {{"192.0.2.2", 7789}}}}},
+                                  "00112233445566778899aabbccddeeff"};
+    EXPECT_EQ(config.volumes, (std::map<std::string, volume::Definition>{{"pool", pool}}));
+    EXPECT_EQ(config.witness,
+              (volume::WitnessSettings{std::string(32, '1'), {{"192.0.2.9", 3261}}, std::string(64, '2')}));
+}
+
+TEST(ConfigFile, ReadsVersion3AndWritesAllOfIt) {
+    const auto config = decode_config(version_3);
+    ASSERT_TRUE(config) << config.error().message;
+    expect_sample_with_volume(config->config);
+    const std::string written = *encode_config(*config);
+    expect_sample_with_volume(decode_config(written)->config);
+    // The last release must refuse the file, since it would serve the volume's files as if both nodes could open them.
+    EXPECT_NE(written.find(R"("version": 3)"), std::string::npos);
 }
 
 TEST(ConfigFile, RefusesANewerVersion) {
