@@ -5,6 +5,7 @@
 #include "proxy/tls/tls_network.hpp"
 #include "stmf/environment.hpp"
 #include "stmf/fencing/fence_agent.hpp"
+#include "volume/helper_client.hpp"
 #include "witness/client.hpp"
 
 namespace stmf {
@@ -14,10 +15,12 @@ struct SystemEnvironment::Owned {
     std::unique_ptr<proxy::TlsNetwork> network;
     Environment environment;
     std::unique_ptr<witness::Client> witness;
+    std::unique_ptr<volume::HelperClient> helper;
 };
 
 SystemEnvironment::SystemEnvironment(base::EventLoop& control, const std::vector<base::EventLoop*>& data,
-                                     base::Workers& workers, const std::string& state_dir) {
+                                     base::Workers& workers, const std::string& state_dir,
+                                     const std::string& helper_socket) {
     const std::vector<base::Loop*> loops(data.begin(), data.end());
     auto storage = lu::rbd::with_images(lu::make_file_storage(workers, state_dir));
     auto network = std::make_unique<proxy::TlsNetwork>(control);
@@ -37,6 +40,9 @@ SystemEnvironment::SystemEnvironment(base::EventLoop& control, const std::vector
     owned_ = std::make_unique<Owned>(Owned{std::move(storage), std::move(network), std::move(environment)});
     owned_->witness = std::make_unique<witness::Client>(control);
     owned_->environment.witness = owned_->witness.get();
+    owned_->helper =
+        std::make_unique<volume::HelperClient>(control, helper_socket, volume::HelperClient::startable_program());
+    owned_->environment.helper = owned_->helper.get();
 }
 
 SystemEnvironment::~SystemEnvironment() = default;

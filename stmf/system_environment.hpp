@@ -21,7 +21,7 @@ struct Environment;
 class SystemEnvironment {
 public:
     SystemEnvironment(base::EventLoop& control, const std::vector<base::EventLoop*>& data, base::Workers& workers,
-                      const std::string& state_dir);
+                      const std::string& state_dir, const std::string& helper_socket);
     ~SystemEnvironment();
 
     const Environment& environment() const;

@@ -5,7 +5,7 @@ twinstar_folder(stmfd MAY_INCLUDE target stmf witness proxy alua lu volume scsi 
 
 # The linker keeps the first copy of each template, which should be an optimised one: a takeover is mostly JSON.
 add_executable(stmfd main.cpp $<TARGET_OBJECTS:twinstar_lu> $<TARGET_OBJECTS:twinstar_stmf>)
-twinstar_may_include(stmfd stmfd base)
+twinstar_may_include(stmfd stmfd volume base)
 target_compile_definitions(stmfd PRIVATE TWINSTAR_VERSION="${PROJECT_VERSION}")
 target_link_libraries(stmfd PRIVATE twinstar_stmfd CLI11::CLI11)
 

@@ -84,7 +84,7 @@ public:
           store_(
               state.config, [&state](const stmf::Config& config) { return state.files.save(config); }, loops_.control,
               workers_),
-          system_(loops_.control, loops_.data, workers_, state.path),
+          system_(loops_.control, loops_.data, workers_, state.path, options.helper_socket),
           node_(system_.environment(), store_),
           server_(node_, loops_.control, loops_.data),
           iscsi_(node_, server_, workers_, options.listen),

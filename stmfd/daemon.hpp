@@ -10,6 +10,7 @@ struct Options {
     std::string state_dir;
     base::Endpoint listen;
     std::optional<base::Endpoint> metrics;
+    std::string helper_socket;
 };
 
 // Serves until SIGTERM or SIGINT, and ends the process.

@@ -4,6 +4,7 @@
 
 #include "base/net/admin_socket.hpp"
 #include "stmfd/daemon.hpp"
+#include "volume/helper_protocol.hpp"
 
 namespace {
 
@@ -14,7 +15,7 @@ base::Endpoint endpoint_of(const std::string& flag, const std::string& text, std
 }
 
 int run(int argc, char** argv) {
-    stmfd::Options options{.state_dir = base::default_state_dir()};
+    stmfd::Options options{.state_dir = base::default_state_dir(), .helper_socket = volume::default_helper_socket};
     std::string listen = "0.0.0.0:3260";
     std::string metrics;
 
@@ -26,6 +27,8 @@ int run(int argc, char** argv) {
     app.add_option("--listen", listen, "The portal of targets that have no portal group (0.0.0.0:3260)")
         ->type_name("ADDR:PORT");
     app.add_option("--metrics", metrics, "Serve Prometheus metrics at /metrics here")->type_name("ADDR:PORT");
+    app.add_option("--helper-socket", options.helper_socket, "Reach stmfvold here (/run/stmfvold/socket)")
+        ->type_name("PATH");
     app.set_version_flag("-V,--version", "stmfd " TWINSTAR_VERSION);
     try {
         app.parse(argc, argv);

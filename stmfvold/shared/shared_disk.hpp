@@ -1,0 +1,44 @@
+#pragma once
+
+#include <functional>
+
+#include "stmfvold/record.hpp"
+#include "stmfvold/shared/scsi_disk.hpp"
+#include "stmfvold/storage.hpp"
+
+namespace stmfvold::shared {
+
+// One disk that both nodes reach. Its reservation says which of them may write.
+class SharedDisk final : public Storage {
+public:
+    explicit SharedDisk(const Record& record);
+
+    // Returns the disk's WWID. It fails unless a reservation on this device can keep two nodes apart.
+    static std::string identify(const BlockDevice& disk);
+    static bool is_reserved(const BlockDevice& disk);
+
+    std::optional<BlockDevice> find_disk() const override;
+    std::string device() const override { return disk().path(); }
+    void inspect(volume::State& state) const override;
+    void start() const override {}
+    void remove(bool wipes) const override;
+    void acquire_blank() const override;
+    void acquire(volume::Permit permit, std::uint64_t resyncs) const override;
+    void release() const override;
+    void abandon() const override {}
+    void grow() const override;
+
+    void challenge() const;
+    void defend() const;
+
+private:
+    BlockDevice disk() const;
+    void change(const std::function<void(const ScsiDisk&)>& commands) const;
+    void take_reservation(const ScsiDisk& scsi, volume::Permit permit) const;
+    void unregister(const ScsiDisk& scsi) const;
+
+    const Record& record_;
+    const std::uint64_t key_;
+};
+
+}  // namespace stmfvold::shared

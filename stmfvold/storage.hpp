@@ -1,0 +1,38 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "stmfvold/system/block_device.hpp"
+#include "volume/helper.hpp"
+
+namespace stmfvold {
+
+// What is under a volume's file system, and keeps the other node from writing to it. An object serves one request and
+// remembers nothing, so a restart of the helper loses nothing.
+class Storage {
+public:
+    virtual ~Storage() = default;
+
+    // Returns this node's disk, if it is there and is the very one that was recorded.
+    virtual std::optional<BlockDevice> find_disk() const = 0;
+    // Returns the device that holds the file system.
+    virtual std::string device() const = 0;
+    // Fills in the storage's part of the state.
+    virtual void inspect(volume::State& state) const = 0;
+
+    virtual void start() const = 0;
+    // The storage must not be in use. With `wipes`, its disk is then blank.
+    virtual void remove(bool wipes) const = 0;
+
+    // These two let this node write. The first fails if the storage could hold any data.
+    virtual void acquire_blank() const = 0;
+    virtual void acquire(volume::Permit permit, std::uint64_t resyncs) const = 0;
+    // The file system must be unmounted.
+    virtual void release() const = 0;
+    // Ends I/O that is stuck, as far as the storage can.
+    virtual void abandon() const = 0;
+    virtual void grow() const = 0;
+};
+
+}  // namespace stmfvold

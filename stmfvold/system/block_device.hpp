@@ -1,0 +1,52 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+
+namespace stmfvold {
+
+// A block device, known by the kernel's name for it. So nothing that a client has written goes any further.
+class BlockDevice {
+public:
+    static std::optional<BlockDevice> at(const std::string& path);
+
+    const std::string& name() const { return name_; }
+    std::string path() const;
+    // Returns a path that leads to this device after a reboot too, if udev has made one.
+    std::string lasting_path() const;
+    // Returns the first line of a file in the device's folder in /sys.
+    std::string attribute(const std::string& file) const;
+    std::uint64_t bytes() const;
+
+    // Says what keeps the device, as in "is mounted at /srv", or returns an empty string.
+    std::string claim() const;
+    // Says what is on the device, as in "holds a gpt partition table", or returns an empty string.
+    std::string contents() const;
+    // Returns the 32 digits of the UUID of the XFS on the device, or an empty string.
+    std::string xfs_id() const;
+    // Erases every signature. It fails if the device is claimed.
+    void wipe() const;
+
+    bool operator==(const BlockDevice&) const = default;
+
+private:
+    explicit BlockDevice(std::string name) : name_(std::move(name)) {}
+
+    std::string name_;
+};
+
+// Puts what `blkid -p -o export` has printed into the words of BlockDevice::contents().
+std::string describe_signatures(std::string_view blkid_output);
+
+struct XfsSuperblock {
+    std::string id;
+    std::uint64_t bytes = 0;
+};
+
+// These two may block, so they are for a child. The first reads past the cache.
+std::optional<XfsSuperblock> read_xfs_superblock(const std::string& device);
+bool is_claimed(const std::string& device);
+
+}  // namespace stmfvold
