@@ -5,7 +5,7 @@
 _twinstar_names() {
     local stmfadm=$1 kind=$2
     shift 2
-    "$stmfadm" "list-$kind" "$@" 2>/dev/null | sed 's/^[^:]*: //'
+    "$stmfadm" "list-$kind" "$@" 2>/dev/null | sed '/^ /d; s/^[^:]*: //'
 }
 
 _twinstar() {
@@ -38,9 +38,10 @@ _twinstar() {
                 *'-view -l' | *' --lu-name') kind=lu ;;
                 'delete-hg '* | 'list-hg '*) kind=hg ;;
                 'delete-tg '* | 'list-tg '*) kind=tg ;;
-                *' --node') choices=$'0\n1' ;;
+                *' --node' | *' --discard-node') choices=$'0\n1' ;;
                 'maintenance '*) choices=$'on\noff' ;;
                 create-*) ;;
+                *' --volume' | *'-volume '* | 'replace-disk replace-disk' | 'replace-disk '[01]) kind=volume ;;
                 *'-target '[!-]* | *'-target -'[fv] | *'-tg-member '*) kind=target ;;
                 *) [[ ${usage##* } != *GUID* ]] || kind=lu ;;
             esac

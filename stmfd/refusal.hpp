@@ -5,6 +5,7 @@
 #include <exception>
 #include <type_traits>
 
+#include "base/async/task.hpp"
 #include "base/result.hpp"
 
 namespace stmfd {
@@ -38,6 +39,17 @@ base::Result<void> attempt(const Work& work) {
         return {};
     } catch (const Refusal& refusal) {
         return refusal.error;
+    }
+}
+
+// Does the same for a task, whose value is dropped.
+template <class T>
+base::Task<base::Result<void>> outcome_of(base::Task<T> task) {
+    try {
+        co_await task;
+        co_return {};
+    } catch (const Refusal& refusal) {
+        co_return refusal.error;
     }
 }
 

@@ -66,3 +66,45 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "One in 100 {{ $labels.op }}s of LU {{ $labels.lu }} takes over 0.5 s on {{ $labels.instance }}"
+
+      - alert: TwinstarVolumeUnowned
+        expr: max by (volume, id) (twinstar_volume_active) == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "Volume {{ $labels.volume }} is active on no node; 'stmfadm list-volume' says why"
+
+      - alert: TwinstarVolumeSplitBrain
+        expr: max by (volume, id) (twinstar_volume_split_brain) == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "Both copies of volume {{ $labels.volume }} have changed; see 'stmfadm resync-volume --help'"
+
+      - alert: TwinstarVolumeDiskFailed
+        # A node that rejoins is without its disk for a moment.
+        expr: max by (volume, id, node) (twinstar_volume_disk_state{state="missing"}) == 1
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "Node {{ $labels.node }} has no disk for volume {{ $labels.volume }}; run 'stmfadm replace-disk'"
+
+      - alert: TwinstarVolumeUnprotected
+        expr: twinstar_volume_protected == 0 and ignoring (volume, id) twinstar_peer_connected == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Volume {{ $labels.volume }} would not survive the loss of a machine; 'stmfadm list-volume' says why"
+
+      - alert: TwinstarVolumeFilling
+        expr: twinstar_volume_free_bytes / twinstar_volume_size_bytes < 0.1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Volume {{ $labels.volume }} has under 10% free, and hosts' writes fail once it is full"
+
+      - alert: TwinstarWitnessDown
+        expr: twinstar_witness_up == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot use its witness, so its mirrors would stop if a machine failed"

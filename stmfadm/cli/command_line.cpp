@@ -96,6 +96,9 @@ void check_arguments(const Subcommand& subcommand, const Invocation& invocation)
         throw UsageError(fmt::format("{} requires an operand", subcommand.name));
     }
     const auto most = static_cast<std::size_t>(1 + std::count(shape.begin(), shape.end(), ' '));
+    if (!shape.empty() && shape.find('[') == std::string_view::npos && count < most) {
+        throw UsageError(fmt::format("{} requires {}", subcommand.name, shape));
+    }
     if (shape.find("...") == std::string_view::npos && count > most) {
         throw UsageError(fmt::format("{} accepts only {}", subcommand.name, most == 1 ? "a single operand" : shape));
     }

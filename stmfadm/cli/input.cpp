@@ -128,6 +128,15 @@ std::optional<std::string> chap_secret(const Invocation& invocation) {
     return checked_secret(lines.empty() ? "" : lines[0], *path + ", line 1");
 }
 
+std::optional<std::string> property(const Json& properties, std::string_view name) {
+    std::optional<std::string> found;
+    for (const auto& [key, value] : properties.items()) {
+        if (base::lower_case(base::trimmed(key)) != name) continue;
+        found = value.is_string() ? value.get<std::string>() : value.dump();
+    }
+    return found;
+}
+
 Json lu_properties(const Invocation& invocation) {
     Json properties = Json::object();
     for (const std::string& given : invocation.values("lu-prop")) {

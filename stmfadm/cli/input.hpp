@@ -25,5 +25,7 @@ std::string prompt_for_secret();
 
 // Collects every -p name=value option, and the size option, as the daemon's properties.
 Json lu_properties(const Invocation& invocation);
+// Finds one of those properties. Their names are compared without regard to case.
+std::optional<std::string> property(const Json& properties, std::string_view name);
 
 }  // namespace stmfadm

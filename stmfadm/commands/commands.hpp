@@ -62,6 +62,14 @@ int merge_config(Invocation& invocation);
 int rotate_key(Invocation& invocation);
 int settle(Invocation& invocation);
 
+// These are defined in volumes.cpp.
+int create_volume(Invocation& invocation);
+int list_volume(Invocation& invocation);
+int delete_volume(Invocation& invocation);
+int grow_volume(Invocation& invocation);
+int replace_disk(Invocation& invocation);
+int resync_volume(Invocation& invocation);
+
 // These are defined in witness.cpp.
 int set_witness(Invocation& invocation);
 int unset_witness(Invocation& invocation);
@@ -90,8 +98,14 @@ int stats(Invocation& invocation);
 Json make_lu(Invocation& invocation);
 // Returns the LU's access state as COMSTAR prints it, such as "Active" or "Standby->Active".
 std::string access_state(const Json& lu);
-// These print the parts of `status` about the pair's witness, and about this node as one.
-void print_witness(const Json& witness);
+// Carries out `takeover --volume`, and returns the daemon's answer.
+Json take_over_volume(Invocation& invocation);
+// Checks the name of a disk, and returns the path that it has in that volume.
+std::string path_in_volume(Invocation& invocation, const std::string& volume, const std::string& disk);
+// Returns the witness's addresses, and whether it is up.
+std::string witness_state(const Json& witness);
+// These print parts of `status`.
+void print_volume_table(const Json& volumes);
 void print_served_pairs(const Json& pairs);
 
 }  // namespace stmfadm

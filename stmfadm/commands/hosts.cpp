@@ -147,11 +147,14 @@ bool is_open_to_network(const Json& target) {
 }  // namespace
 
 int share(Invocation& invocation) {
-    const std::string path = absolute_path(invocation.operands[0]);
+    const std::string& operand = invocation.operands[0];
+    const std::optional<std::string> volume = invocation.value("volume");
+    const std::string path = volume ? path_in_volume(invocation, *volume, operand) : absolute_path(operand);
     const std::vector<std::string> hosts = invocation.values("host");
     const bool chap = invocation.has("chap") || invocation.has("chap-secret-file");
     if (chap && hosts.empty()) fail(base::Errc::invalid_argument, "CHAP secrets belong to hosts; add --host IQN");
     Json params{{"path", path}, {"properties", lu_properties(invocation)}, {"hosts", hosts}, {"chap", chap}};
+    if (volume && !property(params.at("properties"), "alias")) params["properties"]["alias"] = operand;
     check_new_store(invocation, path, params.at("properties"), WarningMode::refuse_images);
     if (const auto secret = chap_secret(invocation)) {
         params["chap_secret"] = *secret;
@@ -161,6 +164,10 @@ int share(Invocation& invocation) {
 
     const Json shared = invocation.call("share", params);
     for (const std::string& host : hosts) warn_of_odd_name(invocation, host);
+    if (invocation.has("json")) {
+        print_json(shared);
+        return 0;
+    }
     if (shared.at("origin") != "known")
         fmt::print("Logical unit {}: {}\n", text(shared, "origin"), text(shared, "guid"));
     fmt::print("Shared {} as LUN {}\n", base::printable(path), text(shared, "lun"));

@@ -138,12 +138,18 @@ int standby_lu(Invocation& invocation) {
 }
 
 int takeover(Invocation& invocation) {
+    if (invocation.has("volume")) {
+        const Json volume = take_over_volume(invocation);
+        if (invocation.has("json")) print_json(volume);
+        return 0;
+    }
     Json params{{"guids", invocation.operands}, {"force", invocation.has("force")}};
     // "unattended" is sent only when set, because a daemon that has not been restarted since an upgrade refuses
     // parameters that it does not know.
     if (invocation.has("unattended")) params["unattended"] = true;
     if (const auto node = invocation.value("node")) params["node"] = number_in(*node, "--node", 0, 1);
     invocation.call("takeover", params);
+    if (invocation.has("json")) print_json(Json::object());
     return 0;
 }
 

@@ -15,7 +15,23 @@ namespace {
 
 using Table = std::vector<std::vector<std::string>>;
 
-std::string_view without_fence(const Json& lus) {
+// A mirror needs a fence agent only if there is no witness, and a shared disk never does.
+bool volumes_need_no_fence(const Json& status) {
+    const Json volumes = status.value("volumes", Json::array());
+    const auto is_in_volume = [&](const Json& lu) {
+        const auto holds_it = [&](const Json& volume) {
+            return text(lu, "path").starts_with(text(volume, "folder") + "/");
+        };
+        return std::ranges::any_of(volumes, holds_it);
+    };
+    const auto is_shared = [](const Json& volume) { return volume.at("kind") == "shared"; };
+    return !volumes.empty() && std::ranges::all_of(status.at("lus"), is_in_volume) &&
+           (status.contains("witness") || std::ranges::all_of(volumes, is_shared));
+}
+
+std::string_view without_fence(const Json& status) {
+    if (volumes_need_no_fence(status)) return "none; the volumes do without one";
+    const Json& lus = status.at("lus");
     const auto images =
         std::count_if(lus.begin(), lus.end(), [](const Json& lu) { return base::names_image(text(lu, "path")); });
     if (images == 0) return "none; a peer that hangs is not replaced ('stmfadm set-fence')";
@@ -37,7 +53,7 @@ void print_node(const Json& status) {
         fmt::print("Link:   {} to {}, {}\n", text(link, "listen"), text(link, "peer"),
                    link.at("up") == true ? "up" : "down");
     }
-    if (status.contains("witness")) print_witness(status.at("witness"));
+    if (status.contains("witness")) fmt::print("Witness: {}\n", witness_state(status.at("witness")));
     if (status.value("maintenance", false)) fmt::print("Maintenance: this node; it takes no disk\n");
     if (status.value("peer_maintenance", false)) fmt::print("Maintenance: the peer; it takes no disk\n");
     if (!status.value("automatic_takeover", true)) {
@@ -46,7 +62,7 @@ void print_node(const Json& status) {
         return;
     }
     const Json& fence = status.at("fence");
-    fmt::print("Fence:  {}\n", fence.is_null() ? std::string(without_fence(status.at("lus")))
+    fmt::print("Fence:  {}\n", fence.is_null() ? std::string(without_fence(status))
                                                : fmt::format("{}, within {} s", text(fence, "program"),
                                                              text(fence, "timeout_seconds")));
 }
@@ -177,6 +193,10 @@ int status(Invocation& invocation) {
         if (status.contains("witness_of")) {
             fmt::print("\n");
             print_served_pairs(status.at("witness_of"));
+        }
+        if (status.contains("volumes")) {
+            fmt::print("\n");
+            print_volume_table(status.at("volumes"));
         }
         print_section(lu_table(status), "No logical units; 'stmfadm share -s SIZE FILE' makes one.");
         print_section(target_table(status), "No targets.");

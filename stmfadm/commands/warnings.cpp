@@ -8,6 +8,7 @@
 #include "base/strings/image_name.hpp"
 #include "base/strings/input.hpp"
 #include "base/strings/text.hpp"
+#include "stmfadm/cli/input.hpp"
 #include "stmfadm/cli/output.hpp"
 
 namespace stmfadm {
@@ -35,16 +36,6 @@ Json ask_daemon(Invocation& invocation, std::string_view method, const Json& par
     } catch (const Failure&) {
         return {};
     }
-}
-
-// Property names are compared without regard to case.
-std::optional<std::string> property(const Json& properties, std::string_view name) {
-    std::optional<std::string> found;
-    for (const auto& [key, value] : properties.items()) {
-        if (base::lower_case(base::trimmed(key)) != name) continue;
-        found = value.is_string() ? value.get<std::string>() : value.dump();
-    }
-    return found;
 }
 
 // Says why the store's bytes should not be served as they are, and what to do. Returns an empty string for a raw disk.

@@ -23,8 +23,8 @@ int forget_pair(Invocation& invocation) {
                   fmt::format("This node is no longer the witness of {}.", text(answer, "pair_id")));
 }
 
-void print_witness(const Json& witness) {
-    fmt::print("Witness: {}, {}\n", joined(witness.at("addresses"), " and "), witness.at("up") == true ? "up" : "down");
+std::string witness_state(const Json& witness) {
+    return fmt::format("{}, {}", joined(witness.at("addresses"), " and "), witness.at("up") == true ? "up" : "down");
 }
 
 void print_served_pairs(const Json& pairs) {

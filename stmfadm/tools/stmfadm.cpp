@@ -10,14 +10,17 @@ constexpr Option property{'p', "lu-prop", "NAME=VALUE"};
 constexpr Option size{'s', "size", "SIZE"};
 constexpr Option lu_name{'l', "lu-name", "GUID", true};
 constexpr Option listen{0, "listen", "ADDR:PORT", true};
+constexpr Option volume{0, "volume", "NAME"};
 constexpr Option group{'g', "group-name", "GROUP", true};
 
 // clang-format off
 Tool tool() {
     return {"stmfadm", {
-        {"share", share, {size, property, {0, "host", "IQN"}, {0, "chap"}, {0, "chap-secret-file", "FILE"}}, "FILE",
+        {"share", share, {size, property, {0, "host", "IQN"}, {0, "chap"}, {0, "chap-secret-file", "FILE"},
+                          volume, json}, "FILE",
          "Serve a file as a disk, and print how hosts log in\n"
          "-s makes the file if it is missing. --host, which may be repeated, hides the disk from other hosts.\n"
+         "With --volume, FILE is the name of a disk in that volume, and becomes its alias.\n"
          "FILE may be a Ceph image: rbd:POOL[/NAMESPACE]/IMAGE[:id=USER][:conf=FILE].\n"
          "In a pair that was made with pair, run the same line on both nodes."},
         {"status", status, {json}, "", "Show the peer, the disks, the hosts and whatever is wrong\n"
@@ -48,8 +51,9 @@ Tool tool() {
          "Make this node one of a pair in which each has its own settings\nFILE is made if it is missing. Both nodes need the same one."},
         {"unpair", unpair, {force}, "", "Leave the pair, keeping the disks that are active here\n"
          "--force also keeps those that the other node may be taking over. If it is, data is lost."},
-        {"takeover", takeover, {{0, "node", "0|1"}, force, {0, "unattended"}}, "[GUID...]",
+        {"takeover", takeover, {{0, "node", "0|1"}, force, {0, "unattended"}, volume, json}, "[GUID...]",
          "Make these disks, or all, active here or on that node\n"
+         "--volume moves that volume instead, with all its disks.\n"
          "--force does without proof that the other node has stopped writing. If it has not, data is lost.\n"
          "--unattended is for programs: it leaves a disk that has lost writes or a changed file, even with --force."},
         {"set-takeover", set_takeover, {}, "automatic|manual", "Say whether this node takes disks by itself\n"
@@ -65,6 +69,21 @@ Tool tool() {
          "--test has stmfd ask the agent for the peer's status instead. It fences nobody and saves nothing."},
         {"unset-fence", unset_fence, {}, "", "Forget the fence agent"},
 
+        {"create-volume", create_volume,
+         {{0, "mirror", "DEVICE"}, {0, "shared", "DEVICE"}, {0, "peer-device", "DEVICE"}, json}, "NAME",
+         "Make a volume, whose disks survive the loss of a machine\n"
+         "--mirror takes a blank disk in each node, and --shared one blank disk that both nodes reach.\n"
+         "--peer-device names the disk on the other node, if it has another name there."},
+        {"list-volume", list_volume, {json}, "[NAME]", "Show where volumes are, their space and their disks"},
+        {"grow-volume", grow_volume, {json}, "NAME", "Make a volume as large as its devices have become"},
+        {"replace-disk", replace_disk, {{0, "node", "0|1"}, json}, "NAME DEVICE",
+         "Give a volume a disk on this node or that one\n"
+         "DEVICE replaces a mirror's failed disk, or is the first on a node that has replaced a dead one."},
+        {"resync-volume", resync_volume, {{0, "discard-node", "0|1", true}, json}, "NAME",
+         "End a mirror's split brain\n"
+         "What was written on that node since the copies parted is lost."},
+        {"delete-volume", delete_volume, {force, json}, "NAME", "Delete a volume, and wipe its devices\n"
+         "It must hold no logical unit. --force destroys any other files in it."},
         {"set-witness", set_witness, {json}, "[TOKEN]", "Make the node that printed TOKEN this pair's witness\n"
          "Without TOKEN, or with -, it is read from standard input."},
         {"unset-witness", unset_witness, {json}, "", "Do without the pair's witness"},

@@ -4,6 +4,7 @@
 #include "stmfd/operations/apply_plan.hpp"
 #include "stmfd/operations/portal_sections.hpp"
 #include "stmfd/parsing/lu_properties.hpp"
+#include "stmfd/volumes/exported_volumes.hpp"
 
 namespace stmfd::methods {
 namespace {
@@ -22,6 +23,7 @@ Json config_export(const Call& call) {
     all["target_groups"] = describe_groups(config.target_groups);
     all["views"] = describe_views(config);
     for (Json& view : all["views"]) view.erase("entry");
+    if (!config.volumes.empty()) all["volumes"] = export_volumes(config);
     all["lus"] = Json::array();
     for (const stmf::LuStatus& lu : stmf::lu_statuses(call.services.node)) {
         all["lus"].push_back({{"path", lu.record->path}, {"properties", property_texts(*lu.record)}});
@@ -35,7 +37,9 @@ base::Task<Json> config_apply(const Call& call) {
     if (wanted.number("version", UINT32_MAX) != export_version) {
         refuse(Errc::newer_format, "this stmfd applies only \"version\": {}", export_version);
     }
-    wanted.allow_only("version lus views host_groups target_groups targets portal_groups initiators defaults nodes");
+    wanted.allow_only(
+        "version lus views host_groups target_groups targets portal_groups initiators defaults nodes volumes");
+    check_volumes_exist(call.services.config(), wanted);
     ApplyPlan plan(call.services, *call.caller, wanted, prune);
     if (!call.params.flag("dry_run")) must(co_await plan.run());
     co_return Json::object({{"changes", plan.changes()}});

@@ -13,6 +13,7 @@
 #include "stmfd/parsing/lu_properties.hpp"
 #include "stmfd/parsing/names.hpp"
 #include "stmfd/status/problems.hpp"
+#include "stmfd/volumes/lookup.hpp"
 
 namespace stmfd::methods {
 namespace {
@@ -45,10 +46,19 @@ bool was_for_peer(const Call& call, const base::Result<void>& outcome) {
     return !outcome && outcome.error().code == Errc::standby && can_forward(call);
 }
 
+// The peer may have this node look into a store only where the peer cannot: in a volume.
+base::Task<bool> is_store_for_peer(const Call& call, const std::string& path) {
+    if (call.caller->is_on_peer && !call.services.node.volumes.holding(path)) {
+        refuse(Errc::permission, "{} is in no volume of this node; run the command here", path);
+    }
+    return is_path_in_peers_volume(call);
+}
+
 }  // namespace
 
 base::Task<Json> lu_create(const Call& call) {
-    if (adds_lus_on_peer(call)) co_return co_await forward_to_peer(call);
+    const bool runs_on_peer = co_await is_new_lu_for_peer(call);
+    if (runs_on_peer) co_return co_await forward_to_peer(call);
     const std::string path = call.params.text("path");
     const stmf::NewLu wanted = describe_new_lu(path, call.params.texts_by_name("properties"));
     co_return guid_result(co_await stmf::create_lu(call.services.node, wanted), path);
@@ -56,6 +66,8 @@ base::Task<Json> lu_create(const Call& call) {
 
 base::Task<Json> lu_import(const Call& call) {
     const std::string path = absolute_path(call.params, Errc::meta_file);
+    const bool runs_on_peer = co_await is_store_for_peer(call, path);
+    if (runs_on_peer) co_return co_await forward_to_peer(call);
     co_return guid_result(co_await stmf::import_lu(call.services.node, path, call.params.flag("force")), path);
 }
 
@@ -135,6 +147,8 @@ Json lu_list(const Call& call) {
 
 base::Task<Json> store_inspect(const Call& call) {
     const std::string path = absolute_path(call.params, Errc::data_file);
+    const bool runs_on_peer = co_await is_store_for_peer(call, path);
+    if (runs_on_peer) co_return co_await forward_to_peer(call);
     const stmf::InspectedStore found = must(co_await stmf::inspect_store(call.services.node, path));
     Json lu;
     if (const auto& record = found.record) {

@@ -73,6 +73,16 @@ base::Task<Json> config_settle(const Call& call);
 base::Task<Json> key_rotate(const Call& call);
 base::Task<Json> key_switch(const Call& call);
 
+// volumes.cpp
+base::Task<Json> volume_create(const Call& call);
+base::Task<Json> volume_delete(const Call& call);
+Json volume_list(const Call& call);
+base::Task<Json> volume_takeover(const Call& call);
+base::Task<Json> volume_grow(const Call& call);
+base::Task<Json> volume_replace_disk(const Call& call);
+base::Task<Json> volume_resync(const Call& call);
+base::Task<Json> volume_call_helper(const Call& call);
+
 // witness.cpp
 Json witness_invite(const Call& call);
 base::Task<Json> witness_set(const Call& call);

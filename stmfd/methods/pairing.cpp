@@ -96,6 +96,13 @@ base::Task<Json> pair(const Call& call) {
 }
 
 base::Task<Json> unpair(const Call& call) {
+    if (const auto& volumes = call.services.config().volumes; !volumes.empty()) {
+        refuse(Errc::busy,
+               "volume {} needs both nodes; to replace the peer use invite and join, and otherwise move the volume's "
+               "data away and run delete-volume first",
+               volumes.begin()->first);
+    }
+    if (call.services.is_provisioning) refuse(Errc::busy, "a volume is being changed; try again when that has ended");
     return null_or_refusal(stmf::unpair(call.services.node, call.params.flag("force")));
 }
 

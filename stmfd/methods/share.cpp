@@ -5,6 +5,7 @@
 #include "stmfd/admin/peer_calls.hpp"
 #include "stmfd/methods/methods.hpp"
 #include "stmfd/parsing/names.hpp"
+#include "stmfd/volumes/lookup.hpp"
 
 namespace stmfd::methods {
 namespace {
@@ -55,7 +56,8 @@ Json describe_share(const Services& services, const SharedLu& shared) {
 }  // namespace
 
 base::Task<Json> share(const Call& call) {
-    if (adds_lus_on_peer(call)) co_return co_await forward_to_peer(call);
+    const bool is_for_peer = co_await is_new_lu_for_peer(call);
+    if (is_for_peer) co_return co_await forward_to_peer(call);
     const ShareRequest request = share_request_in(call.params);
     const SharedLu shared = must(co_await share_lu(call.services, request));
     // The answer names the peer's portals, which a new target has only once the peer has it.

@@ -3,6 +3,7 @@
 #include "stmfd/methods/methods.hpp"
 #include "stmfd/status/problems.hpp"
 #include "stmfd/status/summary.hpp"
+#include "stmfd/volumes/volume_status.hpp"
 #include "stmfd/witness/witness_status.hpp"
 
 namespace stmfd::methods {
@@ -121,6 +122,7 @@ Json status(const Call& call) {
                 {"targets", describe_targets(services)},
                 {"hosts", describe_hosts(services)},
                 {"problems", problems}};
+    if (Json volumes = describe_volumes(services); !volumes.empty()) result["volumes"] = std::move(volumes);
     if (services.config().witness) result["witness"] = describe_witness(services);
     if (Json served = describe_served_pairs(services); !served.empty()) result["witness_of"] = std::move(served);
     return result;

@@ -11,13 +11,13 @@ using enum Method::Callers;
 
 constexpr Method table[] = {
     {"lu.create", lu_create, logged, "path properties", admins_and_peer},
-    {"lu.import", lu_import, logged, "path force"},
+    {"lu.import", lu_import, logged, "path force", admins_and_peer},
     {"lu.modify", lu_modify, logged, "guid path properties", admins_and_peer},
     {"lu.delete", lu_delete, logged, "guid keep_views", admins_and_peer},
     {"lu.set_online", lu_set_online, logged, "guid online", admins_and_peer},
     {"lu.standby", lu_standby, logged, "guid", admins_and_peer},
     {"lu.list", lu_list, unlogged, "guid"},
-    {"store.inspect", store_inspect, unlogged, "path"},
+    {"store.inspect", store_inspect, unlogged, "path", admins_and_peer},
 
     {"view.add", view_add, logged, "guid host_group target_group lun"},
     {"view.check", view_check, unlogged, "host_group target_group lun"},
@@ -60,6 +60,14 @@ constexpr Method table[] = {
     {"door.close", door_close, logged, ""},
     {"door.post", door_post, unlogged, "packet"},
 
+    {"volume.create", volume_create, logged, "name kind device peer_device"},
+    {"volume.delete", volume_delete, logged, "name force", admins_and_peer},
+    {"volume.list", volume_list, unlogged, "name"},
+    {"volume.takeover", volume_takeover, logged, "name node force", admins_and_peer},
+    {"volume.grow", volume_grow, logged, "name", admins_and_peer},
+    {"volume.replace_disk", volume_replace_disk, logged, "name node device"},
+    {"volume.resync", volume_resync, logged, "name discard_node", admins_and_peer},
+    {"volume.call_helper", volume_call_helper, unlogged, "request", peer},
     {"witness.invite", witness_invite, logged, "listen timeout_seconds"},
     {"witness.set", witness_set, logged, "token"},
     {"witness.unset", witness_unset, logged, ""},

@@ -2,6 +2,8 @@
 
 #include "stmfd/refusal.hpp"
 #include "stmfd/status/problems.hpp"
+#include "stmfd/volumes/volume_status.hpp"
+#include "stmfd/witness/witness_status.hpp"
 
 namespace stmfd {
 namespace {
@@ -91,6 +93,52 @@ void add_traffic(Page& page, const std::vector<stmf::LuTraffic>& traffic) {
     });
 }
 
+// The id tells apart the volumes of different pairs that have the same name.
+std::string labels_of(const stmf::VolumeStatus& volume) {
+    return label("volume", volume.definition.name) + "," + label("id", volume.definition.id);
+}
+
+template <class Value>
+void add_volume_gauge(Page& page, const std::vector<stmf::VolumeStatus>& volumes, std::string_view name,
+                      std::string_view help, Value value_of) {
+    if (!volumes.empty()) page.family(name, "gauge", help);
+    for (const stmf::VolumeStatus& volume : volumes) page.sample(labels_of(volume), value_of(volume));
+}
+
+void add_volumes(Page& page, std::vector<stmf::VolumeStatus> volumes, std::uint8_t node) {
+    add_volume_gauge(page, volumes, "volume_active", "1 if the volume is active on this node.",
+                     [node](const auto& volume) { return volume.owner == node; });
+    add_volume_gauge(page, volumes, "volume_protected", "1 if the volume would survive the loss of either machine.",
+                     [](const auto& volume) { return volume.unprotected.empty(); });
+    std::erase_if(volumes, [node](const auto& volume) { return volume.owner != node || volume.size_bytes == 0; });
+    add_volume_gauge(page, volumes, "volume_size_bytes", "The size of its file system.",
+                     [](const auto& volume) { return volume.size_bytes; });
+    add_volume_gauge(page, volumes, "volume_free_bytes", "The free space in its file system.",
+                     [](const auto& volume) { return volume.free_bytes; });
+}
+
+void add_mirrors(Page& page, std::vector<stmf::VolumeStatus> volumes) {
+    std::erase_if(volumes, [](const auto& volume) { return volume.definition.kind != volume::Kind::mirror; });
+    if (volumes.empty()) return;
+    add_volume_gauge(page, volumes, "volume_connected", "1 while the two copies of a mirror are connected.",
+                     [](const auto& volume) { return volume.is_connected; });
+    add_volume_gauge(page, volumes, "volume_split_brain", "1 if both copies of a mirror have changed.",
+                     [](const auto& volume) { return volume.has_split_brain; });
+    page.family("volume_disk_state", "gauge", "1 for the state of that node's copy of a mirror.");
+    for (const stmf::VolumeStatus& volume : volumes) {
+        for (std::size_t node = 0; node < volume.disks.size(); ++node) {
+            const std::string_view present = disk_state_names.at(static_cast<std::size_t>(volume.disks.at(node)));
+            for (const std::string_view state : disk_state_names) {
+                page.sample(fmt::format(R"({},node="{}",{})", labels_of(volume), node, label("state", state)),
+                            state == present);
+            }
+        }
+    }
+    std::erase_if(volumes, [](const auto& volume) { return !volume.resync_permille; });
+    add_volume_gauge(page, volumes, "volume_resync_ratio", "How much of a resync is done.",
+                     [](const auto& volume) { return volume.resync_permille.value_or(0) / 1000.0; });
+}
+
 }  // namespace
 
 std::string metrics_text(const Services& services) {
@@ -103,6 +151,12 @@ std::string metrics_text(const Services& services) {
     page.family("failovers_total", "counter",
                 "LUs that this node has taken from its peer other than by a planned switch.");
     page.sample("", services.node.history.failovers());
+    if (services.config().witness) {
+        page.gauge("witness_up", "1 while the pair's witness answers this node.", witness_problem(services).empty());
+    }
+    const std::vector<stmf::VolumeStatus> volumes = stmf::volume_statuses(services.node);
+    add_volumes(page, volumes, services.config().pairing.node);
+    add_mirrors(page, volumes);
     add_states(page, stmf::lu_statuses(services.node));
     add_traffic(page, stmf::lu_traffic(services.node));
     return page.text;

@@ -26,15 +26,6 @@ Json modification(const lu::Record& from, const lu::Record& to) {
     return {{"guid", from.guid.text()}, {"properties", changed}};
 }
 
-base::Task<Result<void>> outcome_of(Task<Json> call) {
-    try {
-        co_await call;
-        co_return {};
-    } catch (const Refusal& refusal) {
-        co_return refusal.error;
-    }
-}
-
 lu::Record revised(const lu::Record& record, const std::string& path, const PropertyTexts& texts) {
     if (record.path != path)
         refuse(Errc::guid_in_use, "guid in use: LU {} is {}, not {}", record.guid.text(), record.path, path);
@@ -86,6 +77,13 @@ void ApplyPlan::plan_lu(const Params& entry, Unlisted& unlisted) {
     const bool is_found_by_path = !unlisted.by_guid.contains(wanted.guid) && at_path != unlisted.by_path.end();
     const auto known = unlisted.by_guid.extract(is_found_by_path ? at_path->second : wanted.guid);
     if (!known) {
+        if (const stmf::VolumePtr volume = services_.node.volumes.holding(wanted.path);
+            volume && volume->peer.is_active()) {
+            refuse(Errc::standby,
+                   "{0} is in volume {1}, which the peer has; run apply there, or first run `stmfadm takeover --volume "
+                   "{1}`",
+                   wanted.path, volume->name());
+        }
         changes_.push_back("+ LU " + wanted.path);
         return steps_.push_back([this, wanted, texts] { return add_lu(wanted, texts); });
     }

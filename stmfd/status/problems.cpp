@@ -6,6 +6,7 @@
 #include "stmfd/process/descriptors.hpp"
 #include "stmfd/status/clashes.hpp"
 #include "stmfd/status/pair_comparison.hpp"
+#include "stmfd/volumes/volume_status.hpp"
 #include "stmfd/witness/witness_status.hpp"
 
 namespace stmfd {
@@ -47,6 +48,7 @@ std::vector<std::string> find_problems(const Services& services) {
     if (services.node.peer.is_in_maintenance()) {
         problems.emplace_back("the peer is in maintenance; when the work is done, run 'stmfadm maintenance off' there");
     }
+    std::ranges::move(volume_problems(services), std::back_inserter(problems));
     std::ranges::move(witness_problems(services), std::back_inserter(problems));
     for (std::string& problem : portal_link_problems(services)) problems.push_back(std::move(problem));
     if (const auto shortage = descriptor_problem(services)) problems.push_back(*shortage);
@@ -57,7 +59,8 @@ std::vector<std::string> find_problems(const Services& services) {
     for (const stmf::LuStatus& lu : stmf::lu_statuses(services.node)) {
         const std::string guid = lu.record->guid.text();
         if (!lu.problem.empty()) problems.push_back(fmt::format("LU {}: {}", guid, lu.problem));
-        if (paired && !lu.unprotected.empty() && lu.unprotected != lu.problem) {
+        if (paired && !lu.unprotected.empty() && lu.unprotected != lu.problem &&
+            !repeats_volume_problem(services, lu.record->path, lu.unprotected)) {
             problems.push_back(fmt::format("LU {} is not protected: {}", guid, lu.unprotected));
         }
         if (!lu.online) problems.push_back(fmt::format("LU {0} is offline here; run 'stmfadm online-lu {0}'", guid));

@@ -5,6 +5,7 @@
 #include "base/log.hpp"
 #include "base/net/socket_address.hpp"
 #include "stmfd/admin/peer_calls.hpp"
+#include "stmfd/volumes/helper_calls.hpp"
 #include "stmfd/witness/witness_watch.hpp"
 #include "witness/client.hpp"
 
@@ -22,7 +23,7 @@ base::Task<> check_witness_may_change(Services& services) {
     for (const auto& [name, definition] : config->volumes) {
         if (definition.kind != volume::Kind::mirror) continue;
         const volume::Request inspect{volume::Operation::inspect, definition, config->pairing.node};
-        const base::Result<volume::Reply> reply = co_await node.environment().helper->call(inspect);
+        const base::Result<volume::Reply> reply = co_await call_own_helper(services, inspect);
         if (!reply) refuse(Errc::failed, "cannot tell whether volume {} is in step: {}", name, reply.error().message);
         if (reply->state.mirror.is_in_step()) continue;
         refuse(Errc::busy,

@@ -34,7 +34,8 @@ base::Task<std::string> check_witness(Services& services, volume::WitnessSetting
     if (!answer) co_return answer.error().message;
     // The witness may have joined the pair since, in place of a dead node.
     if (answer->instance == services.config().instance || answer->instance == services.node.pairing().peer_instance) {
-        co_return "the witness is a node of this pair, and would fail with it; run `stmfadm invite --witness` on a third machine, and set-witness here";
+        co_return "the witness is a node of this pair, and would fail with it; run `stmfadm invite --witness` "
+"on a third machine, and set-witness here";
     }
     co_return "";
 }

@@ -64,6 +64,7 @@ class Node:
         # These may be changed for the next start.
         self.programs = BIN
         self.wrapper: list[str] = []
+        self.options: list[str] = []
         self.process = self._spawn()
         cleanup.callback(self.kill)
         self._await_start()
@@ -71,7 +72,7 @@ class Node:
     def _spawn(self) -> subprocess.Popen[bytes]:
         with self.log.open("a") as log:
             return subprocess.Popen(["setpriv", "--pdeathsig", "KILL", *self.wrapper, self.programs / "stmfd",
-                                     "--state-dir", self.state_dir, "--listen", self.portal], stderr=log)
+                                     "--state-dir", self.state_dir, "--listen", self.portal, *self.options], stderr=log)
 
     def _await_start(self) -> None:
         wait_for("stmfd to start", lambda: self.run("stmfadm", "list-state").returncode == 0)

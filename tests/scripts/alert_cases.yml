@@ -67,3 +67,42 @@ tests:
           - {value: 1, labels: '{alertname="TwinstarDiskOwnedTwice",severity="critical",lu="G"}'}
           - {value: 1, labels: '{alertname="TwinstarDiskErrors",severity="warning",instance="a",lu="H",op="write"}'}
           - {value: 1, labels: '{alertname="TwinstarDiskSlow",severity="warning",instance="a",lu="H",op="read"}'}
+
+  - name: a volume through a switch, a short resync and a restart of its witness
+    interval: 1m
+    input_series:
+      - {series: 'twinstar_peer_connected{instance="a"}', values: 1x20}
+      - {series: 'twinstar_witness_up{instance="a"}', values: 1x17 0 0 0}
+      - {series: 'twinstar_volume_active{instance="a",volume="pool",id="1"}', values: 1x19 0}
+      - {series: 'twinstar_volume_active{instance="b",volume="pool",id="1"}', values: 0x20}
+      - {series: 'twinstar_volume_protected{instance="a",volume="pool",id="1"}', values: 1x17 0 0 0}
+      - {series: 'twinstar_volume_split_brain{instance="a",volume="pool",id="1"}', values: 0x20}
+      - {series: 'twinstar_volume_disk_state{instance="a",volume="pool",id="1",node="1",state="missing"}', values: 0x19 1}
+      - {series: 'twinstar_volume_disk_state{instance="a",volume="pool",id="1",node="0",state="up-to-date"}', values: 1x20}
+      - {series: 'twinstar_volume_size_bytes{instance="a",volume="pool",id="1"}', values: 100x20}
+      - {series: 'twinstar_volume_free_bytes{instance="a",volume="pool",id="1"}', values: 11x20}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 20m, exp_samples: []}
+
+  - name: two pairs whose volumes have the same name and different troubles
+    interval: 1m
+    input_series:
+      - {series: 'twinstar_peer_connected{instance="a"}', values: 1x20}
+      - {series: 'twinstar_witness_up{instance="a"}', values: 0x20}
+      - {series: 'twinstar_volume_active{instance="a",volume="pool",id="1"}', values: 1x20}
+      - {series: 'twinstar_volume_protected{instance="a",volume="pool",id="1"}', values: 0x20}
+      - {series: 'twinstar_volume_disk_state{instance="a",volume="pool",id="1",node="1",state="missing"}', values: 1x20}
+      - {series: 'twinstar_volume_size_bytes{instance="a",volume="pool",id="1"}', values: 100x20}
+      - {series: 'twinstar_volume_free_bytes{instance="a",volume="pool",id="1"}', values: 9x20}
+      - {series: 'twinstar_volume_active{instance="c",volume="pool",id="2"}', values: 0x20}
+      - {series: 'twinstar_volume_split_brain{instance="c",volume="pool",id="2"}', values: 1x20}
+    promql_expr_test:
+      - expr: *summary
+        eval_time: 20m
+        exp_samples:
+          - {value: 1, labels: '{alertname="TwinstarWitnessDown",severity="warning",instance="a"}'}
+          - {value: 1, labels: '{alertname="TwinstarVolumeUnprotected",severity="warning",instance="a",volume="pool",id="1"}'}
+          - {value: 1, labels: '{alertname="TwinstarVolumeDiskFailed",severity="critical",volume="pool",id="1",node="1"}'}
+          - {value: 1, labels: '{alertname="TwinstarVolumeFilling",severity="warning",instance="a",volume="pool",id="1"}'}
+          - {value: 1, labels: '{alertname="TwinstarVolumeUnowned",severity="critical",volume="pool",id="2"}'}
+          - {value: 1, labels: '{alertname="TwinstarVolumeSplitBrain",severity="critical",volume="pool",id="2"}'}

@@ -49,7 +49,8 @@ class Monitoring(unittest.TestCase):
 
         self.assertRegex(page, r'(?m)^twinstar_lu_bytes_total{lu="\w{32}",op="write"} 8192$')
         self.assertIn(r'alias="größe \"1\" \\ {a=\"b\"}"', page)
-        named = re.findall(r"(twinstar_\w+)(?:{(.*?)})?", RULES.read_text())
+        # A single node has no volume and no witness, so volumes_test.py looks for those.
+        named = re.findall(r"(twinstar_(?!volume|witness)\w+)(?:{(.*?)})?", RULES.read_text())
         self.assertTrue(named)
         for metric, selector in named:
             self.assertRegex(page, rf"(?m)^{metric}[{{ ].*{re.escape(selector)}")

@@ -1,0 +1,103 @@
+#include "stmfd/volumes/replace_disk.hpp"
+
+#include "base/strings/input.hpp"
+#include "stmfd/admin/peer_calls.hpp"
+#include "stmfd/volumes/helper_calls.hpp"
+#include "stmfd/volumes/lookup.hpp"
+#include "stmfd/volumes/provisioning_lock.hpp"
+#include "stmfd/volumes/sides.hpp"
+
+namespace stmfd {
+namespace {
+
+using base::Errc;
+using volume::Definition;
+using volume::Operation;
+
+std::uint8_t other_than(std::uint8_t node) { return node == 0 ? 1 : 0; }
+
+bool is_new_node(const Services& services, const Definition& definition, std::uint8_t node) {
+    return definition.sides.at(node).instance != instance_of(services.node, node);
+}
+
+// A new node is not asked, since an earlier run of this command may have got as far as its helper.
+base::Task<> check_side_is_missing(Services& services, const Caller& caller, const Definition& definition,
+                                   std::uint8_t node) {
+    if (is_new_node(services, definition, node)) co_return;
+    const auto reply = co_await call_helper(services, caller, node, Operation::inspect, definition);
+    if (!reply && reply.error().code == Errc::not_found) co_return;
+    const volume::Disk disk = must(reply).state.mirror.disk;
+    if (definition.kind == volume::Kind::mirror && disk == volume::Disk::missing) co_return;
+    refuse(Errc::exists, "node {} has its disk of volume {}; only one that has failed can be replaced, so check --node",
+           node, definition.name);
+}
+
+base::Task<> check_can_be_mirror(Services& services, const Caller& caller, const Definition& definition,
+                                 std::uint8_t node, const volume::ExaminedDevice& device) {
+    const std::uint8_t source = other_than(node);
+    const volume::State state =
+        must(co_await call_helper(services, caller, source, Operation::inspect, definition)).state;
+    if (state.mirror.disk != volume::Disk::up_to_date) {
+        refuse(Errc::failed,
+               "node {0}'s copy of volume {1} is not up to date, so there is nothing to fill the new disk from; see "
+               "`stmfadm list-volume {1}`",
+               source, definition.name);
+    }
+    if (device.bytes >= state.size_bytes) co_return;
+    refuse(Errc::file_size, "{} has {}, and volume {} has {}; choose a disk as large as the old one", device.path,
+           base::size_text(device.bytes), definition.name, base::size_text(state.size_bytes));
+}
+
+base::Task<> check_is_same_disk(Services& services, const Caller& caller, const Definition& definition,
+                                std::uint8_t node, const volume::ExaminedDevice& device) {
+    const std::uint8_t other = other_than(node);
+    const volume::ExaminedDevice known =
+        co_await examine_device(services, caller, other, definition, definition.sides.at(other).device);
+    if (known.identity == device.identity) co_return;
+    refuse(Errc::invalid_argument, "{} on node {} is not the disk of volume {}; give the one that node {} has as {}",
+           device.path, node, definition.name, other, known.path);
+}
+
+// A new address makes DRBD drop its connection, so the addresses change only when a node has been replaced.
+Definition with_side(const Services& services, Definition definition, std::uint8_t node,
+                     const volume::ExaminedDevice& device) {
+    if (!is_new_node(services, definition, node)) {
+        definition.sides.at(node).device = device.path;
+        return definition;
+    }
+    definition.sides.at(node) = side_on(services.node, node, definition.kind, device);
+    if (auto& address = definition.sides.at(other_than(node)).address) {
+        address->address = link_address_of(services.node, other_than(node));
+    }
+    return definition;
+}
+
+}  // namespace
+
+base::Task<> replace_disk(Services& services, const Caller& caller, std::string name, std::uint8_t node,
+                          std::string device) {
+    ProvisioningLock lock(services);
+    co_await lock.acquire();
+    const Definition before = volume_named(services, name)->definition();
+    co_await check_side_is_missing(services, caller, before, node);
+    const volume::ExaminedDevice examined = co_await examine_device(services, caller, node, before, device);
+    if (before.kind == volume::Kind::mirror) {
+        co_await check_can_be_mirror(services, caller, before, node, examined);
+    } else {
+        co_await check_is_same_disk(services, caller, before, node, examined);
+    }
+
+    require_whole_pair(services.node, "this changes a volume on both nodes");
+    const Definition after = with_side(services, before, node, examined);
+    must(volume::validate(after));
+    must(co_await call_helper(services, caller, node, Operation::create, after));
+    const stmf::Replicator::Edit save = [&](stmf::Config& config) -> base::Result<void> {
+        const auto saved = config.volumes.find(name);
+        if (saved == config.volumes.end() || saved->second.id != after.id) return stmf::no_such_volume(name);
+        saved->second = after;
+        return {};
+    };
+    must(co_await services.node.replicator.change(save));
+}
+
+}  // namespace stmfd
