@@ -12,6 +12,7 @@ namespace witness {
 constexpr std::size_t max_requests_per_node = 4;
 // A node dials all of the witness's addresses for each request, so a pair may hold more connections than it uses.
 constexpr proxy::RequestLimits request_limits{.message_bytes = 4096,
+                                              .handshakes = 128,
                                               .connections_per_key = 32,
                                               .connections = 512,
                                               .dial = std::chrono::seconds(2),

@@ -85,7 +85,9 @@ void ListeningPort::stop_accepting() {
 }
 
 base::Task<> ListeningPort::route(ConnectionPtr connection) {
-    if (handshakes_.size() >= max_handshakes) {
+    std::size_t room = max_handshakes;
+    for (const Service* service : services_) room = std::max(room, service->handshakes_wanted());
+    while (handshakes_.size() >= room) {
         handshakes_.front()->end();
         handshakes_.pop_front();
     }

@@ -21,6 +21,8 @@ public:
         // The connection's time limit is still running.
         virtual void take(const ConnectionPtr& connection) = 0;
         virtual void saw_wrong_key(const PskIdentity& /*identity*/) {}
+        // A service with many callers may need room for more than `max_handshakes`.
+        virtual std::size_t handshakes_wanted() const { return 0; }
     };
 
     ListeningPort(base::EventLoop& loop, base::Endpoint endpoint);

@@ -8,6 +8,8 @@ namespace proxy {
 // The limits of a service in which each connection carries one request and its answer.
 struct RequestLimits {
     std::size_t message_bytes = 0;
+    // If this is above the usual limit of a port, it takes the place of that.
+    std::size_t handshakes = 0;
     std::size_t connections_per_key = 0;
     std::size_t connections = 0;
     base::Duration dial{};

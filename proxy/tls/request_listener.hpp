@@ -24,6 +24,7 @@ private:
 
     std::optional<PresharedKey> key_for(const PskIdentity& identity) const override;
     void take(const ConnectionPtr& connection) override;
+    std::size_t handshakes_wanted() const override { return desk_->service.limits.handshakes; }
     static base::Task<> serve(std::shared_ptr<Desk> desk, ConnectionPtr connection, PskIdentity caller);
 
     const std::vector<std::shared_ptr<ListeningPort>> ports_;

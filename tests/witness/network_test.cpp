@@ -118,6 +118,23 @@ TEST_F(WitnessTest, OfManyClaimsAtOnceOneWins) {
     });
 }
 
+// Across a real network a handshake takes a while, and a power cut makes many pairs call at once.
+TEST_F(WitnessTest, ManyHandshakesMayBeUnderWayUntilTheOldestGivesWay) {
+    play([&]() -> base::Task<> {
+        const WitnessSettings pair = co_await enrol();
+        std::vector<boost::asio::ip::tcp::socket> slow;
+        const auto is_oldest_open = [&] {
+            char byte = 0;
+            return ::recv(slow.front().native_handle(), &byte, 1, MSG_DONTWAIT) < 0 && errno == EAGAIN;
+        };
+        for (const std::size_t count : {request_limits.handshakes - 1, request_limits.handshakes}) {
+            while (slow.size() < count) slow.emplace_back(loop.context()).connect(proxy::to_asio(port.endpoint));
+            co_await expect(read(pair), "epoch 0");
+            EXPECT_EQ(is_oldest_open(), count < request_limits.handshakes);
+        }
+    });
+}
+
 TEST_F(WitnessTest, OnePairsKeyDoesNotReachAnothersRecords) {
     play([&]() -> base::Task<> {
         const WitnessSettings first = co_await enrol();
