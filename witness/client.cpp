@@ -36,6 +36,7 @@ base::Task<base::Result<volume::WitnessRecord>> Client::read(const volume::Witne
     co_return answer->record;
 }
 
+// NOLINTNEXTLINE(bugprone-exception-escape): the check takes any function of this name for std::swap.
 base::Task<base::Result<bool>> Client::swap(const volume::WitnessSettings& witness, const std::string& volume_id,
                                             volume::WitnessRecord expected, volume::WitnessRecord next) {
     const Request request{Request::Operation::swap, volume_id, expected, next};

@@ -18,6 +18,7 @@ public:
 
     base::Task<base::Result<volume::WitnessRecord>> read(const volume::WitnessSettings& witness,
                                                          const std::string& volume_id) override;
+    // NOLINTNEXTLINE(bugprone-exception-escape): the check takes any function of this name for std::swap.
     base::Task<base::Result<bool>> swap(const volume::WitnessSettings& witness, const std::string& volume_id,
                                         volume::WitnessRecord expected, volume::WitnessRecord next) override;
 

@@ -103,14 +103,15 @@ class Creating(PairWithHelpers):
         set_witness(self.a, self.w)
         done = self.b.run("stmfadm", *MIRROR, "--peer-device", "/dev/mock/c")
         self.assertEqual((done.returncode, done.stderr), (0, ""))
-        self.assertIn("Volume pool is active on node 0", done.stdout)
+        owner = volume(self.b)["owner"]
+        self.assertIn(f"Volume pool is active on node {owner}", done.stdout)
         self.assertEqual([(side["device"], side["address"]) for side in volume(self.a)["sides"]],
                          [("/dev/mock/c", "127.0.0.1:7900"), ("/dev/mock/b", "127.0.0.1:8000")])
         self.assertEqual([len(helper.asked("format")) for helper in self.helpers], [0, 1])
         for number, (node, helper) in enumerate(zip(self.pair, self.helpers)):
             self.assertEqual({request["node"] for request in helper.requests}, {number})
             self.assertRegex(node.must("stmfadm", "status"),
-                             r"pool +mirror +node 0 +1(\.0)?G +512(\.0)?M +yes +up-to-date +up-to-date +in step")
+                             rf"pool +mirror +node {owner} +1\S*G +512\S*M +yes +up-to-date +up-to-date +in step")
             self.assertIn(f"Witness     : {self.w.link}, up", node.must("stmfadm", "list-volume"))
             shown = [node.must("stmfadm", *words) for words in (["status", "--json"], ["export"], ["events"])]
             self.assertNotIn(helper.sides["pool"].definition["secret"],

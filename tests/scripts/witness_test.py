@@ -1,6 +1,7 @@
 """A third daemon becomes the witness of a pair with `invite --witness` and `set-witness`."""
 
 import json
+import resource
 import shutil
 import subprocess
 import unittest
@@ -105,6 +106,16 @@ class Setting(PairAndWitness):
         token = invite_pair(self.w)
         with stopped(self.b):
             self.assert_refused(try_set(self.a, token), "token is used up")
+        self.assert_no_witness()
+
+    def test_it_is_undone_if_the_peer_cannot_reach_the_witness(self) -> None:
+        """All three share loopback, so the peer is kept from opening a socket instead."""
+        pid = self.b.process.pid
+        limits = resource.prlimit(pid, resource.RLIMIT_NOFILE)
+        resource.prlimit(pid, resource.RLIMIT_NOFILE, (0, limits[1]))
+        done = try_set(self.a, invite_pair(self.w))
+        resource.prlimit(pid, resource.RLIMIT_NOFILE, limits)
+        self.assert_refused(done, "the peer cannot use the witness", f"cannot reach the witness at {self.w.link}")
         self.assert_no_witness()
 
     def test_unset_frees_the_witness(self) -> None:

@@ -70,7 +70,7 @@ protected:
         if (!record) co_return record.error().message;
         co_return fmt::format("epoch {} holder {}", record->epoch, record->holder);
     }
-    base::Task<std::string> swap(const WitnessSettings& pair, WitnessRecord expected, WitnessRecord next) {
+    base::Task<std::string> try_swap(const WitnessSettings& pair, WitnessRecord expected, WitnessRecord next) {
         const auto swapped = co_await client.swap(pair, volume_id, expected, next);
         if (!swapped) co_return swapped.error().message;
         co_return *swapped ? "swapped" : "kept";
@@ -94,10 +94,10 @@ TEST_F(WitnessTest, ASwapNeedsBothTheEpochAndTheHolderAndSurvivesARestart) {
     play([&]() -> base::Task<> {
         const WitnessSettings pair = co_await enrol();
         co_await expect(read(pair), "epoch 0 holder 0");
-        co_await expect(swap(pair, open_record, {2, 1}), "kept");
-        co_await expect(swap(pair, no_record, {5, 1}), "swapped");
-        co_await expect(swap(pair, {5, 2}, {6, 2}), "kept");
-        co_await expect(swap(pair, {4, 1}, {6, 2}), "kept");
+        co_await expect(try_swap(pair, open_record, {2, 1}), "kept");
+        co_await expect(try_swap(pair, no_record, {5, 1}), "swapped");
+        co_await expect(try_swap(pair, {5, 2}, {6, 2}), "kept");
+        co_await expect(try_swap(pair, {4, 1}, {6, 2}), "kept");
         restart();
         co_await expect(read(pair), "epoch 5 holder 1");
     });
@@ -106,9 +106,10 @@ TEST_F(WitnessTest, ASwapNeedsBothTheEpochAndTheHolderAndSurvivesARestart) {
 TEST_F(WitnessTest, OfManyClaimsAtOnceOneWins) {
     play([&]() -> base::Task<> {
         const WitnessSettings pair = co_await enrol();
-        co_await expect(swap(pair, no_record, open_record), "swapped");
+        co_await expect(try_swap(pair, no_record, open_record), "swapped");
         std::vector<base::Task<std::string>> claims;
-        for (std::uint64_t holder = 1; holder <= 64; ++holder) claims.push_back(swap(pair, open_record, {2, holder}));
+        for (std::uint64_t holder = 1; holder <= 64; ++holder)
+            claims.push_back(try_swap(pair, open_record, {2, holder}));
         std::map<std::string, unsigned> outcomes;
         for (auto& claim : claims) {
             const std::string outcome = co_await claim;
@@ -139,9 +140,9 @@ TEST_F(WitnessTest, OnePairsKeyDoesNotReachAnothersRecords) {
     play([&]() -> base::Task<> {
         const WitnessSettings first = co_await enrol();
         WitnessSettings second = co_await enrol();
-        co_await expect(swap(first, no_record, {3, 1}), "swapped");
+        co_await expect(try_swap(first, no_record, {3, 1}), "swapped");
         co_await expect(read(second), "epoch 0");
-        co_await expect(swap(second, no_record, {9, 2}), "swapped");
+        co_await expect(try_swap(second, no_record, {9, 2}), "swapped");
         second.id = first.id;
         co_await expect(read(second), "does not know this pair");
         co_await expect(read(first), "epoch 3 holder 1");
@@ -152,7 +153,7 @@ TEST_F(WitnessTest, NobodyHearsOfASwapBeforeItIsSaved) {
     play([&]() -> base::Task<> {
         const WitnessSettings pair = co_await enrol();
         workers.is_holding = true;
-        co_await expect(swap(pair, no_record, open_record), "does not answer");
+        co_await expect(try_swap(pair, no_record, open_record), "does not answer");
         co_await expect(read(pair), "epoch 0");
         workers.release();
         co_await expect(read(pair), "epoch 1");
@@ -163,11 +164,11 @@ TEST_F(WitnessTest, ASwapThatCannotBeSavedFailsAndIsReported) {
     play([&]() -> base::Task<> {
         const WitnessSettings pair = co_await enrol();
         std::filesystem::create_directory(folder + "/witness.json.new");
-        co_await expect(swap(pair, no_record, open_record), "cannot save its records");
+        co_await expect(try_swap(pair, no_record, open_record), "cannot save its records");
         co_await expect(read(pair), "epoch 0");
         EXPECT_EQ(server->problems().size(), 1U);
         std::filesystem::remove(folder + "/witness.json.new");
-        co_await expect(swap(pair, no_record, open_record), "swapped");
+        co_await expect(try_swap(pair, no_record, open_record), "swapped");
         EXPECT_TRUE(server->problems().empty());
     });
 }
@@ -191,7 +192,7 @@ TEST_F(WitnessTest, ASilentAddressDoesNotHideOneThatAnswers) {
     play([&]() -> base::Task<> {
         WitnessSettings pair = co_await enrol();
         pair.addresses.insert(pair.addresses.begin(), silent.endpoint);
-        co_await expect(swap(pair, no_record, open_record), "swapped");
+        co_await expect(try_swap(pair, no_record, open_record), "swapped");
     });
 }
 
