@@ -2,7 +2,7 @@
 
 # All that `cmake --install` needs, without the tests.
 add_custom_target(shipped)
-add_dependencies(shipped stmfd stmfadm itadm sbdadm aluaadm stmf mpathadm MPAPI)
+add_dependencies(shipped stmfd stmfvold stmfadm itadm sbdadm aluaadm stmf mpathadm MPAPI)
 if(TARGET nbdkit-mpath-plugin)
   add_dependencies(shipped nbdkit-mpath-plugin)
 endif()

@@ -60,6 +60,10 @@ volume::ExaminedDevice Provisioner::examine(const volume::Request& request) cons
     volume::ExaminedDevice device{found.disk.lasting_path(), found.wwid, found.disk.bytes()};
     device.folder = settings_.folder_of(definition.name);
     if (definition.kind != volume::Kind::mirror) return device;
+    // The other node's new mirror would fail to authenticate with an old one here, and then stop trying to connect.
+    for (const Record& leftover : found.leftovers) {
+        if (leftover.is_mirror()) Volume(settings_, leftover).mirror().disconnect();
+    }
     const auto present = found.known ? found.known->definition.sides.at(found.known->node).address : std::nullopt;
     device.port = present ? present->port : free_port(request.address, definition.name);
     return device;

@@ -3,7 +3,10 @@
 #include <fcntl.h>
 #include <poll.h>
 #include <sys/file.h>
+#include <sys/signalfd.h>
 #include <sys/stat.h>
+
+#include <csignal>
 
 #include "base/log.hpp"
 #include "stmfvold/drbd/events.hpp"
@@ -18,6 +21,15 @@ constexpr int max_connections = 512;
 constexpr auto request_limit = 10s;
 constexpr auto idle_limit = 5s;
 constexpr int watch_interval_milliseconds = 100;
+
+base::Fd catch_stop_signals() {
+    sigset_t signals;
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGTERM);
+    sigaddset(&signals, SIGINT);
+    pthread_sigmask(SIG_BLOCK, &signals, nullptr);
+    return base::Fd(::signalfd(-1, &signals, SFD_CLOEXEC));
+}
 
 base::Fd lock_run_dir(const std::string& run_dir) {
     make_folder(run_dir, 0755);
@@ -52,14 +64,17 @@ base::Fd listen_on(const std::string& path, const Settings& settings) {
 
 Server::Server(const Settings& settings, const std::string& socket_path)
     : settings_(settings),
+      stop_signals_(catch_stop_signals()),
       lock_(lock_run_dir(settings.run_dir)),
       operations_(settings),
       listener_(listen_on(socket_path, settings)) {}
 
 void Server::run(bool until_idle) {
     for (Clock::time_point last_busy = Clock::now(); !until_idle || Clock::now() - last_busy < idle_limit;) {
-        pollfd waiting{.fd = listener_.get(), .events = POLLIN};
-        const bool has_client = ::poll(&waiting, 1, until_idle ? 500 : -1) > 0;
+        std::array<pollfd, 2> sources{{{listener_.get(), POLLIN, 0}, {stop_signals_.get(), POLLIN, 0}}};
+        const bool has_client = ::poll(sources.data(), sources.size(), until_idle ? 500 : -1) > 0;
+        // At a shutdown the daemon has only just ended.
+        if (sources[1].revents != 0) return await_release_for_dead_daemons();
         if (has_client || connections_ > 0) last_busy = Clock::now();
         if (!has_client) continue;
         base::Fd socket(connections_ < max_connections ? ::accept4(listener_.get(), nullptr, nullptr, SOCK_CLOEXEC)

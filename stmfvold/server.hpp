@@ -15,7 +15,8 @@ public:
     // Fails if another helper has the socket.
     Server(const Settings& settings, const std::string& socket_path);
 
-    // With `until_idle`, this returns once there has been no connection for a few seconds.
+    // This returns after SIGTERM or SIGINT, and with `until_idle` also once there has been no connection for a few
+    // seconds.
     void run(bool until_idle);
 
 private:
@@ -24,6 +25,7 @@ private:
     void await_release_for_dead_daemons();
 
     const Settings& settings_;
+    const base::Fd stop_signals_;
     const base::Fd lock_;
     Operations operations_;
     const base::Fd listener_;

@@ -107,6 +107,7 @@ void Mirror::remove(bool wipes) const {
 
 void Mirror::acquire_blank() const {
     const auto is_ready = [&] {
+        connect_if_alone();
         const MirrorState now = state();
         return has_settled_connection(now) && now.peer_disk != Disk::unknown;
     };

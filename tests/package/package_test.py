@@ -104,7 +104,8 @@ class Installed(unittest.TestCase):
         self.assertIn(f'ExecStart="{self.prefix}/sbin/stmfd"', (self.prefix / UNIT).read_text())
 
     def test_systemd_accepts_the_unit_and_rates_it_hardened(self) -> None:
-        self.assertEqual(run("systemd-analyze", "verify", "--man=no", "--recursive-errors=no", self.prefix / UNIT), "")
+        for unit in (self.prefix / UNIT, (self.prefix / UNIT).with_stem("stmfvold")):
+            self.assertEqual(run("systemd-analyze", "verify", "--man=no", "--recursive-errors=no", unit), "")
         # The threshold is in tenths, on a scale where a unit with no hardening has 9.6.
         run("systemd-analyze", "security", "--offline=yes", "--threshold=30", self.prefix / UNIT)
 
@@ -119,13 +120,13 @@ class Installed(unittest.TestCase):
         self.assertNotIn("restart", script)
 
     def test_manual_pages_cover_every_subcommand_and_option(self) -> None:
-        for program in ("stmfd", *TOOLS):
+        for program in ("stmfd", "stmfvold", *TOOLS):
             page = self.unpacked / f"usr/share/man/man8/{program}.8.gz"
             self.assertNotRegex(gzip.decompress(page.read_bytes()).decode(), r"@[A-Z]+@")
             text = run("env", "MANWIDTH=400", "LC_ALL=C.UTF-8", "man", "--warnings", "--local-file", page)
             self.assertNotIn("warning:", text)
-            if program == "stmfd":
-                for option in re.findall(r"--[\w-]+", run(self.unpacked / "usr/sbin/stmfd", "--help")):
+            if program not in TOOLS:
+                for option in re.findall(r"--[\w-]+", run(self.unpacked / "usr/sbin" / program, "--help")):
                     self.assertIn(option, text)
                 continue
             for name, options in self.options_by_subcommand(program).items():
