@@ -1,0 +1,2 @@
+twinstar_tests(stmfvold LINK twinstar_stmfvold test_support)
+add_dependencies(stmfvold_tests stmfvold)
