@@ -8,8 +8,9 @@ import time
 import unittest
 from pathlib import Path
 
+from guest_machine import AS_USER
 from iscsi_host import BLOCK, Command, Host, compare_and_write, read, register, unmap, write, write_same
-from nfs_rig import AS_USER, Machine, Server
+from nfs_rig import Machine, Server
 from twinstar_rig import eventually
 
 MOUNT_OPTIONS = "vers=4.2,hard"

@@ -1,0 +1,14 @@
+add_executable(helper-call helper_call.cpp)
+set_target_properties(helper-call PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/bin)
+target_include_directories(helper-call PRIVATE ${PROJECT_SOURCE_DIR})
+target_compile_options(helper-call PRIVATE -O0)
+target_link_libraries(helper-call PRIVATE twinstar_volume)
+
+# Two emulated machines must answer each other within half a second, so they get the host to themselves.
+function(volumes_test name labels script)
+  add_test(NAME volumes.${name} COMMAND python3 -B ${CMAKE_CURRENT_SOURCE_DIR}/${script} -v ${ARGN})
+  set_tests_properties(volumes.${name} PROPERTIES LABELS "${labels}" TIMEOUT 2400 COST 200 PROCESSORS 4 ENVIRONMENT
+                       "TWINSTAR_BIN=${CMAKE_RUNTIME_OUTPUT_DIRECTORY};PYTHONPATH=${PROJECT_SOURCE_DIR}/tests/rig")
+endfunction()
+
+volumes_test(helper "cluster;slow" helper_test.py)

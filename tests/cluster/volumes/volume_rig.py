@@ -1,0 +1,169 @@
+"""Two guests with disks of their own and a cable between them, and a third stmfd on the host."""
+
+import contextlib
+import functools
+import json
+import os
+import re
+import socket
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from guest_machine import USER, GuestMachine
+from twinstar_rig import BIN, Node, eventually, reserve_port
+
+DISK_BYTES = 512 << 20
+# Each guest has these two blank disks.
+DISK, SPARE = "/dev/disk/by-id/virtio-disk", "/dev/disk/by-id/virtio-spare"
+SHARED_DISK = "/dev/sda"
+PROGRAMS = (BIN / "stmfd", BIN / "stmfadm", BIN / "stmfvold")
+
+
+def free_udp_ports(count: int) -> list[int]:
+    with contextlib.ExitStack() as cleanup:
+        probes = [cleanup.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in range(count)]
+        for probe in probes:
+            probe.bind(("127.0.0.1", 0))
+        return [probe.getsockname()[1] for probe in probes]
+
+
+class Machine(GuestMachine):
+    """Its disks and its /var/lib outlast a power cut."""
+
+    def __init__(self, number: int, folder: Path, cleanup: contextlib.ExitStack, cable: list[int],
+                 programs: tuple[Path, ...]) -> None:
+        super().__init__(number, folder, cleanup, programs)
+        self.address = f"192.0.2.{number + 1}"
+        self.portal = reserve_port(cleanup)
+        self.shared_url = ""
+        self.forwards = {int(self.portal.split(":")[1]): 3260}
+        # The slots put these after the root disk and the first network card.
+        self.qemu_arguments = [
+            "-netdev", f"socket,id=cable,udp=127.0.0.1:{cable[1 - number]},localaddr=127.0.0.1:{cable[number]}",
+            "-device", f"virtio-net-pci,netdev=cable,romfile=,addr=10,mac=52:54:00:00:00:0{number + 1}"]
+        for slot, name in enumerate(("system", "disk", "spare"), 11):
+            self.image(name).touch()
+            os.truncate(self.image(name), DISK_BYTES)
+            self.qemu_arguments += ["-drive", f"file={self.image(name)},format=raw,if=none,id={name},cache=unsafe,"
+                                              "werror=report",
+                                    "-device", f"virtio-blk-pci,drive={name},serial={name},addr={slot}"]
+        subprocess.run(["/sbin/mke2fs", "-q", "-t", "ext4", self.image("system"), "64M"], check=True)
+
+    def image(self, name: str) -> Path:
+        return self.folder / f"{name}.img"
+
+    def await_boot(self) -> None:
+        super().await_boot()
+        self.must(f"mount /dev/vdb /var/lib && mkdir -p /var/lib/drbd && "
+                  f"echo twinstar:x:{USER}:{USER}::/:/bin/false >>/etc/passwd && "
+                  f"ip addr add {self.address}/24 dev eth1 && ip link set eth1 up && "
+                  "udevadm trigger --settle --action add /dev/vdc /dev/vdd")
+        if self.shared_url:
+            self.log_in(self.shared_url)
+
+    def log_in(self, url: str) -> None:
+        """The disk becomes SHARED_DISK, now and after each boot."""
+        self.shared_url = url
+        portal, target, _ = url.removeprefix("iscsi://").split("/")
+        self.must(f"iscsiadm -m iface -I own -o new && iscsiadm -m iface -I own -o update -n iface.initiatorname "
+                  f"-v iqn.2026-01.test:node{self.number} && iscsiadm -m node -T {target} -p {portal} -I own -o new && "
+                  f"iscsiadm -m node -T {target} -p {portal} -I own --login")
+        eventually("the shared disk to appear", lambda: self.run(f"test -b {SHARED_DISK} && udevadm settle")[0] == 0)
+
+    def start_helper(self) -> None:
+        self._helper = int(self.must("rm -f /run/stmfvold/socket; "
+                                     "stmfvold --user twinstar >>/share/stmfvold.log 2>&1 & echo $!"))
+        eventually("stmfvold to start", lambda: self.run("test -S /run/stmfvold/socket")[0] == 0)
+
+    def signal_helper(self, name: str) -> None:
+        self.must(f"kill -{name} {self._helper}")
+
+    def start_services(self) -> None:
+        self.start_helper()
+        self.start_daemon()
+
+    def share(self, words: str) -> str:
+        """Returns TARGET/LUN."""
+        return str(re.findall(r"iscsi://[^/]+/(\S+)", self.must(f"stmfadm share {words}"))[0])
+
+    def url(self, target_and_lun: str) -> str:
+        """The test reaches the disk here, through this node."""
+        return f"iscsi://{self.portal}/{target_and_lun}"
+
+    def cut_cable(self) -> None:
+        """The test, the witness and the shared disk are reached another way."""
+        self.tell_qemu("set_link cable off")
+
+    def mend_cable(self) -> None:
+        self.tell_qemu("set_link cable on")
+
+    def fail_disk(self, name: str = "disk") -> None:
+        """All I/O to it fails until the next boot."""
+        self.tell_qemu(f"drive_del {name}")
+
+    def limit_disk(self, bytes_per_second: int, name: str = "disk") -> None:
+        """0 lifts the limit."""
+        self.tell_qemu(f"block_set_io_throttle {name} {bytes_per_second} 0 0 0 0 0")
+
+    def resize_disk(self, size: int, name: str = "disk") -> None:
+        self.tell_qemu(f"block_resize {name} {size}B")
+        eventually("the disk to grow",
+                   lambda: self.must(f"blockdev --getsize64 /dev/disk/by-id/virtio-{name}") == str(size))
+
+    def power_off(self) -> None:
+        super().power_off()
+        with (self.folder / "earlier-consoles").open("ab") as earlier:
+            earlier.write((self.folder / "console").read_bytes())
+
+
+class Rig:
+    def __init__(self, folder: Path, cleanup: contextlib.ExitStack, programs: tuple[Path, ...]) -> None:
+        self.folder, self._cleanup = folder, cleanup
+        cable = free_udp_ports(2)
+        self.pair = [Machine(number, folder, cleanup, cable, programs) for number in range(2)]
+
+    @functools.cached_property
+    def third(self) -> Node:
+        """It is the witness, or has the shared disk, and starts when it is first needed."""
+        return Node(self.folder / "third", self._cleanup)
+
+    def boot(self, *machines: Machine) -> None:
+        for machine in machines:
+            machine.power_on()
+        for machine in machines:
+            machine.await_boot()
+
+    def add_shared_disk(self) -> None:
+        url = self.third.share("-s", str(DISK_BYTES), "shared.img")
+        for machine in self.pair:
+            machine.log_in(url)
+
+    def join(self) -> None:
+        """Starts the helpers and the daemons, and joins them over the cable."""
+        for machine in self.pair:
+            machine.start_services()
+        inviter, joiner = self.pair
+        token = json.loads(inviter.must(f"stmfadm invite --json --listen {inviter.address}:3261"))["token"]
+        joiner.must(f"stmfadm join --listen {joiner.address}:3261 {token}")
+
+    def set_witness(self) -> None:
+        invitation = self.third.must("stmfadm", "invite", "--witness", "--json", "--listen", self.third.link)
+        self.pair[0].must(f"stmfadm set-witness {json.loads(invitation)['token']}")
+
+    def show_logs(self, lines: int = 60) -> None:
+        for log in sorted([*self.folder.glob("*.log"), *self.folder.glob("*/*.log"), *self.folder.glob("*/console")]):
+            print(f"--- {log.relative_to(self.folder)}", *log.read_text(errors="replace").splitlines()[-lines:],
+                  sep="\n", flush=True)
+
+
+@contextlib.contextmanager
+def two_machines(programs: tuple[Path, ...] = PROGRAMS) -> Iterator[Rig]:
+    """Both have booted, and run nothing yet. The logs are printed at the end."""
+    with contextlib.ExitStack() as cleanup:
+        folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="twinstar-", dir="/var/tmp")))
+        rig = Rig(folder, cleanup, programs)
+        cleanup.callback(rig.show_logs)
+        rig.boot(*rig.pair)
+        yield rig
