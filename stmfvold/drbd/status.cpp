@@ -31,7 +31,8 @@ Disk disk_named(std::string_view word) {
     if (word == "UpToDate") return Disk::up_to_date;
     if (word == "Consistent") return Disk::consistent;
     if (word == "Outdated") return Disk::outdated;
-    return is_one_of(word, {"Inconsistent", "Attaching", "Negotiating"}) ? Disk::inconsistent : Disk::missing;
+    // DRBD still writes metadata to a disk that is Failed, so that one is not missing yet.
+    return word == "Diskless" ? Disk::missing : Disk::inconsistent;
 }
 
 Disk peer_disk_named(std::string_view word) {

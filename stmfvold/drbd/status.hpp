@@ -5,7 +5,7 @@
 
 #include "volume/state.hpp"
 
-// Reads what DRBD and its tools print. A word that is not known here counts as the worst state.
+// Reads what DRBD and its tools print. A word that is not known here counts as no connection, or as an unusable disk.
 namespace stmfvold::drbd {
 
 // These two return nothing if the device does not exist. Only DRBD 8.4 lists its devices in /proc/drbd.

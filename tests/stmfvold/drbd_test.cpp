@@ -21,7 +21,7 @@ srcversion: 0
     ns:0 nr:8 dw:8 dr:0 al:0 bm:0 lo:0 pe:0 ua:0 ap:0 ep:1 wo:f oos:400
 	[>...................] sync'ed:  7.5% (400/432)K
 902: cs:StandAlone ro:Secondary/Unknown ds:Diskless/DUnknown   r-----
-903: cs:Novel ro:Secondary/Unknown ds:Novel/Novel C r-----
+903: cs:Novel ro:Secondary/Unknown ds:Failed/Novel C r-----
 )";
 
 TEST(DrbdStatus, ProcGivesEachDeviceItsOwnLines) {
@@ -39,9 +39,10 @@ TEST(DrbdStatus, ProcGivesEachDeviceItsOwnLines) {
     EXPECT_EQ(parse_proc(proc_drbd, 0), std::nullopt);
 }
 
-TEST(DrbdStatus, AnUnknownWordIsNeitherAConnectionNorADisk) {
-    EXPECT_EQ(parse_proc(proc_drbd, 903),
-              (MirrorState{.peer_disk = Disk::missing, .replication = Replication::connecting}));
+TEST(DrbdStatus, AFailedOrUnknownDiskIsUnusableButNotYetMissing) {
+    EXPECT_EQ(parse_proc(proc_drbd, 903), (MirrorState{.disk = Disk::inconsistent,
+                                                       .peer_disk = Disk::inconsistent,
+                                                       .replication = Replication::connecting}));
 }
 
 TEST(DrbdStatus, EventsGiveTheSameState) {
