@@ -143,7 +143,11 @@ void Operations::release(const Record& record) {
         try {
             auto deactivation = std::async(std::launch::async, [&] {
                 const Lock turn = await_turn(mutex_of(record.name()));
-                if (const auto latest = records_.find(record.name())) Volume(settings_, *latest).deactivate();
+                const auto latest = records_.find(record.name());
+                if (!latest) return;
+                const Volume current(settings_, *latest);
+                const volume::State state = current.inspect();
+                if (state.is_in_use() || state.shared.is_registered) current.deactivate();
             });
             do {
                 if (record.is_mirror() && volume.mirror().state().is_frozen) volume.abandon();

@@ -80,7 +80,9 @@ class Host:
             _lib.iscsi_set_initiator_username_pwd(self._session, initiator.encode(), secret.encode())
         _lib.iscsi_set_noautoreconnect(self._session, 1)
         if _lib.iscsi_connect_sync(self._session, portal.encode()) != 0 or _lib.iscsi_login_sync(self._session) != 0:
-            raise ConnectionError(f"cannot log in to {url}: {_lib.iscsi_get_error(self._session).decode()}")
+            cause = _lib.iscsi_get_error(self._session).decode()
+            _lib.iscsi_destroy_context(self._session)
+            raise ConnectionError(f"cannot log in to {url}: {cause}")
 
     def __enter__(self) -> Self:
         return self

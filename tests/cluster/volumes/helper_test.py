@@ -271,7 +271,7 @@ class Mirror(HelperCase):
         self.a.must(f"mkdir -m 755 /etc/stmfvold && echo {SPARE} >/etc/stmfvold/may-overwrite")
         self.refused(self.a, "examine", "open exclusively", device=SPARE, **other)
         self.a.must(f"swapoff {SPARE}")
-        self.assertEqual(self.must(self.a, "examine", device=SPARE, **other)["device"]["port"], 7900)
+        self.assertEqual(self.must(self.a, "examine", device=SPARE, **other)["device"]["path"], SPARE)
         self.a.must("chmod 666 /etc/stmfvold/may-overwrite")
         self.refused(self.a, "examine", "others than root", device=SPARE, **other)
         self.a.must("rm -r /etc/stmfvold")

@@ -26,7 +26,8 @@ def free_udp_ports(count: int) -> list[int]:
         probes = [cleanup.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in range(count)]
         for probe in probes:
             probe.bind(("127.0.0.1", 0))
-        return [probe.getsockname()[1] for probe in probes]
+        ports = [probe.getsockname()[1] for probe in probes]
+    return ports
 
 
 class Machine(GuestMachine):
