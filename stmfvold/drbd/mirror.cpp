@@ -19,6 +19,7 @@ constexpr auto first_connection_limit = 30s;
 constexpr auto handler_patience = 2s;
 constexpr auto thaw_limit = 10s;
 constexpr auto demotion_patience = 3s;
+constexpr auto resize_patience = 15s;
 
 bool has_settled_connection(const MirrorState& state) { return state.replication > Replication::negotiating; }
 
@@ -263,8 +264,15 @@ void Mirror::grow() const {
     if (!state().is_in_step()) {
         fail(Errc::busy, "the disks of volume {} are not in step; try again once they are", record_.name());
     }
-    resource_.write_config();
-    resource_.resize();
+    const auto disk = find_disk();
+    const auto mirrored = BlockDevice::at(device());
+    if (!disk || !mirrored) fail(Errc::failed, "the disk of volume {} has just gone; try again", record_.name());
+    const std::uint64_t old_bytes = mirrored->bytes();
+    resource_.resize(*disk);
+    // The device grows only once the peer has answered, and not at all if the peer's disk is the smaller.
+    const std::uint64_t most_metadata_bytes = disk->bytes() / 16384 + (std::uint64_t{1} << 20);
+    if (disk->bytes() <= old_bytes + most_metadata_bytes) return;
+    holds_within(resize_patience, [&] { return mirrored->bytes() != old_bytes; });
 }
 
 }  // namespace stmfvold::drbd

@@ -118,7 +118,11 @@ void Resource::outdate() const { run(drbdsetup({"outdate", minor_}), step_limit)
 void Resource::skip_first_sync() const { run(drbdsetup({"new-current-uuid", minor_, "--clear-bitmap"}), bitmap_limit); }
 
 // The new space needs no sync, because XFS never reads what it has not written.
-void Resource::resize() const { run_drbdadm({"resize", "--assume-clean"}); }
+void Resource::resize(const BlockDevice& disk) const {
+    run(drbdsetup({"resize", minor_, "--assume-clean"}), bitmap_limit);
+    // This notes where the metadata is now, in case the disk grows again while DRBD is down.
+    Child(drbdmeta(disk, {"check-resize"})).wait(step_limit);
+}
 
 std::string Resource::config_path() const { return fmt::format("{}/{}.res", settings_.drbd_dir, name_); }
 

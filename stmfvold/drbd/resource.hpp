@@ -40,7 +40,7 @@ public:
     void resume_io() const;
     void outdate() const;
     void skip_first_sync() const;
-    void resize() const;
+    void resize(const BlockDevice& disk) const;
 
 private:
     std::string config_path() const;
