@@ -12,3 +12,7 @@ function(volumes_test name labels script)
 endfunction()
 
 volumes_test(helper "cluster;slow" helper_test.py)
+volumes_test(mirror "cluster;slow" failover_test.py Mirror)
+volumes_test(shared "cluster;slow" failover_test.py SharedDisk)
+volumes_test(mirror_power_cut linux failover_test.py MirrorPowerCut)
+volumes_test(shared_power_cut linux failover_test.py SharedPowerCut)

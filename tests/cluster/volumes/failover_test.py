@@ -1,0 +1,271 @@
+"""A pair with a volume, set up as the manual says, goes through each failure under a verifying writer.
+
+Booting is slow, so the tests of a class share their machines, and each leaves the volume protected.
+"""
+
+import json
+import os
+import time
+import unittest
+from typing import Any
+
+from iscsi_host import BLOCK, Host, read, write
+from twinstar_rig import eventually
+from verifying_writer import WRITTEN_BYTES, VerifyingWriter
+from volume_rig import DISK, DISK_BYTES, SHARED_DISK, SPARE, Machine, Rig, two_machines
+
+PATIENCE_SECONDS = 150
+# The writer leaves this block alone.
+FREE_BLOCK = WRITTEN_BYTES // BLOCK
+
+
+def volume(node: Machine) -> dict[str, Any]:
+    return dict(node.status()["volumes"][0])
+
+
+class Pair(unittest.TestCase):
+    """The set-up and the steps that the tests share."""
+
+    rig: Rig
+    disk: str
+    writer: VerifyingWriter
+
+    @classmethod
+    def set_up_pair(cls, kind: str) -> None:
+        cls.rig = cls.enterClassContext(two_machines())
+        cls.rig.join()
+        if kind == "mirror":
+            cls.rig.set_witness()
+        else:
+            cls.rig.add_shared_disk()
+        cls.rig.pair[0].must(f"stmfadm create-volume --{kind} {DISK if kind == 'mirror' else SHARED_DISK} pool")
+        cls.disk = cls.rig.pair[0].share("--volume pool -s 64M disk0")
+        cls.writer = cls.enterClassContext(VerifyingWriter([node.url(cls.disk) for node in cls.rig.pair]))
+
+    def setUp(self) -> None:
+        self.owner, self.standby = self.settled()
+        self.began = time.monotonic()
+
+    def await_volume(self, node: Machine, **wanted: object) -> None:
+        try:
+            eventually(f"node {node.number} to say {wanted}", lambda: wanted.items() <= volume(node).items(),
+                       PATIENCE_SECONDS)
+        except AssertionError as failure:
+            raise AssertionError(f"{failure}; it says {json.dumps(volume(node))}") from None
+
+    def settled(self) -> tuple[Machine, Machine]:
+        """Returns the owner and the standby, once the volume is protected and is being written to."""
+        for node in self.rig.pair:
+            self.await_volume(node, protected=True, problem="")
+        owner = volume(self.rig.pair[0])["owner"]
+        self.writer.await_writes(owner, PATIENCE_SECONDS)
+        return self.rig.pair[owner], self.rig.pair[1 - owner]
+
+    def assert_serves(self, node: Machine) -> None:
+        self.writer.await_writes(node.number, PATIENCE_SECONDS)
+        print(f"writes paused for {self.writer.longest_pause(self.began):.2f} s; ", end="", flush=True)
+        self.writer.verify(node.number)
+        self.began = time.monotonic()
+
+    def assert_recovers(self) -> None:
+        """Each node serves in turn, so each copy of a mirror is read."""
+        owner, standby = self.settled()
+        self.writer.verify(owner.number)
+        self.began = time.monotonic()
+        standby.must("stmfadm takeover")
+        self.assert_serves(standby)
+
+    def restart(self, *nodes: Machine) -> None:
+        self.rig.boot(*nodes)
+        for node in nodes:
+            node.start_services()
+
+    def cut_the_owners_power(self) -> None:
+        self.owner.power_off()
+        self.assert_serves(self.standby)
+
+
+class MirrorPowerCut(Pair):
+    @classmethod
+    def setUpClass(cls) -> None:
+        cls.set_up_pair("mirror")
+
+    def test_the_standby_serves_every_write(self) -> None:
+        self.cut_the_owners_power()
+
+
+class SharedPowerCut(Pair):
+    @classmethod
+    def setUpClass(cls) -> None:
+        cls.set_up_pair("shared")
+
+    def test_the_standby_serves_every_write(self) -> None:
+        self.cut_the_owners_power()
+
+
+class EitherKind(Pair):
+    def test_a_planned_switch(self) -> None:
+        for _ in range(4):
+            self.assert_recovers()
+
+    def test_a_killed_daemon(self) -> None:
+        self.owner.signal_daemon("KILL")
+        self.assert_serves(self.standby)
+        self.owner.start_daemon()
+        self.assert_recovers()
+
+    def test_a_killed_helper(self) -> None:
+        self.owner.signal_helper("KILL")
+        self.assert_serves(self.owner)
+        self.owner.start_helper()
+        self.assert_recovers()
+
+    def test_a_stopped_daemon(self) -> None:
+        self.owner.signal_daemon("TERM")
+        self.assert_serves(self.standby)
+        eventually("the daemon to end", lambda: self.owner.run("pidof stmfd")[0] != 0)
+        self.owner.start_daemon()
+        self.assert_recovers()
+
+    def test_a_power_cut(self) -> None:
+        self.cut_the_owners_power()
+        self.restart(self.owner)
+        self.assert_recovers()
+
+    def test_a_power_cut_of_the_standby(self) -> None:
+        self.standby.power_off()
+        self.assert_serves(self.owner)
+        self.restart(self.standby)
+        self.assert_recovers()
+
+    def test_a_frozen_machine_that_wakes(self) -> None:
+        old, stale, new = (os.urandom(BLOCK) for _ in range(3))
+        with Host(self.owner.url(self.disk), "early") as writing, Host(self.owner.url(self.disk), "reader") as reading:
+            writing.must(write(FREE_BLOCK, old))
+            self.assertEqual(reading.must(read(FREE_BLOCK, 1)), old)
+            self.owner.pause()
+            try:
+                late_write, late_read = writing.send(write(FREE_BLOCK, stale)), reading.send(read(FREE_BLOCK, 1))
+                self.assert_serves(self.standby)
+                with Host(self.standby.url(self.disk), "later") as host:
+                    host.must(write(FREE_BLOCK, new))
+            finally:
+                self.owner.resume()
+            self.assertNotEqual(writing.outcome(late_write), "good")
+            self.assertTrue(reading.outcome(late_read) != "good" or late_read.data == new, "the read was stale")
+        self.assert_recovers()
+        with Host(self.settled()[0].url(self.disk), "later") as host:
+            self.assertEqual(host.must(read(FREE_BLOCK, 1)), new)
+
+    def test_a_cut_cable(self) -> None:
+        written_by_standby = self.writer.count(self.standby.number)
+        self.owner.cut_cable()
+        try:
+            # The standby has tried to take the volume once it says why it cannot.
+            eventually("the standby to lose", lambda: "other node" in volume(self.standby)["problem"], PATIENCE_SECONDS)
+            self.assert_serves(self.owner)
+        finally:
+            self.owner.mend_cable()
+        self.assertEqual(self.settled()[0], self.owner)
+        self.assertEqual(self.writer.count(self.standby.number), written_by_standby)
+        self.assert_recovers()
+
+    def test_both_off(self) -> None:
+        for node in self.rig.pair:
+            node.pause()
+        for node in self.rig.pair:
+            node.power_off()
+        self.restart(*self.rig.pair)
+        self.assert_recovers()
+
+    def grow_and_check(self) -> None:
+        self.standby.must("stmfadm grow-volume pool")
+        for _ in range(2):
+            eventually("the new size", lambda: (volume(self.owner)["size_bytes"] or 0) > 1.5 * DISK_BYTES)
+            self.assert_recovers()
+
+
+class Mirror(EitherKind):
+    @classmethod
+    def setUpClass(cls) -> None:
+        cls.set_up_pair("mirror")
+
+    def test_the_witness_is_down(self) -> None:
+        self.rig.third.kill()
+        try:
+            self.await_volume(self.owner, protected=False)
+            self.assertIn("does no harm", volume(self.owner)["unprotected_because"])
+            self.standby.must("stmfadm takeover")
+            self.assert_serves(self.standby)
+            self.owner.power_off()
+            eventually("the freeze", lambda: "frozen" in volume(self.standby)["problem"], PATIENCE_SECONDS)
+            written = self.writer.count(self.standby.number)
+            eventually("a claim to fail", lambda: "witness" in volume(self.standby)["problem"], PATIENCE_SECONDS)
+            self.assertEqual(self.writer.count(self.standby.number), written)
+        finally:
+            self.rig.third.restart()
+        self.assert_serves(self.standby)
+        self.restart(self.owner)
+        self.assert_recovers()
+
+    def test_the_older_copy_waits_after_both_were_off(self) -> None:
+        self.standby.power_off()
+        self.assert_serves(self.owner)
+        self.owner.power_off()
+        self.restart(self.standby)
+        eventually("a refusal", lambda: "takeover --force" in volume(self.standby)["problem"], PATIENCE_SECONDS)
+        self.assertNotEqual(self.standby.run("stmfadm takeover")[0], 0)
+        self.standby.power_off()
+        self.restart(self.owner)
+        self.assert_serves(self.owner)
+        self.restart(self.standby)
+        self.assert_recovers()
+
+    def test_a_power_cut_during_a_resync(self) -> None:
+        self.owner.cut_cable()
+        self.await_volume(self.owner, connected=False)
+        self.assert_serves(self.owner)
+        self.owner.must("dd if=/dev/zero of=/var/lib/stmf-volumes/pool/filler bs=1M count=64 oflag=direct")
+        self.standby.limit_disk(1 << 20)
+        self.owner.mend_cable()
+        eventually("the resync", lambda: volume(self.standby)["resync_percent"] is not None, PATIENCE_SECONDS)
+        self.owner.power_off()
+        self.standby.limit_disk(0)
+        eventually("a refusal", lambda: "incomplete" in volume(self.standby)["problem"], PATIENCE_SECONDS)
+        self.assertNotEqual(self.standby.run("stmfadm takeover --force")[0], 0)
+        self.restart(self.owner)
+        self.assert_recovers()
+
+    def test_the_owners_disk_fails_and_the_volume_grows(self) -> None:
+        self.owner.fail_disk()
+        self.assert_serves(self.standby)
+        self.assertIn("replace-disk", volume(self.standby)["problem"])
+        self.owner.must(f"stmfadm replace-disk pool {SPARE}")
+        self.assert_recovers()
+        self.owner.resize_disk(2 * DISK_BYTES, "spare")
+        self.standby.resize_disk(2 * DISK_BYTES)
+        self.grow_and_check()
+
+
+class SharedDisk(EitherKind):
+    @classmethod
+    def setUpClass(cls) -> None:
+        cls.set_up_pair("shared")
+
+    def test_the_owner_loses_the_disk(self) -> None:
+        state = "/sys/block/sda/device/state"
+        self.owner.must(f"echo offline >{state}")
+        try:
+            self.assert_serves(self.standby)
+        finally:
+            self.owner.must(f"echo running >{state}")
+        self.assert_recovers()
+
+    def test_the_volume_grows(self) -> None:
+        guid = json.loads(self.rig.third.must("stmfadm", "status", "--json"))["lus"][0]["guid"]
+        self.rig.third.must("stmfadm", "modify-lu", "-s", str(2 * DISK_BYTES), guid)
+        self.grow_and_check()
+
+
+if __name__ == "__main__":
+    unittest.main(defaultTest=["Mirror", "SharedDisk"])
