@@ -20,8 +20,7 @@ std::vector<std::string> witness_problems(const Services& services) {
     if (services.witness_server != nullptr) problems = services.witness_server->problems();
     if (const std::string problem = witness_problem(services); !problem.empty()) {
         problems.push_back(problem +
-                           " (this harms nothing while both nodes run, but a mirror needs the witness or a "
-                           "fence agent to go on without one of them)");
+                           " (this harms nothing while both nodes run, but a mirror would stop if one of them failed)");
     }
     return problems;
 }
