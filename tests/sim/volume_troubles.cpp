@@ -11,6 +11,7 @@ std::vector<Trouble> VolumeTroubles::choose() {
              cut_cable(node, time);
              if (dice_.one_in(2)) cut_witness(node, time);
          }},
+        {"stuck helpers", [this, &storm](std::size_t node) { stall_helper(node, storm.a_while()); }},
         {"blackouts", [this](std::size_t node) { black_out(node); }},
         {"paused machines", [this, &storm](std::size_t node) { pause_machine(node, storm.a_while()); }},
     };
@@ -42,6 +43,10 @@ void VolumeTroubles::cut_cable(std::size_t node, Duration time) {
 
 void VolumeTroubles::cut_witness(std::size_t node, Duration time) {
     stage_.volume.witness.cut(node, stage_.storm.lasting("CANNOT REACH THE WITNESS", node, time));
+}
+
+void VolumeTroubles::stall_helper(std::size_t node, Duration time) {
+    stage_.volume.stall_helper(node, stage_.storm.lasting("HAS A STUCK HELPER", node, time));
 }
 
 // The hosts go on, so that a node that wakes finds commands waiting whose data is out of date.
@@ -103,6 +108,7 @@ void VolumeTroubles::wake_a_replaced_owner(std::size_t owner) {
     }
     if (dice_.one_in(2)) stage_.machines.kill(1 - owner);
     if (dice_.one_in(3)) cut_cable(owner, 5s);
+    if (dice_.one_in(2)) stall_helper(owner, 5s);
     for (unsigned round = 0; round < 6; ++round) {
         world.run_for(dice_.between(200ms, 800ms));
         get_busy();

@@ -32,6 +32,7 @@ public:
 private:
     void cut_cable(std::size_t node, Duration time);
     void cut_witness(std::size_t node, Duration time);
+    void stall_helper(std::size_t node, Duration time);
     void pause_machine(std::size_t node, Duration time);
     void black_out(std::size_t first);
     void cut_in_resync(std::size_t target);

@@ -9,7 +9,8 @@ void VolumeOperator::force(std::size_t node) {
     Daemon* daemon = machines_.daemon(node);
     if (daemon == nullptr || machines_.is_powered(1 - node) || !volume_.files.has_every_write(node)) return;
     if (const Mirror* mirror = volume_.mirror()) {
-        if (mirror->state(node).mirror.disk < volume::Disk::outdated || !mirror->has_same_metadata_on_both_disks()) return;
+        if (mirror->state(node).mirror.disk < volume::Disk::outdated || !mirror->has_same_metadata_on_both_disks())
+            return;
     }
     volume_.witness.discard_snapshots();
     const auto hold = std::make_shared<std::shared_ptr<void>>(machines_.keep_down(1 - node));
@@ -21,12 +22,16 @@ void VolumeOperator::force(std::size_t node) {
         co_return taken;
     });
     const bool has_witness = machines_.saved(node).witness && volume_.mirror() != nullptr;
+    const TimePoint deadline = world_.now() + 150s;
     const auto watch = [=, this, was_run = daemon->ready](const auto& again) -> void {
         const bool is_running = was_run && !*has_ended && daemon->process.is_alive();
         const bool witness_knows =
             !has_witness || volume_.witness.record().holder != machines_.saved(1 - node).instance;
         if (!is_running && (witness_knows || !volume_.mirror()->was_forced(node))) return hold->reset();
-        if (!is_running && !daemon->process.is_alive()) volume_.witness.forget_all();
+        // A node that has stopped serving cannot rewrite the record any more, so the operator sets up a new witness.
+        if (!is_running && !(daemon->process.is_alive() && volume_.files.is_mounted(node)))
+            volume_.witness.forget_all();
+        if (world_.now() > deadline) world_.broken("a forced takeover rewrites the record", "it names the other node");
         world_.after(100ms, [again] { again(again); });
     };
     watch(watch);

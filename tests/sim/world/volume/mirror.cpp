@@ -76,6 +76,7 @@ const Contents& Mirror::contents(std::size_t node) const {
 std::vector<const Contents*> Mirror::durable_contents(std::size_t node) const {
     const volume::MirrorState& state = sides_.at(node).state;
     std::vector<const Contents*> all;
+    if (!state.is_primary || (state.disk != Disk::up_to_date && !state.is_connected())) return all;
     if (state.disk == Disk::up_to_date) all.push_back(&sides_.at(node).disk.stable);
     if (!is_known_to_lag(state.peer_disk)) all.push_back(&sides_.at(1 - node).disk.stable);
     return all;
@@ -150,6 +151,10 @@ bool Mirror::run(std::size_t node, volume::Operation operation) {
             if (!own.state.is_primary) return true;
             world.count("primaries abandoned");
             detach(node);
+            // DRBD reports the frozen writes as done.
+            for (Pending& pending : own.requests) {
+                if (pending.request.kind != Request::Kind::read) pending.has_begun = pending.has_worked = true;
+            }
             own.state.is_frozen = false;
             break;
         case volume::Operation::outdate:

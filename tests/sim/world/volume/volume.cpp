@@ -40,7 +40,8 @@ public:
                                   [this, outcome, result] { loop_.receive([outcome, result] { outcome(result); }); });
         };
         // The helper drops a request of a daemon that has died before the work has begun.
-        volume_.device->after(node_, world.dice.between(50us, 20ms), [this, request, answer] {
+        const Duration stall = std::max(volume_.helpers_.at(node_).stalled_until - world.now(), Duration());
+        volume_.device->after(node_, stall + world.dice.between(50us, 20ms), [this, request, answer] {
             if (loop_.process().is_alive()) volume_.carry_out(node_, request, answer);
         });
         return outcome.task();

@@ -20,6 +20,8 @@ public:
     // The helper usually releases the volume then. It may have been killed too, and the next daemon must cope.
     void daemon_died(std::size_t node);
     void cut_power(std::size_t node);
+    // The helper begins no new work for this long.
+    void stall_helper(std::size_t node, Duration time) { helpers_.at(node).stalled_until = world_.now() + time; }
 
     // This is null for a shared disk.
     Mirror* mirror() const { return dynamic_cast<Mirror*>(device.get()); }
@@ -39,6 +41,7 @@ private:
         std::deque<std::function<void()>> queue;
         std::function<void()> on_change;
         volume::State told;
+        TimePoint stalled_until;
     };
 
     void carry_out(std::size_t node, const volume::Request& request, const Done& done);
