@@ -39,6 +39,8 @@ public:
     // Does what keeps the volume with its owner, and what makes a later claim possible. It calls the controller's
     // depose() if the peer may have the volume. It is called after inspections, in any role, and only once at a time.
     virtual base::Task<> maintain(volume::State state) = 0;
+    // The operator says that the peer is off. An owner that is waiting for proof goes on without it.
+    virtual base::Task<base::Result<void>> keep_by_force() { co_return {}; }
     // Call this before a deactivation, and after a claim that has not led to an activation.
     virtual void give_up_claim() {}
     // Whether the peer cannot get the volume before this node does something to let it.

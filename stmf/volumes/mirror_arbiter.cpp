@@ -151,6 +151,20 @@ Task<Result<void>> MirrorArbiter::claim_by_force(MirrorState mirror) {
     co_return {};
 }
 
+Task<Result<void>> MirrorArbiter::keep_by_force() {
+    Result<volume::State> state = co_await volume_.device.run(volume::Operation::inspect);
+    if (!state || !state->mirror.is_frozen || volume_.is_deposed()) co_return {};
+    if (volume_.node().peer.is_connected()) {
+        co_return Error{Errc::failed, "it is frozen, but the other node is running; mend the link that DRBD uses"};
+    }
+    const Result<void> forced = co_await claim_by_force(state->mirror);
+    if (!forced) co_return forced;
+    state = co_await volume_.device.run(volume::Operation::grant);
+    if (!state) co_return state.error();
+    volume_.record_event(EventKind::fence, "goes on without the other node's copy: the operator forced it");
+    co_return {};
+}
+
 // It fails with Errc::standby if the other node has won.
 Task<Result<void>> MirrorArbiter::prove() {
     Result<void> proved = Error{Errc::failed, fmt::format("there is no witness and no fence agent; {}", force_advice)};

@@ -28,6 +28,7 @@ public:
     bool is_time_to_claim(const volume::State& state) const override;
     base::Task<base::Result<Permission>> claim(volume::State state, bool force) override;
     base::Task<> maintain(volume::State state) override;
+    base::Task<base::Result<void>> keep_by_force() override;
     void give_up_claim() override;
     bool excludes_peer() const override { return record_.is_held(); }
     void add_to(proxy::VolumeReport& report) const override;

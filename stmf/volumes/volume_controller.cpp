@@ -166,6 +166,10 @@ bool VolumeController::should_take(const volume::State& state) const {
 Task<Result<void>> VolumeController::move(Wanted wanted) {
     assert(wanted.goal == Goal::take || wanted.goal == Goal::give);
     const VolumePtr keep_alive = shared_from_this();
+    if (wanted.force && !wanted.unattended) {
+        const Result<void> kept = co_await arbiter_->keep_by_force();
+        if (!kept) co_return kept;
+    }
     if (!is_settled()) co_await node_.waits.until([this] { return is_settled(); }, volume_move_limit);
     if (!is_settled()) co_return volume_is_moving();
     if (wanted.goal == Goal::give) co_return co_await give(wanted.cause);

@@ -41,7 +41,7 @@ HOST = "iqn.2026-01.com.example:web1"
 GUID = "60254530A1B2C3D4E5F60718293A4B5C"
 TARGET = "iqn.2010-08.org.illumos:02:5e1c9a04-7b3d-4f26-9c58-d0a6e2b47f13"
 
-PROMPT = re.compile(r"(a#|b#|host#|host\$|ceph#|illumos#|\$) (.*)")
+PROMPT = re.compile(r"(a#|b#|w#|host#|host\$|ceph#|illumos#|\$) (.*)")
 ONLY_LOOKS = re.compile(r"\w+adm (status|stats|events|list|show|iostat)")
 KEEPS_RUNNING = re.compile(r"scripts/demo|.* &")
 # These print measurements, so any number will do in any place.
