@@ -135,7 +135,7 @@ Provisioner::Plan Provisioner::plan(const volume::Definition& definition, const 
                      record.name(), record.device);
             }
             plan.leftovers.push_back(record);
-            holds_leftover |= has_disk && (record.is_mirror() || plan.disk.xfs_id() == record.definition.id);
+            holds_leftover |= has_disk && (record.is_mirror() || plan.disk.xfs().id == record.definition.id);
         }
     }
     if (plan.known && plan.known->is_mirror()) {
@@ -151,7 +151,7 @@ Provisioner::Plan Provisioner::plan(const volume::Definition& definition, const 
     }
     if (plan.is_in_place) return plan;
 
-    const bool is_ours = !plan.wwid.empty() && plan.disk.xfs_id() == definition.id;
+    const bool is_ours = !plan.wwid.empty() && plan.disk.xfs().id == definition.id;
     if (!plan.wwid.empty() && !is_ours && shared::SharedDisk::is_reserved(plan.disk)) {
         fail(Errc::busy, "{0} is reserved; `sg_persist -r {0}` shows by whom", plan.disk.path());
     }

@@ -30,8 +30,8 @@ private:
     // The data is cut to the length that has arrived.
     Outcome send(base::MutableBytes cdb, int direction, base::ByteVector& data) const;
 
-    const std::string path_;
-    const base::Fd file_;
+    std::string path_;
+    base::Fd file_;
 };
 
 }  // namespace stmfvold::shared

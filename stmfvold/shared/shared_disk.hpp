@@ -3,7 +3,7 @@
 #include <functional>
 
 #include "stmfvold/record.hpp"
-#include "stmfvold/shared/scsi_disk.hpp"
+#include "stmfvold/shared/scsi_paths.hpp"
 #include "stmfvold/storage.hpp"
 
 namespace stmfvold::shared {
@@ -33,9 +33,8 @@ public:
 
 private:
     BlockDevice disk() const;
-    void change(const std::function<void(const ScsiDisk&)>& commands) const;
-    void take_reservation(const ScsiDisk& scsi, volume::Permit permit) const;
-    void unregister(const ScsiDisk& scsi) const;
+    void change(const std::function<void(const ScsiPaths&)>& commands) const;
+    void take_reservation(const ScsiPaths& scsi, volume::Permit permit) const;
 
     const Record& record_;
     const std::uint64_t key_;

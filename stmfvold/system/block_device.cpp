@@ -72,7 +72,7 @@ std::string BlockDevice::contents() const {
     constexpr int nothing_found = 2;
     constexpr int several_found = 8;
     // blkid finds nothing on a device that it cannot read, whereas this fails.
-    if (!xfs_id().empty()) return "holds a signature of type xfs";
+    if (!xfs().id.empty()) return "holds a signature of type xfs";
     const Exit probe = Child({"blkid", "-p", "-o", "export", path()}).wait(probe_limit);
     if (probe.status == several_found) return "holds several signatures";
     if (probe.status != 0 && probe.status != nothing_found) {
@@ -85,9 +85,14 @@ std::string BlockDevice::contents() const {
     return "";
 }
 
-std::string BlockDevice::xfs_id() const {
-    return run_in_child("reading " + path(), probe_limit,
-                        [&] { return read_xfs_superblock(path()).value_or(XfsSuperblock()).id; });
+XfsSuperblock BlockDevice::xfs() const {
+    const std::string text = run_in_child("reading " + path(), probe_limit, [&] {
+        const auto found = read_xfs_superblock(path());
+        return found ? fmt::format("{} {}", found->id, found->bytes) : "";
+    });
+    const auto words = split(text, " ");
+    if (words.empty()) return {};
+    return {std::string(words.at(0)), base::parse_number(words.at(1)).value_or(0)};
 }
 
 void BlockDevice::wipe() const { run({"wipefs", "--all", "--quiet", path()}, probe_limit); }

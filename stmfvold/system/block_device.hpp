@@ -7,6 +7,12 @@
 
 namespace stmfvold {
 
+struct XfsSuperblock {
+    // These are the 32 digits of the UUID.
+    std::string id;
+    std::uint64_t bytes = 0;
+};
+
 // A block device, known by the kernel's name for it. So nothing that a client has written goes any further.
 class BlockDevice {
 public:
@@ -24,8 +30,8 @@ public:
     std::string claim() const;
     // Says what is on the device, as in "holds a gpt partition table", or returns an empty string.
     std::string contents() const;
-    // Returns the 32 digits of the UUID of the XFS on the device, or an empty string.
-    std::string xfs_id() const;
+    // The result is empty if the device holds no XFS.
+    XfsSuperblock xfs() const;
     // Erases every signature. It fails if the device is claimed.
     void wipe() const;
 
@@ -39,11 +45,6 @@ private:
 
 // Puts what `blkid -p -o export` has printed into the words of BlockDevice::contents().
 std::string describe_signatures(std::string_view blkid_output);
-
-struct XfsSuperblock {
-    std::string id;
-    std::uint64_t bytes = 0;
-};
 
 // These two may block, so they are for a child. The first reads past the cache.
 std::optional<XfsSuperblock> read_xfs_superblock(const std::string& device);

@@ -53,6 +53,7 @@ void require_none_stuck(const std::string& what) {
 std::string package_of(const std::string& program) {
     if (program.starts_with("drbd")) return "drbd-utils";
     if (program.find("xfs") != std::string::npos) return "xfsprogs";
+    if (program == "multipathd") return "multipath-tools";
     return program == "modprobe" ? "kmod" : "util-linux";
 }
 

@@ -12,7 +12,7 @@ from typing import Any
 
 from guest_machine import AS_USER
 from twinstar_rig import BIN, eventually
-from volume_rig import DISK, DISK_BYTES, SHARED_DISK, SPARE, Machine, Rig, two_machines
+from volume_rig import DISK, DISK_BYTES, SHARED_DISK, SHARED_MAP, SPARE, Machine, Rig, two_machines
 
 FOLDER = "/var/lib/stmf-volumes/pool"
 PATIENCE_SECONDS = 90
@@ -314,12 +314,14 @@ class Mirror(HelperCase):
 
 
 class SharedDisk(HelperCase):
+    device, paths = SHARED_DISK, 1
+
     @classmethod
     def setUpClass(cls) -> None:
         super().setUpClass()
-        cls.rig.add_shared_disk()
+        cls.rig.add_shared_disk(cls.paths)
         for _ in range(2):
-            cls.create("shared", SHARED_DISK)
+            cls.create("shared", cls.device)
 
     def setUp(self) -> None:
         super().setUp()
@@ -399,7 +401,24 @@ class SharedDisk(HelperCase):
         self.must(self.a, "deactivate")
         for node in self.rig.pair:
             self.must(node, "remove", wipes=True)
-            self.assertEqual(node.must(f"wipefs {SHARED_DISK}"), "")
+            self.assertEqual(node.must(f"wipefs {self.device}"), "")
+
+
+class MultipathMap(SharedDisk):
+    device, paths = SHARED_MAP, 2
+
+    def test_a_path_fails(self) -> None:
+        self.refused(self.a, "examine", "only one path", device=SHARED_DISK)
+        for path in ("sda", "sdb"):
+            self.a.must(f"echo offline >/sys/block/{path}/device/state")
+            text = self.write(self.a)
+            self.assertEqual(self.state(self.a)["holder"], "this_node")
+            state = self.must(self.a, "deactivate")["state"]
+            self.assertEqual((state["holder"], state["is_registered"]), ("nobody", False))
+            self.a.must(f"echo running >/sys/block/{path}/device/state")
+            eventually("the path", lambda: self.a.must("multipath -ll").count("active ready") == 2)
+            self.must(self.a, "activate")
+            self.assertEqual(self.read(self.a), text)
 
 
 if __name__ == "__main__":

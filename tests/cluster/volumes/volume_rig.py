@@ -17,7 +17,7 @@ from twinstar_rig import BIN, Node, eventually, reserve_port
 DISK_BYTES = 512 << 20
 # Each guest has these two blank disks.
 DISK, SPARE = "/dev/disk/by-id/virtio-disk", "/dev/disk/by-id/virtio-spare"
-SHARED_DISK = "/dev/sda"
+SHARED_DISK, SHARED_MAP = "/dev/sda", "/dev/mapper/mpatha"
 PROGRAMS = (BIN / "stmfd", BIN / "stmfadm", BIN / "stmfvold")
 
 
@@ -38,7 +38,7 @@ class Machine(GuestMachine):
         super().__init__(number, folder, cleanup, programs)
         self.address = f"192.0.2.{number + 1}"
         self.portal = reserve_port(cleanup)
-        self.shared_url = ""
+        self._shared_disk: tuple[str, int] | None = None
         self.forwards = {int(self.portal.split(":")[1]): 3260}
         # The slots put these after the root disk and the first network card.
         self.qemu_arguments = [
@@ -59,19 +59,25 @@ class Machine(GuestMachine):
         super().await_boot()
         self.must(f"mount /dev/vdb /var/lib && mkdir -p /var/lib/drbd && "
                   f"echo twinstar:x:{USER}:{USER}::/:/bin/false >>/etc/passwd && "
-                  f"ip addr add {self.address}/24 dev eth1 && ip link set eth1 up && "
+                  f"ip addr add {self.address}/24 dev eth1 && ip link set eth1 mtu 9000 up && "
                   "udevadm trigger --settle --action add /dev/vdc /dev/vdd")
-        if self.shared_url:
-            self.log_in(self.shared_url)
+        if self._shared_disk:
+            self.log_in(*self._shared_disk)
 
-    def log_in(self, url: str) -> None:
-        """The disk becomes SHARED_DISK, now and after each boot."""
-        self.shared_url = url
+    def log_in(self, url: str, paths: int) -> None:
+        """The disk becomes SHARED_DISK, or with several paths SHARED_MAP, now and after each boot."""
+        self._shared_disk = url, paths
         portal, target, _ = url.removeprefix("iscsi://").split("/")
-        self.must(f"iscsiadm -m iface -I own -o new && iscsiadm -m iface -I own -o update -n iface.initiatorname "
-                  f"-v iqn.2026-01.test:node{self.number} && iscsiadm -m node -T {target} -p {portal} -I own -o new && "
-                  f"iscsiadm -m node -T {target} -p {portal} -I own --login")
-        eventually("the shared disk to appear", lambda: self.run(f"test -b {SHARED_DISK} && udevadm settle")[0] == 0)
+        for path in range(paths):
+            iface, node = f"iscsiadm -m iface -I path{path}", f"iscsiadm -m node -T {target} -p {portal} -I path{path}"
+            name = f"iqn.2026-01.test:node{self.number}-path{path}"
+            self.must(f"{iface} -o new && {iface} -o update -n iface.initiatorname -v {name} && "
+                      f"{node} -o new && {node} --login")
+            eventually("the path", lambda: self.run(f"test -b /dev/sd{'abcd'[path]} && udevadm settle")[0] == 0)
+        if paths > 1:
+            self.must("sed -i '/find_multipaths/a user_friendly_names yes' /etc/multipath.conf && multipathd")
+            eventually("the map", lambda: self.run("multipath -ll")[1].count("active ready") == paths)
+            self.must("udevadm settle")
 
     def start_helper(self) -> None:
         self._helper = int(self.must("rm -f /run/stmfvold/socket; "
@@ -136,10 +142,10 @@ class Rig:
         for machine in machines:
             machine.await_boot()
 
-    def add_shared_disk(self) -> None:
+    def add_shared_disk(self, paths: int = 1) -> None:
         url = self.third.share("-s", str(DISK_BYTES), "shared.img")
         for machine in self.pair:
-            machine.log_in(url)
+            machine.log_in(url, paths)
 
     def join(self) -> None:
         """Starts the helpers and the daemons, and joins them over the cable."""
