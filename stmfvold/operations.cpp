@@ -164,6 +164,18 @@ void Operations::release(const Record& record) {
     }
 }
 
+void Operations::leave_mirrors() {
+    for (const Record& record : records_.all()) {
+        if (!record.is_mirror()) continue;
+        try {
+            const Lock turn = await_turn(mutex_of(record.name()));
+            Volume(settings_, record).mirror().leave_primary();
+        } catch (const Failure& failure) {
+            base::log::error("cannot disconnect volume {}: {}", record.name(), failure.what());
+        }
+    }
+}
+
 bool Operations::has_mirror() const { return std::ranges::any_of(records_.all(), &Record::is_mirror); }
 
 std::timed_mutex& Operations::mutex_of(const std::string& name) {

@@ -20,6 +20,8 @@ public:
     base::Result<volume::Reply> run(const volume::Request& request, const std::function<bool()>& is_wanted);
     // Deactivates every volume, for a daemon that has died.
     void release_all();
+    // Disconnects the mirrors that the peer serves.
+    void leave_mirrors();
     bool has_mirror() const;
 
 private:

@@ -152,7 +152,7 @@ Provisioner::Plan Provisioner::plan(const volume::Definition& definition, const 
     if (plan.is_in_place) return plan;
 
     const bool is_ours = !plan.wwid.empty() && plan.disk.xfs().id == definition.id;
-    if (!plan.wwid.empty() && !is_ours && shared::SharedDisk::is_reserved(plan.disk)) {
+    if (!plan.wwid.empty() && !is_ours && !holds_leftover && shared::SharedDisk::is_reserved(plan.disk)) {
         fail(Errc::busy, "{0} is reserved; `sg_persist -r {0}` shows by whom", plan.disk.path());
     }
     if (holds_leftover) return plan;

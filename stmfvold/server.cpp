@@ -6,6 +6,7 @@
 #include <sys/signalfd.h>
 #include <sys/stat.h>
 
+#include <algorithm>
 #include <csignal>
 
 #include "base/log.hpp"
@@ -73,8 +74,7 @@ void Server::run(bool until_idle) {
     for (Clock::time_point last_busy = Clock::now(); !until_idle || Clock::now() - last_busy < idle_limit;) {
         std::array<pollfd, 2> sources{{{listener_.get(), POLLIN, 0}, {stop_signals_.get(), POLLIN, 0}}};
         const bool has_client = ::poll(sources.data(), sources.size(), until_idle ? 500 : -1) > 0;
-        // At a shutdown the daemon has only just ended.
-        if (sources[1].revents != 0) return await_release_for_dead_daemons();
+        if (sources[1].revents != 0) return stop();
         if (has_client || connections_ > 0) last_busy = Clock::now();
         if (!has_client) continue;
         base::Fd socket(connections_ < max_connections ? ::accept4(listener_.get(), nullptr, nullptr, SOCK_CLOEXEC)
@@ -93,6 +93,12 @@ void Server::run(bool until_idle) {
             --connections_;
         }).detach();
     }
+}
+
+// At a shutdown the daemon has only just ended. If it is still running, only the helper is being restarted.
+void Server::stop() {
+    const bool has_daemon = await_release_for_dead_daemons();
+    if (!has_daemon) operations_.leave_mirrors();
 }
 
 void Server::serve(const std::shared_ptr<Connection>& connection) {
@@ -130,11 +136,11 @@ void Server::serve_watch(const std::shared_ptr<Connection>& connection) {
 }
 
 // Otherwise a daemon that was restarted at once could activate a volume, and lose it to the release for its forerunner.
-void Server::await_release_for_dead_daemons() {
+bool Server::await_release_for_dead_daemons() {
     std::unique_lock lock(watches_mutex_);
     const auto watches = watches_;
     lock.unlock();
-    for (const auto& watch : watches) watch->check();
+    return std::ranges::count_if(watches, [](const auto& watch) { return watch->check(); }) != 0;
 }
 
 }  // namespace stmfvold

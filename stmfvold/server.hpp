@@ -22,7 +22,9 @@ public:
 private:
     void serve(const std::shared_ptr<Connection>& connection);
     void serve_watch(const std::shared_ptr<Connection>& connection);
-    void await_release_for_dead_daemons();
+    void stop();
+    // Returns whether a daemon is still being watched.
+    bool await_release_for_dead_daemons();
 
     const Settings& settings_;
     const base::Fd stop_signals_;

@@ -115,6 +115,7 @@ Json json_of(const State& state) {
             {"has_split_brain", mirror.has_split_brain},
             {"resyncs", mirror.resyncs},
             {"resync_permille", mirror.resync_permille},
+            {"device_bytes", mirror.device_bytes},
             {"holder", name_in(holder_names, state.shared.holder)},
             {"is_registered", state.shared.is_registered},
             {"is_challenged", state.shared.is_challenged}};
@@ -133,7 +134,8 @@ State read_state(const Json& json) {
                        .is_frozen = json.at("is_frozen"),
                        .has_split_brain = json.at("has_split_brain"),
                        .resyncs = number_field<std::uint64_t>(json, "resyncs"),
-                       .resync_permille = number_field<std::uint16_t>(json, "resync_permille", 1000)},
+                       .resync_permille = number_field<std::uint16_t>(json, "resync_permille", 1000),
+                       .device_bytes = number_field<std::uint64_t>(json, "device_bytes")},
             .shared = {.holder = named_field<Holder>(json, "holder", holder_names),
                        .is_registered = json.at("is_registered"),
                        .is_challenged = json.at("is_challenged")}};

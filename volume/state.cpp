@@ -15,4 +15,13 @@ bool is_legal_transition(Role from, Role to) {
     return false;
 }
 
+// The metadata is 36 KiB, and a bitmap with a block of 4 KiB for each 128 MiB of the disk.
+std::uint64_t mirror_capacity_of(std::uint64_t disk_bytes) {
+    constexpr std::uint64_t block = 4096;
+    constexpr std::uint64_t blocks_per_bitmap_block = 8 * block;
+    const std::uint64_t blocks = disk_bytes / block;
+    const std::uint64_t metadata = 9 + (blocks + blocks_per_bitmap_block - 1) / blocks_per_bitmap_block;
+    return blocks > metadata ? (blocks - metadata) * block : 0;
+}
+
 }  // namespace volume

@@ -61,9 +61,14 @@ struct MirrorState {
     std::uint64_t resyncs = 0;
     // This says how much of a resync is done, in tenths of a per cent.
     std::uint16_t resync_permille = 0;
+    // This is the size of DRBD's device. It is not told to the peer.
+    std::uint64_t device_bytes = 0;
 
     bool operator==(const MirrorState&) const = default;
 };
+
+// Returns how large a mirror can be on a disk of this size, which must also hold DRBD's metadata.
+std::uint64_t mirror_capacity_of(std::uint64_t disk_bytes);
 
 // Who holds the reservation of a shared disk.
 enum class Holder : std::uint8_t {

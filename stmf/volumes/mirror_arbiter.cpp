@@ -24,6 +24,8 @@ constexpr base::Duration owners_head_start_with_fence = 5s;
 constexpr base::Duration standbys_head_start = 4s;
 constexpr base::Duration reading_interval = 1s;
 
+constexpr Errc peer_has_won = Errc::standby;
+
 constexpr const char* force_advice =
     "start the other node and mend the link, or, once you know that it is off, run takeover --force";
 
@@ -33,6 +35,13 @@ bool is_replicating(const MirrorState& mirror) { return mirror.replication >= Re
 // DRBD's metadata keeps this across a reboot, and until the peer has caught up.
 bool went_on_alone(const MirrorState& mirror) {
     return mirror.disk == Disk::up_to_date && mirror.peer_disk != Disk::unknown && mirror.peer_disk <= Disk::outdated;
+}
+
+// Whether the peer says that it serves the volume, or that it has done so without this node.
+bool is_ahead(const VolumePeer& peer) {
+    const auto& report = peer.report();
+    if (!report || !report->state) return peer.is_active();
+    return peer.is_active() || (!report->state->mirror.is_connected() && went_on_alone(report->state->mirror));
 }
 
 std::string why_copy_is_unfit(const MirrorState& mirror, const std::string& name) {
@@ -165,11 +174,11 @@ Task<Result<void>> MirrorArbiter::keep_by_force() {
     co_return {};
 }
 
-// It fails with Errc::standby if the other node has won.
+// The error has the code `peer_has_won` if the witness names the other node.
 Task<Result<void>> MirrorArbiter::prove() {
     Result<void> proved = Error{Errc::failed, fmt::format("there is no witness and no fence agent; {}", force_advice)};
     if (has_witness()) proved = co_await claim_record();
-    if (proved || proved.error().code == Errc::standby) co_return proved;
+    if (proved || proved.error().code == peer_has_won) co_return proved;
 
     const Result<volume::State> state = co_await volume_.device.run(volume::Operation::inspect);
     if (!state) co_return state.error();
@@ -186,7 +195,7 @@ Task<Result<void>> MirrorArbiter::claim_record() {
     const Result<Reading> reading = co_await record_.read();
     if (!reading) co_return Error{Errc::failed, "the witness does not answer: " + reading.error().message};
     if (reading->is_trusted && record_.names_another(*reading)) {
-        co_return Error{Errc::standby,
+        co_return Error{peer_has_won,
                         fmt::format("the witness says that the other node has gone on alone, so this node's copy may "
                                     "lack writes; {}",
                                     force_advice)};
@@ -211,9 +220,8 @@ bool MirrorArbiter::may_claim(const Reading& reading, const MirrorState& mirror)
 
 Task<> MirrorArbiter::thaw() {
     Node& node = volume_.node();
-    const auto& report = volume_.peer.report();
-    const bool peer_is_ahead = volume_.peer.is_active() || (report && report->state && !report->state->mirror.is_connected() && went_on_alone(report->state->mirror));
-    if (peer_is_ahead && !record_.is_held()) co_return volume_.depose("the other node has gone on without this one");
+    if (is_ahead(volume_.peer) && !record_.is_held())
+        co_return volume_.depose("the other node has gone on without this one");
     const bool is_unreachable = node.peer.own_portal_links() == proxy::PortalLinks::lost && !node.peer.is_connected();
     if (is_unreachable && disconnected_since_ && node.loop().now() - *disconnected_since_ < standbys_head_start)
         co_return;
@@ -227,7 +235,7 @@ Task<> MirrorArbiter::thaw() {
         if (!thawed) proved = thawed.error();
     }
     is_proving_ = false;
-    if (!proved && proved.error().code == Errc::standby)
+    if (!proved && proved.error().code == peer_has_won)
         co_return volume_.depose("the other node has won at the witness");
     volume_.set_obstacle(proved ? "" : proved.error().message);
 }
@@ -358,7 +366,9 @@ void MirrorArbiter::add_to(proxy::VolumeReport& report) const {
     report.witness_epoch = record_.latest_epoch();
 }
 
-void MirrorArbiter::on_report(const proxy::VolumeReport& report) { record_.note_epoch(report.witness_id, report.witness_epoch); }
+void MirrorArbiter::on_report(const proxy::VolumeReport& report) {
+    record_.note_epoch(report.witness_id, report.witness_epoch);
+}
 
 Task<Result<void>> MirrorArbiter::answer(proxy::VolumeRequest request) {
     return request.step == proxy::VolumeStep::confirm ? confirm(request.witness_id) : outdate();

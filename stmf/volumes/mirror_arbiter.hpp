@@ -10,9 +10,8 @@ namespace stmf {
 // The rules for a mirror. While the two DRBDs are connected, DRBD itself allows only one primary. A primary that loses
 // its peer is frozen. To go on *alone*, as primary or as the secondary that takes over, a node needs two things:
 //
-// 1. A copy that has every acknowledged write. A primary whose disk is up to date has one. A secondary has one if it
-// has
-//    an Agreement, or if it is the last node that went on alone. A disk that is merely consistent never counts.
+// 1. A copy that has every acknowledged write. A primary whose disk is up to date has one. So has a secondary with an
+//    Agreement, and the last node that went on alone. A disk that is merely consistent never counts.
 // 2. Proof that the peer cannot go on alone too. That is a successful claim of the witness's record, or the peer's word
 //    that it has marked its copy as outdated, or, in a pair with no witness, a fence.
 //

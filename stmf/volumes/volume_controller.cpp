@@ -44,7 +44,7 @@ std::unique_ptr<Arbiter> make_arbiter(VolumeController& volume) {
     return std::make_unique<ReservationArbiter>(volume);
 }
 
-// What waits for a person goes on waiting when its volume moves, unless that person has said `--force`.
+// An LU that needs the operator, as after lost writes, is not served merely because its volume has moved.
 Wanted for_lus_of_volume(Wanted wanted) {
     wanted.unattended |= !wanted.force;
     return wanted;
@@ -123,8 +123,10 @@ void VolumeController::act_as_owner(const volume::State& state) {
 
 Task<> VolumeController::start_device() {
     const VolumePtr keep_alive = shared_from_this();
+    const std::string problem = device.problem();
     co_await device.start();
-    reconsider();
+    // The helper tells of any change in DRBD by itself.
+    if (problem != device.problem()) reconsider();
 }
 
 Task<> VolumeController::maintain(volume::State state) {
@@ -457,9 +459,9 @@ proxy::VolumeReport VolumeController::report() const {
     const std::optional<volume::State>& state = device.state();
     proxy::VolumeReport report{definition().id, role_, state, is_candidate()};
     arbiter_->add_to(report);
-    report.why_no_failover = state ? arbiter_->why_no_failover(*state) : device.problem();
-    report.problem = device.problem();
-    if (!report.problem.empty()) return report;
+    report.why_no_failover = report.problem = device.problem();
+    if (!state || !report.problem.empty()) return report;
+    report.why_no_failover = arbiter_->why_no_failover(*state);
     if (state->mirror.is_frozen) {
         report.problem = "it has lost the other copy, and is frozen until this node may go on alone";
         if (!obstacle_.empty()) report.problem += ": " + obstacle_;

@@ -42,10 +42,13 @@ base::Task<> VolumeDevice::refresh() {
 }
 
 bool VolumeDevice::is_due_for_start() const {
-    const bool stands_alone = definition_.kind == volume::Kind::mirror && state_ &&
-                              state_->mirror.replication == volume::Replication::stopped &&
-                              !state_->mirror.has_split_brain;
-    return (!is_started_ || stands_alone) && node_.loop().now() >= next_start_;
+    // A mirror is started again from time to time, which finds a disk that has appeared and checks DRBD's handlers.
+    constexpr std::chrono::seconds check_interval{6};
+    const base::TimePoint now = node_.loop().now();
+    if (now < next_start_) return false;
+    if (!is_started_) return true;
+    if (definition_.kind != volume::Kind::mirror || !state_ || state_->mirror.has_split_brain) return false;
+    return state_->mirror.replication == volume::Replication::stopped || now - next_start_ >= check_interval;
 }
 
 base::Task<> VolumeDevice::start() {

@@ -23,7 +23,7 @@ public:
 
     // Brings state() and problem() up to date. Call it only once at a time, so that they never go back.
     base::Task<> refresh();
-    // Whether the volume has yet to be started, or DRBD has stopped trying to connect.
+    // Whether the volume has yet to be started, DRBD has stopped trying to connect, or a check is due.
     bool is_due_for_start() const;
     base::Task<> start();
 

@@ -32,8 +32,10 @@ base::Task<> check_side_is_missing(Services& services, const Caller& caller, con
            node, definition.name);
 }
 
-base::Task<> check_can_be_mirror(Services& services, const Caller& caller, const Definition& definition,
-                                 std::uint8_t node, const volume::ExaminedDevice& device) {
+// The source comes first. The refusal of a disk that is not blank says how to erase it, and it may have the only copy.
+base::Task<volume::ExaminedDevice> examine_for_mirror(Services& services, const Caller& caller,
+                                                      const Definition& definition, std::uint8_t node,
+                                                      std::string path) {
     const std::uint8_t source = other_than(node);
     const volume::State state =
         must(co_await call_helper(services, caller, source, Operation::inspect, definition)).state;
@@ -43,9 +45,12 @@ base::Task<> check_can_be_mirror(Services& services, const Caller& caller, const
                "`stmfadm list-volume {1}`",
                source, definition.name);
     }
-    if (device.bytes >= state.size_bytes) co_return;
-    refuse(Errc::file_size, "{} has {}, and volume {} has {}; choose a disk as large as the old one", device.path,
-           base::size_text(device.bytes), definition.name, base::size_text(state.size_bytes));
+    volume::ExaminedDevice device = co_await examine_device(services, caller, node, definition, path);
+    const std::uint64_t needed = state.mirror.device_bytes;
+    const std::uint64_t room = volume::mirror_capacity_of(device.bytes);
+    if (room >= needed) co_return device;
+    refuse(Errc::file_size, "{} has {}, which is {} too little for volume {}; choose a disk as large as the old one",
+           device.path, base::size_text(device.bytes), base::size_text(needed - room), definition.name);
 }
 
 base::Task<> check_is_same_disk(Services& services, const Caller& caller, const Definition& definition,
@@ -80,10 +85,11 @@ base::Task<> replace_disk(Services& services, const Caller& caller, std::string 
     co_await lock.acquire();
     const Definition before = volume_named(services, name)->definition();
     co_await check_side_is_missing(services, caller, before, node);
-    const volume::ExaminedDevice examined = co_await examine_device(services, caller, node, before, device);
+    volume::ExaminedDevice examined;
     if (before.kind == volume::Kind::mirror) {
-        co_await check_can_be_mirror(services, caller, before, node, examined);
+        examined = co_await examine_for_mirror(services, caller, before, node, device);
     } else {
+        examined = co_await examine_device(services, caller, node, before, device);
         co_await check_is_same_disk(services, caller, before, node, examined);
     }
 

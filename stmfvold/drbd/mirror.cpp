@@ -34,6 +34,7 @@ MirrorState Mirror::state() const {
     const bool had_split_brain = files_.has(Flag::split_brain);
     MirrorState state = resource_.state().value_or(MirrorState());
     state.resyncs = resyncs;
+    state.device_bytes = resource_.bytes();
     state.has_split_brain = had_split_brain && !has_settled_connection(state);
     if (had_split_brain && !state.has_split_brain) files_.clear(Flag::split_brain);
     return state;
@@ -50,6 +51,7 @@ void Mirror::start() const {
     bring_up();
     attach_if_needed();
     connect_if_alone();
+    resource_.check_site_config();
 }
 
 void Mirror::bring_up() const {
@@ -65,6 +67,8 @@ void Mirror::attach_if_needed() const {
     if (!files_.has(Flag::needs_attach) || files_.has(Flag::abandoned)) return;
     try {
         if (state().disk == Disk::missing) {
+            // A disk may appear late after a boot, so the next start looks again. That costs no read of a dead one.
+            if (const auto named = BlockDevice::at(record_.device); !named || !named->claim().empty()) return;
             const auto disk = find_disk();
             if (!disk) fail(Errc::failed, "{} is gone, in use, or not the volume's disk", record_.device);
             resource_.attach(*disk);
@@ -97,6 +101,11 @@ void Mirror::add_disk(const BlockDevice& disk) const {
 void Mirror::disconnect() const {
     const base::Fd lock = files_.lock_connection();
     if (state().replication != Replication::stopped) resource_.disconnect();
+}
+
+void Mirror::leave_primary() const {
+    const base::Fd lock = files_.lock_connection();
+    if (const MirrorState now = state(); now.is_connected() && now.peer_is_primary) resource_.disconnect_cleanly();
 }
 
 void Mirror::remove(bool wipes) const {

@@ -28,6 +28,8 @@ public:
     void add_disk(const BlockDevice& disk) const;
     // The next start() connects with the record's addresses.
     void disconnect() const;
+    // Lets a peer that is primary go on alone, with no need for proof. This is for a machine that is shutting down.
+    void leave_primary() const;
     // The grant is withdrawn as soon as `is_wanted` returns false.
     void grant(const std::function<bool()>& is_wanted) const;
     void outdate() const;

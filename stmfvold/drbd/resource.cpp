@@ -2,6 +2,8 @@
 
 #include <sys/utsname.h>
 
+#include "base/file.hpp"
+#include "base/strings/input.hpp"
 #include "base/strings/text.hpp"
 #include "stmfvold/drbd/config.hpp"
 #include "stmfvold/system/failure.hpp"
@@ -29,6 +31,11 @@ std::string Resource::device() const { return "/dev/drbd" + minor_; }
 
 std::optional<volume::MirrorState> Resource::state() const { return read_state(record_.name(), record_.minor); }
 
+std::uint64_t Resource::bytes() const {
+    constexpr std::uint64_t sector_bytes = 512;
+    return base::parse_number(base::first_line_of("/sys/block/drbd" + minor_ + "/size")).value_or(0) * sector_bytes;
+}
+
 std::string Resource::show() const { return run(drbdsetup({"show", "--show-defaults", name_}), step_limit); }
 
 // The kernel finds the handlers through the site's configuration, which includes the resource's file. The helper has a
@@ -39,6 +46,14 @@ void Resource::write_config() const {
     ::uname(&machine);
     update_file(config_path(), resource_text(settings_, record_, load_module(), machine.nodename));
     update_file(files_.drbdadm_config(), fmt::format("global {{ usage-count no; }}\ninclude \"{}\";\n", config_path()));
+}
+
+void Resource::check_site_config() const {
+    if (Child({"drbdadm", "sh-minor", name_}).wait(step_limit).status == 0) return;
+    fail(Errc::failed,
+         "DRBD could not call its handlers, so no failover would work; mend /etc/drbd.conf until `drbdadm dump {}` "
+         "works",
+         name_);
 }
 
 void Resource::remove_config() const { remove_file(config_path()); }
@@ -86,13 +101,16 @@ void Resource::connect(bool discards_changes) const {
 }
 
 // The addresses come from the kernel, since the configuration may already have new ones.
-void Resource::disconnect() const {
+void Resource::disconnect_with(const Command& options) const {
+    Command command{"disconnect", "", ""};
+    command.insert(command.end(), options.begin(), options.end());
     if (is_v9()) {
-        run(drbdsetup({"disconnect", name_, std::to_string(1 - record_.node), "--force"}), step_limit);
+        command[1] = name_;
+        command[2] = std::to_string(1 - record_.node);
+        run(drbdsetup(command), step_limit);
         return;
     }
     const std::string shown = show();
-    Command command{"disconnect", "", "", "--force"};
     std::size_t end = 0;
     for (const std::string_view line : split(shown, "\n")) {
         const auto words = split(line, " \t;");

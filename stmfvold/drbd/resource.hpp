@@ -16,6 +16,7 @@ public:
     std::string device() const;
     // Returns nothing if the resource is down.
     std::optional<volume::MirrorState> state() const;
+    std::uint64_t bytes() const;
     // Returns the settings that the kernel has now.
     std::string show() const;
 
@@ -33,7 +34,11 @@ public:
     void detach() const;
     void connect(bool discards_changes = false) const;
     // Drops the connection without a word to the peer, and forgets its addresses.
-    void disconnect() const;
+    void disconnect() const { disconnect_with({"--force"}); }
+    // Tells the peer first. A secondary's disk is then outdated, and a primary that it leaves does not freeze.
+    void disconnect_cleanly() const { disconnect_with({}); }
+    // Fails unless the site's configuration, through which the kernel calls the handlers, has the resource.
+    void check_site_config() const;
 
     void promote(bool is_forced) const;
     void demote() const;
@@ -43,6 +48,7 @@ public:
     void resize(const BlockDevice& disk) const;
 
 private:
+    void disconnect_with(const Command& options) const;
     std::string config_path() const;
     std::string role_object() const;
     void run_drbdadm(const Command& arguments) const;

@@ -27,7 +27,8 @@ bool is_whole(base::Bytes data) {
 
 std::uint64_t key_of(const std::string& volume_id, const std::string& boot_id) {
     // The top bit is set because 0 is no key.
-    return std::uint64_t{1} << 63 | first_32_bits_of(volume_id) << 32 | first_32_bits_of(boot_id);
+    return std::uint64_t{1} << 63 | first_32_bits_of(volume_id) << 32 |
+           std::max<std::uint64_t>(first_32_bits_of(boot_id), 1);
 }
 
 std::optional<Reservations> Reservations::parse(base::Bytes keys, base::Bytes reservation) {
@@ -47,21 +48,24 @@ std::optional<Reservations> Reservations::parse(base::Bytes keys, base::Bytes re
 
 volume::SharedState Reservations::seen_by(std::uint64_t own_key) const {
     volume::SharedState state{.holder = volume::Holder::nobody,
-                              .is_registered = std::ranges::find(keys, own_key) != keys.end(),
+                              .is_registered = has_key(own_key),
                               .is_challenged = !challengers(own_key).empty()};
     if (!holder) return state;
     if (type != reservation_type || !are_of_one_volume(*holder, own_key)) {
         state.holder = volume::Holder::stranger;
-    } else {
+    } else if (*holder != released_key_of(own_key)) {
         state.holder = *holder == own_key ? volume::Holder::this_node : volume::Holder::other_node;
     }
     return state;
 }
 
+bool Reservations::has_key(std::uint64_t key) const { return std::ranges::find(keys, key) != keys.end(); }
+
 std::vector<std::uint64_t> Reservations::challengers(std::uint64_t own_key) const {
     std::vector<std::uint64_t> found;
     for (const std::uint64_t key : keys) {
-        if (key != own_key && key != holder && are_of_one_volume(key, own_key)) found.push_back(key);
+        if (key != own_key && key != holder && key != released_key_of(key) && are_of_one_volume(key, own_key))
+            found.push_back(key);
     }
     return found;
 }

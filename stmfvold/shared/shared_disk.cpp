@@ -100,6 +100,7 @@ void SharedDisk::remove(bool wipes) const {
     const auto found = find_disk();
     if (!found) return;
     release();
+    if (wipes) end_reservation();
     if (!wipes || found->xfs().id != record_.definition.id) return;
     if (is_reserved(*found)) fail(Errc::busy, "the other node still has volume {}; release it there", record_.name());
     found->wipe();
@@ -110,6 +111,7 @@ void SharedDisk::acquire_blank() const {
     const std::string contents = disk().contents();
     if (contents.empty()) return;
     release();
+    end_reservation();
     fail(Errc::exists, "{} {}; delete the volume, and create it again", device(), contents);
 }
 
@@ -121,7 +123,7 @@ void SharedDisk::acquire(Permit permit, std::uint64_t /*resyncs*/) const {
         try {
             take_reservation(scsi, permit);
         } catch (const Failure&) {
-            if (!was_registered || scsi.read().holder == key_) scsi.remove_key(key_);
+            if (!was_registered || scsi.read().holder == key_) give_up_key(scsi);
             throw;
         }
     });
@@ -141,6 +143,13 @@ void SharedDisk::take_reservation(const ScsiPaths& scsi, Permit permit) const {
         fail(Errc::busy, "another program has reserved the disk of volume {}; `sg_persist -r {}` shows its key",
              record_.name(), device());
     }
+    if (before.holder == released_key_of(key_)) {
+        // If this machine was the last owner, registering makes it the holder, and there may be no key to preempt.
+        scsi.set_key(key_);
+        if (scsi.read().has_key(*before.holder)) scsi.preempt_and_abort(key_, *before.holder);
+        if (scsi.read().seen_by(key_).holder == Holder::this_node) return;
+        fail(Errc::busy, "the other node has just taken volume {}", record_.name());
+    }
     const bool preempts = holder == Holder::other_node;
     if (!preempts || permit != Permit::none) {
         // After a challenge, the key's being there still is the proof that the holder has not defended itself.
@@ -156,7 +165,26 @@ void SharedDisk::take_reservation(const ScsiPaths& scsi, Permit permit) const {
 
 void SharedDisk::release() const {
     require_unclaimed(device());
-    change([&](const ScsiPaths& scsi) { scsi.remove_key(key_); });
+    change([&](const ScsiPaths& scsi) { give_up_key(scsi); });
+}
+
+// Unregistering the holder would end the reservation, so its key is changed instead (SPC-4, 5.13.7).
+void SharedDisk::give_up_key(const ScsiPaths& scsi) const {
+    const std::uint64_t released = released_key_of(key_);
+    const Reservations before = scsi.read();
+    if (!before.has_key(key_)) return;
+    if (before.holder != key_ && before.holder != released) return scsi.remove_key(key_);
+    scsi.set_key(released);
+    // The key is still there if a path is down, or if a session has been replaced.
+    if (scsi.read().has_key(key_)) scsi.preempt_and_abort(released, key_);
+}
+
+void SharedDisk::end_reservation() const {
+    change([&](const ScsiPaths& scsi) {
+        if (scsi.read().holder != released_key_of(key_)) return;
+        take_reservation(scsi, Permit::none);
+        scsi.remove_key(key_);
+    });
 }
 
 void SharedDisk::grow() const { rescan(disk()); }

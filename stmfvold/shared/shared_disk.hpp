@@ -35,6 +35,9 @@ private:
     BlockDevice disk() const;
     void change(const std::function<void(const ScsiPaths&)>& commands) const;
     void take_reservation(const ScsiPaths& scsi, volume::Permit permit) const;
+    void give_up_key(const ScsiPaths& scsi) const;
+    // Leaves a disk that has been released with no reservation at all.
+    void end_reservation() const;
 
     const Record& record_;
     const std::uint64_t key_;

@@ -152,6 +152,7 @@ class MockHelper:
                 "disk": side.disk if side.is_mirror else "missing",
                 "peer_disk": other.disk if other else "outdated" if side.went_on_alone else "unknown",
                 "replication": replication, "is_frozen": is_frozen, "has_split_brain": side.has_split_brain,
+                "device_bytes": int(self.machines.sizes.get(side.definition["id"], 0) * 0.99),
                 "resyncs": side.resyncs, "resync_permille": 425 if replication.startswith("sync") else 0,
                 "holder": "unknown" if side.is_mirror else holder, "is_registered": self in device.keys,
                 "is_challenged": bool(device.keys - {self, device.holder})}

@@ -26,6 +26,15 @@ TEST(Reservations, TheHolderIsToldByItsKeyAndType) {
     EXPECT_EQ((Reservations{{own}, own, 1}).seen_by(own).holder, Holder::stranger);
 }
 
+TEST(Reservations, AReleasedDiskStaysReservedAndHasNoHolder) {
+    constexpr std::uint64_t released = 0x8000000100000000;
+    EXPECT_EQ(released_key_of(own), released);
+    EXPECT_NE(key_of("00000001", "00000000"), released);
+    EXPECT_EQ((Reservations{{released}, released, 5}).seen_by(own), (SharedState{Holder::nobody, false, false}));
+    EXPECT_EQ((Reservations{{own, released}, own, 5}).seen_by(own), (SharedState{Holder::this_node, true, false}));
+    EXPECT_EQ((Reservations{{released}, released, 5}).seen_by(foreign).holder, Holder::stranger);
+}
+
 TEST(Reservations, RepliesMustBeWholeAndOfOneGeneration) {
     const base::ByteVector keys = base::Writer().u32(7).u32(16).u64(own).u64(peer).take();
     const base::ByteVector held = base::Writer().u32(7).u32(16).u64(peer).zeros(5).u8(5).zeros(2).take();

@@ -208,6 +208,35 @@ class Mirror(EitherKind):
         self.restart(self.owner)
         self.assert_recovers()
 
+    def test_without_the_witness_a_shutdown_is_harmless_and_a_crash_needs_force(self) -> None:
+        self.rig.third.kill()
+        try:
+            self.standby.signal_daemon("TERM")
+            eventually("the daemon to end", lambda: self.standby.run("pidof stmfd")[0] != 0)
+            self.standby.signal_helper("TERM")
+            eventually("the helper to end", lambda: self.standby.run("pidof stmfvold")[0] != 0)
+            self.standby.power_off()
+            self.assert_serves(self.owner)
+            self.restart(self.standby)
+            eventually("the resync to end", lambda: {side["disk"] for side in volume(self.owner)["sides"]} ==
+                       {"up-to-date"} and volume(self.owner)["connected"], PATIENCE_SECONDS)
+            self.standby.power_off()
+            eventually("the freeze", lambda: "frozen" in volume(self.owner)["problem"], PATIENCE_SECONDS)
+            eventually("the link to go", lambda: self.owner.run("stmfadm takeover --force")[0] == 0)
+            self.assert_serves(self.owner)
+        finally:
+            self.rig.third.restart()
+        self.restart(self.standby)
+        self.assert_recovers()
+
+    def test_handlers_that_drbd_cannot_find_are_reported(self) -> None:
+        self.standby.must("echo nonsense >/etc/drbd.d/other.res")
+        try:
+            eventually("the warning", lambda: "drbd.conf" in volume(self.owner)["unprotected_because"])
+        finally:
+            self.standby.must("rm /etc/drbd.d/other.res")
+        self.settled()
+
     def test_the_older_copy_waits_after_both_were_off(self) -> None:
         self.standby.power_off()
         self.assert_serves(self.owner)

@@ -363,8 +363,19 @@ class SharedDisk(HelperCase):
         self.must(self.a, "activate", permit="forced")
         self.assertEqual(self.read(self.a), text)
 
+    def test_c_nor_once_the_other_node_has_let_go_again(self) -> None:
+        self.must(self.b, "challenge")
+        self.must(self.b, "activate", permit="granted")
+        text = self.write(self.b)
+        self.assertEqual(self.must(self.b, "deactivate")["state"]["holder"], "nobody")
+        self.assertNotEqual(self.a.run(f"echo late | dd of={FOLDER}/data conv=fsync")[0], 0)
+        self.must(self.a, "deactivate")
+        self.must(self.b, "activate")
+        self.assertEqual(self.read(self.b), text)
+
     def test_d_a_reservation_of_another_program_is_respected(self) -> None:
         self.must(self.a, "deactivate")
+        self.b.must(f"sg_persist -o -I -S 7 {SHARED_DISK} && sg_persist -o -C -K 7 {SHARED_DISK}")
         self.b.must(f"sg_persist -o -I -S 7 {SHARED_DISK} && sg_persist -o -R -K 7 -T 5 {SHARED_DISK}")
         self.assertEqual(self.state(self.a)["holder"], "stranger")
         self.refused(self.a, "activate", "another program", permit="forced")
