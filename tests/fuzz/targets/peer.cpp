@@ -187,6 +187,8 @@ std::vector<std::string> seeds() {
         {step_of(DocumentPart{Topic::history_events, true, stmf::encode_event({.id = {5, 9}, .text = "text"})}),
          step_of(DocumentPart{Topic::history_ids, true, std::string(16, '\1')}),
          step_of(DocumentPart{Topic::history_flush})},
+        {step_of(VolumeReport{"1", volume::Role::active, volume::State()}), step_of(VolumeRequest{1, "1"}),
+         step_of(VolumeAnswer{1, "no"})},
         {step_of(PathLock{own.path, true}), step_of(PathLock{own.path, false})},
         {ready, ready, ready, step_of(Reply{0, Outcome::answered, scsi::Status::check_condition, {0x70}})},
         {ready, ready, step_of(host, command_step(e2e::register_key(1), 0, 1)), step_of(Prepared{}), step_of(Reply{})},
