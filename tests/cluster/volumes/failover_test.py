@@ -3,12 +3,15 @@
 Booting is slow, so the tests of a class share their machines, and each leaves the volume protected.
 """
 
+import contextlib
 import json
 import os
+import re
 import time
 import unittest
 from typing import Any
 
+from guest_machine import GuestMachine
 from iscsi_host import BLOCK, Host, read, write
 from twinstar_rig import eventually
 from verifying_writer import WRITTEN_BYTES, VerifyingWriter
@@ -276,6 +279,64 @@ class Mirror(EitherKind):
         self.grow_and_check()
 
 
+class LinuxHost(Pair):
+    """A third guest has a file system on the disk, through open-iscsi and dm-multipath."""
+
+    @classmethod
+    def setUpClass(cls) -> None:
+        cls.set_up_pair("mirror")
+
+    def await_files(self, host: GuestMachine) -> None:
+        def count() -> int:
+            self.assertEqual(host.must("cat /run/errors"), "")
+            return int(host.must("wc -l </run/sums"))
+
+        wanted = count() + 3
+        eventually("the host to write", lambda: count() >= wanted, PATIENCE_SECONDS)
+
+    def test_a_mounted_file_system_sees_no_error(self) -> None:
+        target = self.owner.share("--volume pool -s 128M disk1").split("/")[0]
+        host = GuestMachine(2, self.rig.folder, self.enterContext(contextlib.ExitStack()), ())
+        (host.folder / "twinstar.conf").write_text(self.owner.must("stmfadm host-config") + "\n")
+        host.power_on()
+        host.await_boot()
+        host.must("install -D -t /etc/multipath/conf.d twinstar.conf && multipathd")
+        for node in self.rig.pair:
+            record = f"iscsiadm -m node -T {target} -p {node.portal}"
+            host.must(f"{record} -o new && {record} --login")
+
+        def await_both_paths() -> None:
+            eventually("both paths to both disks", lambda:
+                       host.run("multipathd show paths raw format '%t %o'")[1].count("active running") == 4)
+
+        await_both_paths()
+        wwid = re.findall(r"(?m)^(\S+) 128M", host.must("multipathd show maps raw format '%w %S'"))[0]
+        eventually("the map", lambda: host.run(f"test -b /dev/mapper/{wwid} && udevadm settle")[0] == 0)
+        host.must(f"mkfs.ext4 -q /dev/mapper/{wwid} && mount /dev/mapper/{wwid} /mnt && : >/run/sums")
+        host.must("""(for ((file = 0; ; ++file)); do
+                          test -e /run/stop && rm /run/stop && break
+                          head -c 32K /dev/urandom >/run/data
+                          dd if=/run/data of=/mnt/$file conv=fsync status=none
+                          echo "$(md5sum </run/data | cut -c-32)  /mnt/$file" >>/run/sums
+                          sleep 0.5
+                      done) >/run/errors 2>&1 &""")
+        self.await_files(host)
+        self.assert_recovers()
+        self.await_files(host)
+        self.owner, self.standby = self.settled()
+        self.cut_the_owners_power()
+        self.await_files(host)
+        self.restart(self.owner)
+        await_both_paths()
+        self.assert_recovers()
+        self.await_files(host)
+        host.must("touch /run/stop")
+        eventually("the host to stop", lambda: host.run("test -e /run/stop")[0] != 0)
+        self.assertNotRegex(host.must("dmesg"), "I/O error, dev dm-|EXT4-fs error")
+        host.must(f"umount /mnt && e2fsck -fn /dev/mapper/{wwid} && mount /dev/mapper/{wwid} /mnt && "
+                  "md5sum --quiet -c /run/sums")
+
+
 class SharedDisk(EitherKind):
     @classmethod
     def setUpClass(cls) -> None:
@@ -297,4 +358,4 @@ class SharedDisk(EitherKind):
 
 
 if __name__ == "__main__":
-    unittest.main(defaultTest=["Mirror", "SharedDisk"])
+    unittest.main(defaultTest=["Mirror", "SharedDisk", "LinuxHost"])
