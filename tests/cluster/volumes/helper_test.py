@@ -375,6 +375,7 @@ class SharedDisk(HelperCase):
 
     def test_d_a_reservation_of_another_program_is_respected(self) -> None:
         self.must(self.a, "deactivate")
+        eventually("the unit attentions to pass", lambda: self.b.run(f"sg_turs {SHARED_DISK}")[0] == 0)
         self.b.must(f"sg_persist -o -I -S 7 {SHARED_DISK} && sg_persist -o -C -K 7 {SHARED_DISK}")
         self.b.must(f"sg_persist -o -I -S 7 {SHARED_DISK} && sg_persist -o -R -K 7 -T 5 {SHARED_DISK}")
         self.assertEqual(self.state(self.a)["holder"], "stranger")

@@ -65,7 +65,8 @@ void WitnessMachine::cut(std::size_t node, Duration time) {
 
 void WitnessMachine::forget() {
     std::erase_if(earlier_, [this](const auto& one) { return one.epoch >= std::min(seen_[0], seen_[1]); });
-    record_ = earlier_.empty() || !has_snapshots_ ? volume::WitnessRecord() : earlier_.at(world_.dice.below(earlier_.size()));
+    record_ =
+        earlier_.empty() || !has_snapshots_ ? volume::WitnessRecord() : earlier_.at(world_.dice.below(earlier_.size()));
     earlier_.clear();
     world_.trace("witness", "GOES BACK to epoch {}, holder {}", record_.epoch, record_.holder);
 }
