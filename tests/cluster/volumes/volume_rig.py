@@ -39,7 +39,6 @@ class Machine(GuestMachine):
         self.address = f"192.0.2.{number + 1}"
         self.portal = reserve_port(cleanup)
         self._shared_disk: tuple[str, int] | None = None
-        self.forwards = {int(self.portal.split(":")[1]): 3260}
         # The slots put these after the root disk and the first network card.
         self.qemu_arguments = [
             "-netdev", f"socket,id=cable,udp=127.0.0.1:{cable[1 - number]},localaddr=127.0.0.1:{cable[number]}",
@@ -88,8 +87,11 @@ class Machine(GuestMachine):
         self.must(f"kill -{name} {self._helper}")
 
     def start_services(self) -> None:
+        """Call this once after each boot."""
         self.start_helper()
         self.start_daemon()
+        # Any earlier, QEMU would accept connections and then drop them, after which open-iscsi may stop trying.
+        self.tell_qemu(f"hostfwd_add net tcp:{self.portal}-10.0.2.15:3260")
 
     def share(self, words: str) -> str:
         """Returns TARGET/LUN."""
