@@ -37,7 +37,7 @@ base::Task<base::Result<MirrorRecord::Reading>> MirrorRecord::read() {
     co_return Reading{witness->id, *record, record->epoch != 0 && record->epoch >= known_before};
 }
 
-base::Task<base::Result<void>> MirrorRecord::swap(Reading reading, std::uint64_t holder) {
+base::Task<base::Result<void>> MirrorRecord::replace(Reading reading, std::uint64_t holder) {
     if (reading.witness_id != witness_id()) co_return witness_has_changed();
     const volume::WitnessSettings witness = *node_.config().current()->witness;
     const volume::WitnessRecord next{std::max(reading.record.epoch, latest_epoch()) + 1, holder};

@@ -25,8 +25,8 @@ public:
 
     base::Task<base::Result<Reading>> read();
     // These two raise the epoch, and fail unless the record is still the one that was read.
-    base::Task<base::Result<void>> claim(Reading reading) { return swap(std::move(reading), own_instance()); }
-    base::Task<base::Result<void>> open(Reading reading) { return swap(std::move(reading), 0); }
+    base::Task<base::Result<void>> claim(Reading reading) { return replace(std::move(reading), own_instance()); }
+    base::Task<base::Result<void>> open(Reading reading) { return replace(std::move(reading), 0); }
 
     // Whether a claim of this very process has succeeded, and nothing that could open the record has been sent since.
     // Reading this node's name is not enough, since an earlier attempt to open the record may still arrive.
@@ -43,7 +43,7 @@ public:
     const std::string& problem() const { return problem_; }
 
 private:
-    base::Task<base::Result<void>> swap(Reading reading, std::uint64_t holder);
+    base::Task<base::Result<void>> replace(Reading reading, std::uint64_t holder);
     std::uint64_t own_instance() const;
 
     Node& node_;
