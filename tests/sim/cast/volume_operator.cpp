@@ -4,6 +4,15 @@
 #include "stmf/status/volume_reports.hpp"
 
 namespace sim {
+namespace {
+
+base::Task<base::Result<void>> force_takeover(stmf::Node& framework, std::shared_ptr<bool> has_ended) {
+    const base::Result<void> taken = co_await stmf::take_over(framework, {}, true);
+    *has_ended = true;
+    co_return taken;
+}
+
+}  // namespace
 
 void VolumeOperator::force(std::size_t node) {
     Daemon* daemon = machines_.daemon(node);
@@ -15,12 +24,8 @@ void VolumeOperator::force(std::size_t node) {
     volume_.witness.discard_snapshots();
     const auto hold = std::make_shared<std::shared_ptr<void>>(machines_.keep_down(1 - node));
     const auto has_ended = std::make_shared<bool>(false);
-    commands_.run(node, "takeover --force", [has_ended](stmf::Node& framework) -> base::Task<base::Result<void>> {
-        const auto ended = has_ended;
-        const base::Result<void> taken = co_await stmf::take_over(framework, {}, true);
-        *ended = true;
-        co_return taken;
-    });
+    commands_.run(node, "takeover --force",
+                  [has_ended](stmf::Node& framework) { return force_takeover(framework, has_ended); });
     const bool has_witness = machines_.saved(node).witness && volume_.mirror() != nullptr;
     const TimePoint deadline = world_.now() + 150s;
     const auto watch = [=, this, was_run = daemon->ready](const auto& again) -> void {

@@ -26,9 +26,7 @@ private:
         const auto answer = [this, &world, outcome](Duration delay, const base::Result<T>& result) {
             world.after(delay, [this, outcome, result] {
                 loop_.receive([this, outcome, result] {
-                    if constexpr (std::is_same_v<T, volume::WitnessRecord>) {
-                        if (result) machine_.seen_.at(node_) = result->epoch;
-                    }
+                    if (result) note(*result);
                     outcome(result);
                 });
             });
@@ -40,6 +38,9 @@ private:
         });
         return outcome.task();
     }
+
+    void note(const volume::WitnessRecord& record) { machine_.seen_.at(node_) = record.epoch; }
+    void note(bool /*has_swapped*/) {}
 
     WitnessMachine& machine_;
     const std::size_t node_;
