@@ -40,13 +40,13 @@ def has_metrics(address: str) -> bool:
 
 class PlacedNode(Node):
     def __init__(self, state_dir: Path, cleanup: contextlib.ExitStack, *options: str) -> None:
-        self.options = list(options)
+        self._all_options = list(options)
         super().__init__(state_dir, cleanup)
 
     def _spawn(self) -> subprocess.Popen[bytes]:
         with self.log.open("a") as log:
             daemon = [str(BIN / "stmfd"), "--state-dir", str(self.state_dir)]
-            return subprocess.Popen(["setpriv", "--pdeathsig", "KILL"] + daemon + self.options, stderr=log)
+            return subprocess.Popen(["setpriv", "--pdeathsig", "KILL"] + daemon + self._all_options, stderr=log)
 
     def problems(self) -> str:
         return "\n".join(json.loads(self.run("stmfadm", "status", "--json").stdout)["problems"])
