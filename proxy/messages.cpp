@@ -45,7 +45,7 @@ constexpr bool is_known(scsi::Data value) { return value <= scsi::Data::out; }
 constexpr bool is_known(scsi::Status) { return true; }
 constexpr bool is_known(Topic) { return true; }
 constexpr bool is_known(PortalLinks) { return true; }
-constexpr bool is_known(VolumeStep value) { return value <= VolumeStep::outdate; }
+constexpr bool is_known(VolumeStep value) { return value <= VolumeStep::stand_by; }
 constexpr bool is_known(volume::Role value) { return value <= volume::Role::releasing; }
 constexpr bool is_known(volume::Disk value) { return value <= volume::Disk::up_to_date; }
 constexpr bool is_known(volume::Replication value) { return value <= volume::Replication::sync_target; }

@@ -214,10 +214,11 @@ struct VolumeReport {
 
 // What one node asks of the other about a volume.
 enum class VolumeStep : std::uint8_t {
-    release,  // The receiver is to unmount the volume, none of whose LUs it serves any more.
-    take,     // The receiver is to take the volume and its LUs.
-    confirm,  // The receiver is to look afresh whether the mirror is in step, and whether it uses the same witness.
-    outdate,  // The receiver is to mark its copy of the mirror as outdated.
+    release,   // The receiver is to unmount the volume, none of whose LUs it serves any more.
+    take,      // The receiver is to take the volume and its LUs.
+    confirm,   // The receiver is to look afresh whether the mirror is in step, and whether it uses the same witness.
+    outdate,   // The receiver is to mark its copy of the mirror as outdated.
+    stand_by,  // The receiver is to make sure that it neither uses nor is taking the fenced volume.
 };
 
 struct VolumeRequest {

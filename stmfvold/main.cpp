@@ -46,9 +46,10 @@ int serve(int argc, char** argv) {
     app.add_option("--user", user, "The user that stmfd runs as (root)")->type_name("NAME");
     app.add_option("--socket", socket, fmt::format("Listen here ({})", socket))->type_name("PATH");
     add_folder("--state-dir", settings.state_dir, "Holds a record of each volume");
-    add_folder("--config-dir", settings.config_dir, "Holds the list of devices that may be overwritten");
+    add_folder("--config-dir", settings.config_dir, "Holds what root allows and describes");
     add_folder("--mount-dir", settings.mount_dir, "Holds a mount point for each volume");
     add_folder("--drbd-dir", settings.drbd_dir, "Holds the resource files that drbd.conf includes");
+    add_folder("--ocf-dir", settings.ocf_dir, "Holds resource.d, with the agents of added volumes");
     app.add_flag("--until-idle", until_idle, "End once no daemon has been connected for 5 s");
     app.set_version_flag("-V,--version", "stmfvold " TWINSTAR_VERSION);
     try {
@@ -63,7 +64,7 @@ int serve(int argc, char** argv) {
     settings.program = stmfvold::real_path_of("/proc/self/exe");
     settings.run_dir = socket.substr(0, socket.rfind('/'));
     for (const std::string& path : {socket, settings.program, settings.run_dir, settings.state_dir, settings.config_dir,
-                                    settings.mount_dir, settings.drbd_dir}) {
+                                    settings.mount_dir, settings.drbd_dir, settings.ocf_dir}) {
         check_path(path);
     }
     ::umask(022);

@@ -26,7 +26,7 @@ std::unique_lock<std::timed_mutex> await_turn(std::timed_mutex& mutex) {
 }  // namespace
 
 Operations::Operations(const Settings& settings)
-    : settings_(settings), records_(settings.state_dir), provisioner_(settings, records_) {}
+    : settings_(settings), records_(settings.state_dir), provisioner_(settings, records_), adder_(settings, records_) {}
 
 bool Operations::is_urgent(Operation operation) {
     return operation == Operation::inspect || operation == Operation::grant || operation == Operation::abandon ||
@@ -50,31 +50,39 @@ base::Result<volume::Reply> Operations::run(const volume::Request& request, cons
 
 volume::Reply Operations::perform(const volume::Request& request, const std::function<bool()>& is_wanted) {
     const volume::Definition& definition = request.definition;
+    if (request.operation == Operation::recall) {
+        const auto record = records_.find(definition.name);
+        return {.recalled = record ? std::optional(record->definition) : std::nullopt};
+    }
     Lock provisioning;
     if (request.operation == Operation::examine || request.operation == Operation::create) {
         provisioning = await_turn(provisioning_);
     } else {
         record_for(request);
     }
-    if (request.operation == Operation::examine) return {.device = provisioner_.examine(request)};
-    if (request.operation == Operation::create && definition.folder != settings_.folder_of(definition.name)) {
-        fail(Errc::invalid_argument,
-             "this node would mount volume {} at {}; give stmfvold the same --mount-dir on both", definition.name,
-             settings_.folder_of(definition.name));
+    if (request.operation == Operation::examine) {
+        return {.device = definition.is_added() ? adder_.examine(request) : provisioner_.examine(request)};
     }
 
     const Lock turn = is_urgent(request.operation) ? Lock() : await_turn(mutex_of(definition.name));
     if (!is_wanted()) fail(Errc::failed, "the daemon no longer waits for this");
-    if (request.operation == Operation::create) {
-        if (auto known = records_.find(definition.name); known && known->definition.id == definition.id) {
-            take_up_addresses(*known, request);
-        }
-        provisioner_.create(request);
-    } else {
-        change(request, is_wanted);
-    }
+    request.operation == Operation::create ? create(request) : change(request, is_wanted);
     if (request.operation == Operation::remove) return {};
     return {.state = Volume(settings_, record_for(request)).inspect()};
+}
+
+void Operations::create(const volume::Request& request) {
+    const volume::Definition& definition = request.definition;
+    if (definition.is_added()) return adder_.create(request);
+    if (definition.folder != settings_.folder_of(definition.name)) {
+        fail(Errc::invalid_argument,
+             "this node would mount volume {} at {}; give stmfvold the same --mount-dir on both", definition.name,
+             settings_.folder_of(definition.name));
+    }
+    if (auto known = records_.find(definition.name); known && known->definition.id == definition.id) {
+        take_up_addresses(*known, request);
+    }
+    provisioner_.create(request);
 }
 
 void Operations::change(const volume::Request& request, const std::function<bool()>& is_wanted) {
@@ -88,7 +96,11 @@ void Operations::change(const volume::Request& request, const std::function<bool
     switch (request.operation) {
         case Operation::format: return volume.format();
         case Operation::remove: volume.remove(request.wipes); return records_.remove(record.name());
-        case Operation::start: return volume.start();
+        case Operation::try_out: return volume.try_out(request.labels);
+        case Operation::start:
+            volume.start();
+            if (record.is_added()) adder_.check_unchanged(record);
+            return;
         case Operation::activate: return volume.activate(request.permit, request.resyncs);
         case Operation::deactivate: return volume.deactivate();
         case Operation::grant: return volume.mirror().grant(is_wanted);
@@ -96,10 +108,11 @@ void Operations::change(const volume::Request& request, const std::function<bool
         case Operation::outdate: return volume.mirror().outdate();
         case Operation::discard_changes: return volume.mirror().discard_changes();
         case Operation::challenge: return volume.challenge();
-        case Operation::defend: return volume.shared_disk().defend();
+        case Operation::defend: return volume.reservable().defend();
         case Operation::grow: return volume.grow();
         case Operation::examine:
         case Operation::create:
+        case Operation::recall:
         case Operation::inspect: return;
     }
 }
@@ -108,12 +121,12 @@ Record Operations::record_for(const volume::Request& request) const {
     const volume::Definition& definition = request.definition;
     const auto record = records_.find(definition.name);
     if (record && record->definition.id == definition.id) return *record;
-    fail(Errc::not_found, "this node has no disk for volume {}; give it one with `stmfadm replace-disk`",
-         definition.name);
+    fail(Errc::not_found, "this node has no part in volume {}; {}", definition.name,
+         how_to_give_side(definition, request.node));
 }
 
 void Operations::take_up_addresses(Record& record, const volume::Request& request) {
-    if (!record.is_mirror() || request.definition.kind != volume::Kind::mirror) return;
+    if (!record.is_mirror() || record.is_added() || request.definition.kind != volume::Kind::mirror) return;
     Record moved = record;
     moved.node = request.node;
     for (std::size_t node = 0; node < moved.definition.sides.size(); ++node) {
@@ -144,7 +157,8 @@ void Operations::release(const Record& record) {
             auto deactivation = std::async(std::launch::async, [&] {
                 const Lock turn = await_turn(mutex_of(record.name()));
                 const auto latest = records_.find(record.name());
-                if (!latest) return;
+                // A failed `add-volume` may have left a record of storage that the site is using again.
+                if (!latest || (latest->is_added() && !latest->is_started)) return;
                 const Volume current(settings_, *latest);
                 const volume::State state = current.inspect();
                 if (state.is_in_use() || state.shared.is_registered) current.deactivate();
@@ -166,7 +180,7 @@ void Operations::release(const Record& record) {
 
 void Operations::leave_mirrors() {
     for (const Record& record : records_.all()) {
-        if (!record.is_mirror()) continue;
+        if (!record.is_mirror() || !record.is_started) continue;
         try {
             const Lock turn = await_turn(mutex_of(record.name()));
             Volume(settings_, record).mirror().leave_primary();

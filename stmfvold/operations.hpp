@@ -5,6 +5,7 @@
 #include <mutex>
 
 #include "stmfvold/provisioner.hpp"
+#include "stmfvold/site/adder.hpp"
 
 namespace stmfvold {
 
@@ -28,6 +29,7 @@ private:
     using Lock = std::unique_lock<std::timed_mutex>;
 
     volume::Reply perform(const volume::Request& request, const std::function<bool()>& is_wanted);
+    void create(const volume::Request& request);
     void change(const volume::Request& request, const std::function<bool()>& is_wanted);
     Record record_for(const volume::Request& request) const;
     void take_up_addresses(Record& record, const volume::Request& request);
@@ -37,6 +39,7 @@ private:
     const Settings& settings_;
     RecordStore records_;
     Provisioner provisioner_;
+    site::Adder adder_;
     std::timed_mutex provisioning_;
     std::mutex mutexes_mutex_;
     std::map<std::string, std::timed_mutex> mutexes_;

@@ -125,14 +125,16 @@ Provisioner::Plan Provisioner::plan(const volume::Definition& definition, const 
     for (const Record& record : records_.all()) {
         const bool has_name = record.name() == definition.name;
         const bool has_disk = is_on(record, plan.disk);
-        if (has_name && record.definition.id == definition.id && record.definition.kind == definition.kind) {
+        if (has_name && record.definition.id == definition.id && record.definition.kind == definition.kind &&
+            !record.is_added()) {
             plan.known = record;
             plan.is_in_place = has_disk;
         } else if (has_name || has_disk) {
-            if (record.is_started || Volume(settings_, record).inspect().is_in_use()) {
+            if (record.is_started || record.is_added() || Volume(settings_, record).inspect().is_in_use()) {
                 fail(Errc::exists,
-                     "this node has a volume {} already, on {}; choose another name and disk, or delete it",
-                     record.name(), record.device);
+                     "this node has a volume {0} already, with that name or on that disk; choose others, or destroy it "
+                     "with `stmfadm delete-volume --force {0}`",
+                     record.name());
             }
             plan.leftovers.push_back(record);
             holds_leftover |= has_disk && (record.is_mirror() || plan.disk.xfs().id == record.definition.id);
@@ -164,11 +166,7 @@ Provisioner::Plan Provisioner::plan(const volume::Definition& definition, const 
 }
 
 bool Provisioner::is_on(const Record& record, const BlockDevice& disk) const {
-    const Volume volume(settings_, record);
-    // Looking for a mirror's disk that is not attached would read it, and it may be a dead one.
-    const bool is_detached = record.is_mirror() && volume.mirror().state().disk == volume::Disk::missing;
-    if (is_detached && BlockDevice::at(record.device) != disk) return false;
-    return volume.storage().find_disk() == disk;
+    return Volume(settings_, record).storage().is_on(disk);
 }
 
 void Provisioner::check_contents(Plan& plan) const {

@@ -12,13 +12,15 @@ constexpr int record_version = 1;
 }  // namespace
 
 std::string encode(const Record& record) {
-    const nlohmann::json json{{"version", record_version},
-                              {"volume", nlohmann::json::parse(volume::encode(record.definition))},
-                              {"node", record.node},
-                              {"device", record.device},
-                              {"identity", record.identity},
-                              {"minor", record.minor},
-                              {"is_started", record.is_started}};
+    nlohmann::json json{{"version", record_version},
+                        {"volume", nlohmann::json::parse(volume::encode(record.definition))},
+                        {"node", record.node},
+                        {"device", record.device},
+                        {"identity", record.identity},
+                        {"minor", record.minor},
+                        {"is_started", record.is_started}};
+    if (record.is_added()) json["description"] = record.description;
+    for (const KnownDisk& disk : record.disks) json["disks"].push_back({{"device", disk.device}, {"wwid", disk.wwid}});
     return json.dump(2, ' ', false, nlohmann::json::error_handler_t::replace) + "\n";
 }
 
@@ -36,6 +38,11 @@ base::Result<Record> decode_record(std::string_view text) {
         record.device = json.at("device");
         record.identity = json.at("identity");
         record.is_started = json.at("is_started");
+        if (record.is_added()) record.description = json.at("description");
+        for (const auto& disk : json.value("disks", nlohmann::json::array())) {
+            record.disks.push_back({disk.at("device"), disk.at("wwid")});
+        }
+        if (record.is_added() && (definition->kind == volume::Kind::shared) == record.disks.empty()) return malformed;
         if (record.identity.empty()) return malformed;
         return record;
     } catch (const nlohmann::json::exception&) {

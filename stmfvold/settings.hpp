@@ -16,6 +16,7 @@ struct Settings {
     std::string config_dir = "/etc/stmfvold";
     std::string mount_dir = "/var/lib/stmf-volumes";
     std::string drbd_dir = "/etc/drbd.d";
+    std::string ocf_dir = "/usr/lib/ocf";
     // The daemon runs as this user.
     uid_t user = 0;
     gid_t group = 0;

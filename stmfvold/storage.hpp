@@ -1,8 +1,5 @@
 #pragma once
 
-#include <optional>
-#include <string>
-
 #include "stmfvold/system/block_device.hpp"
 #include "volume/helper.hpp"
 
@@ -14,24 +11,31 @@ class Storage {
 public:
     virtual ~Storage() = default;
 
-    // Returns this node's disk, if it is there and is the very one that was recorded.
-    virtual std::optional<BlockDevice> find_disk() const = 0;
-    // Returns the device that holds the file system.
-    virtual std::string device() const = 0;
+    virtual bool is_on(const BlockDevice& disk) const = 0;
     // Fills in the storage's part of the state.
     virtual void inspect(volume::State& state) const = 0;
 
-    virtual void start() const = 0;
-    // The storage must not be in use. With `wipes`, its disk is then blank.
+    virtual void start() const {}
+    // The storage must not be in use. With `wipes`, a disk that the helper has formatted is then blank.
     virtual void remove(bool wipes) const = 0;
 
-    // These two let this node write. The first fails if the storage could hold any data.
-    virtual void acquire_blank() const = 0;
+    // Waits until storage that has just been started on both nodes can be acquired.
+    virtual void await_peer() const {}
+    // Lets this node write.
     virtual void acquire(volume::Permit permit, std::uint64_t resyncs) const = 0;
     // The file system must be unmounted.
     virtual void release() const = 0;
     // Ends I/O that is stuck, as far as the storage can.
-    virtual void abandon() const = 0;
+    virtual void abandon() const {}
+};
+
+// Storage on which the helper can make a file system of its own.
+class DeviceStorage : public Storage {
+public:
+    // Returns the device that holds the file system.
+    virtual std::string device() const = 0;
+    // Lets this node write, and fails if the storage could hold any data.
+    virtual void acquire_blank() const = 0;
     virtual void grow() const = 0;
 };
 

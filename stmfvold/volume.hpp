@@ -4,7 +4,8 @@
 
 #include "stmfvold/drbd/mirror.hpp"
 #include "stmfvold/shared/shared_disk.hpp"
-#include "stmfvold/system/file_system.hpp"
+#include "stmfvold/site/agent_stack.hpp"
+#include "stmfvold/xfs.hpp"
 
 namespace stmfvold {
 
@@ -16,13 +17,16 @@ public:
     Volume& operator=(const Volume&) = delete;
 
     const Storage& storage() const { return *storage_; }
-    // These two fail if the volume is of the other kind.
+    // These four fail if the volume is of another kind.
     const drbd::Mirror& mirror() const;
-    const shared::SharedDisk& shared_disk() const;
+    const shared::Reservable& reservable() const;
+    const Xfs& xfs() const;
+    const site::AgentStack& agents() const;
 
     volume::State inspect() const;
     void start() const;
     void format() const;
+    void try_out(bool labels) const;
     void activate(volume::Permit permit, std::uint64_t resyncs) const;
     void deactivate() const;
     void abandon() const;
@@ -32,11 +36,13 @@ public:
 
 private:
     bool is_frozen() const;
-    void undo_activation() const;
+    void require_new() const;
+    // Calls `step`, and deactivates the volume if that fails.
+    void finish_activation(const std::function<void()>& step) const;
 
     const Record record_;
-    const FileSystem file_system_;
-    std::unique_ptr<Storage> storage_;
+    std::unique_ptr<const Storage> storage_;
+    std::unique_ptr<const FileSystem> file_system_;
 };
 
 }  // namespace stmfvold

@@ -22,9 +22,9 @@ constexpr std::size_t max_helper_error_bytes = 2048;
 template <std::size_t Count>
 using Names = std::array<std::string_view, Count>;
 
-constexpr Names<15> operation_names{"examine", "create",          "format",     "remove", "start",
-                                    "inspect", "activate",        "deactivate", "grant",  "abandon",
-                                    "outdate", "discard_changes", "challenge",  "defend", "grow"};
+constexpr Names<17> operation_names{"examine",   "create",     "format", "remove",  "start",   "inspect",
+                                    "activate",  "deactivate", "grant",  "abandon", "outdate", "discard_changes",
+                                    "challenge", "defend",     "grow",   "try_out", "recall"};
 constexpr Names<3> permit_names{"none", "granted", "forced"};
 constexpr Names<6> disk_names{"unknown", "missing", "inconsistent", "outdated", "consistent", "up_to_date"};
 constexpr Names<6> replication_names{"stopped",     "connecting",  "negotiating",
@@ -53,6 +53,12 @@ Number number_field(const Json& json, const char* key, Number most = std::numeri
     return json.at(key).get<Number>();
 }
 
+Kind kind_field(const Json& json) {
+    const auto kind = kind_named(json.at("kind").get<std::string>());
+    if (!kind) throw BadField{"kind"};
+    return *kind;
+}
+
 std::string line_of(const Json& json) { return json.dump(-1, ' ', false, Json::error_handler_t::replace); }
 
 template <class T, class Read>
@@ -73,10 +79,11 @@ base::Result<T> decode_line(std::string_view line, std::string_view what, Read r
     }
 }
 
-// A volume that is being examined has no devices, folder or secret yet.
+// A volume that is being examined or recalled has no devices, folder or secret yet.
 base::Result<Definition> read_outline(const Json& json) {
-    const Names<2> kinds{name_of(Kind::mirror), name_of(Kind::shared)};
-    Definition outline{.name = json.at("name"), .id = json.at("id"), .kind = named_field<Kind>(json, "kind", kinds)};
+    Definition outline{.name = json.at("name"), .id = json.at("id"), .kind = kind_field(json)};
+    if (json.contains("added")) outline.origin = Origin::added;
+    if (outline.kind == Kind::fenced && !outline.is_added()) throw BadField{"kind"};
     if (const auto named = check_name(outline.name); !named) return named.error();
     if (outline.id.size() != 32 || outline.id.find_first_not_of("0123456789abcdef") != std::string::npos) {
         throw BadField{"id"};
@@ -87,8 +94,9 @@ base::Result<Definition> read_outline(const Json& json) {
 base::Result<Request> read_request(const Json& json) {
     if (number_field<unsigned>(json, "version") != helper_protocol_version) throw BadField{"version"};
     Request request{.operation = named_field<Operation>(json, "operation", operation_names)};
-    const auto definition = request.operation == Operation::examine ? read_outline(json.at("volume"))
-                                                                    : decode_definition(line_of(json.at("volume")));
+    const bool is_outline = request.operation == Operation::examine || request.operation == Operation::recall;
+    const auto definition =
+        is_outline ? read_outline(json.at("volume")) : decode_definition(line_of(json.at("volume")));
     if (!definition) return definition.error();
     request.definition = *definition;
     request.node = number_field<std::uint8_t>(json, "node", 1);
@@ -97,6 +105,7 @@ base::Result<Request> read_request(const Json& json) {
     request.permit = named_field<Permit>(json, "permit", permit_names);
     request.resyncs = number_field<std::uint64_t>(json, "resyncs");
     request.wipes = json.at("wipes");
+    request.labels = json.at("labels");
     return request;
 }
 
@@ -153,6 +162,12 @@ base::Result<Reply> read_reply(const Json& json) {
     reply.device.bytes = number_field<std::uint64_t>(device, "bytes");
     reply.device.port = number_field<std::uint16_t>(device, "port");
     reply.device.folder = device.at("folder");
+    reply.device.kind = kind_field(device);
+    device.at("device_folders").get_to(reply.device.device_folders);
+    if (json.at("recalled").is_null()) return reply;
+    const auto recalled = decode_definition(line_of(json.at("recalled")));
+    if (!recalled) return recalled.error();
+    reply.recalled = *recalled;
     return reply;
 }
 
@@ -180,7 +195,8 @@ std::string encode(const Request& request) {
                     {"address", request.address},
                     {"permit", name_in(permit_names, request.permit)},
                     {"resyncs", request.resyncs},
-                    {"wipes", request.wipes}});
+                    {"wipes", request.wipes},
+                    {"labels", request.labels}});
 }
 
 base::Result<Request> decode_request(std::string_view line) {
@@ -199,7 +215,10 @@ std::string encode(const base::Result<Reply>& reply) {
                       {"identity", device.identity},
                       {"bytes", device.bytes},
                       {"port", device.port},
-                      {"folder", device.folder}}}});
+                      {"folder", device.folder},
+                      {"kind", name_of(device.kind)},
+                      {"device_folders", device.device_folders}}},
+                    {"recalled", reply->recalled ? Json::parse(encode(*reply->recalled)) : Json()}});
 }
 
 base::Result<Reply> decode_reply(std::string_view line) {

@@ -95,8 +95,10 @@ struct State {
     // Whether any step of the activation is in effect, so that the peer could not simply take the volume.
     bool is_in_use() const { return is_mounted || mirror.is_primary || shared.holder == Holder::this_node; }
 
+    // An added volume counts as mounted while any of its agents may be running.
     bool is_mounted = false;
-    // The file system has shut itself down, and works again only after it has been mounted afresh.
+    // The file system has shut itself down, or an agent has failed. It works again only after it has been mounted
+    // afresh.
     bool is_broken = false;
     // These two are 0 unless the volume is mounted and neither frozen nor broken.
     std::uint64_t size_bytes = 0;

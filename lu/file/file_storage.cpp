@@ -288,10 +288,11 @@ public:
 
     void remove_meta(const std::string& path) override { ::unlink(path.c_str()); }
     std::string spare_meta_path(const std::string& path) const override { return device_meta_path(path); }
-    int write_marker(const std::string& path) override {
+    int write_marker(const std::string& path, MarkerWrite how) override {
         constexpr std::size_t block_bytes = 4096;
         alignas(block_bytes) static const std::array<std::uint8_t, block_bytes> block{};
-        const base::Fd file(::open(path.c_str(), O_WRONLY | O_CREAT | O_DIRECT | O_NOFOLLOW | O_CLOEXEC, 0600));
+        const int mode = how == MarkerWrite::direct ? O_DIRECT : O_DSYNC;
+        const base::Fd file(::open(path.c_str(), O_WRONLY | O_CREAT | mode | O_NOFOLLOW | O_CLOEXEC, 0600));
         return file ? base::write_at(file.get(), block, 0) : errno;
     }
 

@@ -33,7 +33,7 @@ public:
     }
     void remove_meta(const std::string& path) override { home_of(path).remove_meta(path); }
     std::string spare_meta_path(const std::string& path) const override { return home_of(path).spare_meta_path(path); }
-    int write_marker(const std::string& path) override { return files_->write_marker(path); }
+    int write_marker(const std::string& path, MarkerWrite how) override { return files_->write_marker(path, how); }
     std::vector<LoopInUse> loops_in_use() override { return files_->loops_in_use(); }
     const std::string& kernel() const override { return files_->kernel(); }
 

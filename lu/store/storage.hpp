@@ -126,6 +126,9 @@ struct LoopInUse {
     bool operator==(const LoopInUse&) const = default;
 };
 
+// A direct write needs no flush, but ZFS and some others put it into their cache.
+enum class MarkerWrite : std::uint8_t { direct, synchronous };
+
 enum class MetaPresence : std::uint8_t { none, empty_file, something };
 
 // The stores of one kind that a node can reach. A new kind needs a Storage, a Store, a MetaFile, and a route in
@@ -177,8 +180,8 @@ public:
     // Returns where this node can keep the metadata of a store beside which it cannot write, or "" if nowhere.
     virtual std::string spare_meta_path(const std::string& /*path*/) const { return ""; }
 
-    // Writes one block of a file past this kernel's cache, with no flush. Returns 0 or an errno value.
-    virtual int write_marker(const std::string& /*path*/) { return ENOTSUP; }
+    // Writes one block of a file to the storage under its file system. Returns 0 or an errno value.
+    virtual int write_marker(const std::string& /*path*/, MarkerWrite /*how*/) { return ENOTSUP; }
 };
 
 constexpr std::uint64_t max_lock_token = (1ULL << 60) - 1;

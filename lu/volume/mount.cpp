@@ -29,7 +29,7 @@ Fault Mount::confirm_blocking(Fault fault, Reached reached) {
 
 Fault Mount::write_marker() {
     if (is_revoked()) return Fault::lock_lost;
-    const int failure = setup_.files.write_marker(setup_.marker_path);
+    const int failure = setup_.files.write_marker(setup_.marker_path, setup_.marker_write);
     if (failure == 0) return Fault::none;
     base::log::limited(base::log::Level::error, "cannot write {}: {}", setup_.marker_path,
                        base::describe_errno(failure));

@@ -38,6 +38,7 @@ public:
         bool is_mirrored = false;
         // This runs on the control loop. It soon calls `answer` there, with true if the peer has confirmed.
         std::function<void(std::function<void(bool)> answer)> ask_peer;
+        MarkerWrite marker_write = MarkerWrite::direct;
     };
 
     explicit Mount(Setup setup) : setup_(std::move(setup)) {}

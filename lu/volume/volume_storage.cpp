@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <cerrno>
+#include <filesystem>
 #include <utility>
 
 #include "base/strings/image_name.hpp"
@@ -14,6 +15,24 @@ namespace {
 base::Error volume_is_elsewhere(base::Errc code, const std::string& path) {
     return {code,
             fmt::format("{} is in a volume that this node does not have just now; see `stmfadm list-volume`", path)};
+}
+
+base::Error not_a_device_of_volume(const std::string& path) {
+    return {base::Errc::data_file, fmt::format("{} is not one of the volume's block devices; make it first, and give "
+                                               "its plain path",
+                                               path)};
+}
+
+bool is_in(const std::string& folder, std::string_view path) {
+    return path.starts_with(folder) && path.substr(folder.size()).starts_with('/');
+}
+
+// No two devices get one name, and `share --volume` gives no disk a name that begins with a dot.
+std::string meta_path_of_device(const std::string& folder, const std::string& device) {
+    std::string name;
+    for (const char c : device)
+        name += c == '/' ? "+" : c == '+' || c == '%' ? fmt::format("%{:02X}", c) : std::string{c};
+    return fmt::format("{}/.{}.stmf", folder, name.substr(1));
 }
 
 // A save of metadata is acknowledged to hosts too, as for a reservation.
@@ -40,6 +59,12 @@ private:
 
 }  // namespace
 
+void VolumeStorage::add_volume(const std::string& folder, const std::vector<std::string>& device_folders) {
+    set_volume(folder, nullptr);
+    const std::lock_guard lock(mutex_);
+    for (const std::string& device_folder : device_folders) device_folders_[device_folder] = folder;
+}
+
 void VolumeStorage::set_volume(const std::string& folder, std::shared_ptr<Mount> mount) {
     const std::lock_guard lock(mutex_);
     mounts_[folder] = std::move(mount);
@@ -49,6 +74,7 @@ void VolumeStorage::set_volume(const std::string& folder, std::shared_ptr<Mount>
 void VolumeStorage::remove_volume(const std::string& folder) {
     const std::lock_guard lock(mutex_);
     mounts_.erase(folder);
+    std::erase_if(device_folders_, [&](const auto& entry) { return entry.second == folder; });
     has_volumes_ = !mounts_.empty();
 }
 
@@ -56,7 +82,10 @@ VolumeStorage::Place VolumeStorage::place_of(std::string_view path) const {
     if (!has_volumes_.load()) return {};
     const std::lock_guard lock(mutex_);
     for (const auto& [folder, mount] : mounts_) {
-        if (path.starts_with(folder) && path.substr(folder.size()).starts_with('/')) return {folder, mount};
+        if (is_in(folder, path)) return {folder, mount};
+    }
+    for (const auto& [device_folder, folder] : device_folders_) {
+        if (is_in(device_folder, path)) return {folder, mounts_.at(folder), true};
     }
     return {};
 }
@@ -66,6 +95,10 @@ base::Result<void> VolumeStorage::check_leads_to(const Place& place, const std::
     if (!has_volumes_.load() || base::names_image(path)) return {};
     const auto seen = files_.look(path);
     if (!seen) return seen.error();
+    if (place.is_among_devices) {
+        if (seen->is_device && std::filesystem::path(path).lexically_normal().string() == path) return {};
+        return not_a_device_of_volume(path);
+    }
     const Place real = place_of(seen->usual_meta_path);
     if (real.folder == place.folder) return {};
     return base::Error{base::Errc::data_file, fmt::format("{} leads {} the volume at {}; name the file by its own path",
@@ -79,8 +112,11 @@ Capabilities VolumeStorage::capabilities(const std::string& path) const {
 }
 
 base::Result<StoreState> VolumeStorage::look(const std::string& path) {
-    if (!place_of(path).is_reachable()) return volume_is_elsewhere(base::Errc::data_file, path);
-    return files_.look(path);
+    const Place place = place_of(path);
+    if (!place.is_reachable()) return volume_is_elsewhere(base::Errc::data_file, path);
+    base::Result<StoreState> seen = files_.look(path);
+    if (seen && place.is_among_devices) seen->usual_meta_path = meta_path_of_device(place.folder, path);
+    return seen;
 }
 
 bool VolumeStorage::holder_is_silent(const std::string& path) {
@@ -111,7 +147,9 @@ base::Result<std::shared_ptr<Store>> VolumeStorage::open(const std::string& path
 }
 
 base::Result<FoundStore> VolumeStorage::find_or_create(const WantedStore& wanted, std::span<const KnownStore> known) {
-    if (!place_of(wanted.path).is_reachable()) return volume_is_elsewhere(base::Errc::data_file, wanted.path);
+    const Place place = place_of(wanted.path);
+    if (!place.is_reachable()) return volume_is_elsewhere(base::Errc::data_file, wanted.path);
+    if (place.is_among_devices && !files_.look(wanted.path)) return not_a_device_of_volume(wanted.path);
     return files_.find_or_create(wanted, known);
 }
 

@@ -15,6 +15,8 @@ class VolumeStorage final : public Storage {
 public:
     explicit VolumeStorage(Storage& files) : files_(files) {}
 
+    // The devices in `device_folders` come and go with the volume, and their metadata is in `folder`.
+    void add_volume(const std::string& folder, const std::vector<std::string>& device_folders);
     // `mount` is null while this node does not have the volume.
     void set_volume(const std::string& folder, std::shared_ptr<Mount> mount);
     void remove_volume(const std::string& folder);
@@ -43,6 +45,7 @@ private:
 
         std::string folder;  // This is empty for a path outside all volumes.
         std::shared_ptr<Mount> mount;
+        bool is_among_devices = false;
     };
 
     Place place_of(std::string_view path) const;
@@ -52,6 +55,8 @@ private:
     std::atomic<bool> has_volumes_ = false;
     mutable std::mutex mutex_;
     std::map<std::string, std::shared_ptr<Mount>> mounts_;  // The mutex guards this. The key is the folder.
+    // The mutex guards this too. It gives the volume's folder for each folder of devices.
+    std::map<std::string, std::string> device_folders_;
 };
 
 }  // namespace lu

@@ -49,17 +49,17 @@ std::string problem_of_volume(const VolumeStatus& status, const VolumeReports& r
             add(node, reports.at(node)->problem);
         } else if (is_diskless) {
             add(node,
-                fmt::format("its disk has failed; put in another, and run `stmfadm replace-disk --node {} {} DEVICE`",
-                            node, name));
+                status.definition.is_added()
+                    ? "its disk has failed; put in another, and attach it with drbdadm"
+                    : fmt::format(
+                          "its disk has failed; put in another, and run `stmfadm replace-disk --node {} {} DEVICE`",
+                          node, name));
         }
     }
-    if (problem.empty() && status.size_bytes != 0 && status.free_bytes < status.size_bytes / 100) {
-        return fmt::format(
-            "it is nearly full, and hosts' writes will soon fail; free some space, or grow its devices "
-            "and run `stmfadm grow-volume {}`",
-            name);
-    }
-    return problem;
+    if (!problem.empty() || status.size_bytes == 0 || status.free_bytes >= status.size_bytes / 100) return problem;
+    return fmt::format(
+        "it is nearly full, and hosts' writes will soon fail; free some space, or grow its {}",
+        status.definition.is_added() ? "file system" : "devices and run `stmfadm grow-volume " + name + "`");
 }
 
 }  // namespace

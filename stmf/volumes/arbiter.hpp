@@ -11,6 +11,13 @@ namespace stmf {
 
 class VolumeController;
 
+// Returns the cure for a node that lacks proof against a peer that it cannot reach.
+inline std::string how_to_force(const std::string& volume_name) {
+    return "start the other node and mend the link, or, once you know that it is off, run `stmfadm takeover --force "
+           "--volume " +
+           volume_name + "`";
+}
+
 // The rules that keep two nodes from writing to one volume. Each kind of volume implements them once, and no other code
 // decides what is proof. The controller decides only when and where the volume is wanted.
 class Arbiter {
@@ -50,7 +57,7 @@ public:
     virtual void add_to(proxy::VolumeReport& /*report*/) const {}
     virtual void on_report(const proxy::VolumeReport& /*report*/) {}
     virtual base::Task<base::Result<void>> answer(proxy::VolumeRequest /*request*/) {
-        co_return base::Error{base::Errc::invalid_argument, "that volume is no mirror"};
+        co_return base::Error{base::Errc::invalid_argument, "that kind of volume has no such step"};
     }
 
     // Why the witness cannot be used, and the cure. It is empty if it can, or if this volume needs none.

@@ -26,9 +26,6 @@ constexpr base::Duration reading_interval = 1s;
 
 constexpr Errc peer_has_won = Errc::standby;
 
-constexpr const char* force_advice =
-    "start the other node and mend the link, or, once you know that it is off, run takeover --force";
-
 // Whether the two DRBDs have settled which copy is the newer.
 bool is_replicating(const MirrorState& mirror) { return mirror.replication >= Replication::established; }
 
@@ -48,7 +45,7 @@ std::string why_copy_is_unfit(const MirrorState& mirror, const std::string& name
     switch (mirror.disk) {
         case Disk::up_to_date: return "";
         case Disk::consistent:
-            return fmt::format("nothing shows that this node's copy has the latest writes; {}", force_advice);
+            return fmt::format("nothing shows that this node's copy has the latest writes; {}", how_to_force(name));
         case Disk::outdated:
             return "this node's copy lacks later writes; start the other node and mend the link, or give those "
                    "writes up with takeover --force";
@@ -79,11 +76,11 @@ std::string MirrorArbiter::obstacle_to_claim(const volume::State& state) const {
     if (mirror.is_connected() || mirror.disk != Disk::up_to_date) return obstacle_to_hand_over(state);
     if (has_witness() && went_on_alone(mirror)) return "";
     if (!has_agreement(mirror)) {
-        return fmt::format("the other node may have gone on without this one; {}", force_advice);
+        return fmt::format("the other node may have gone on without this one; {}", how_to_force(volume_.name()));
     }
     if (has_witness() || volume_.peer.stands_by() || may_fence()) return "";
     return fmt::format("with no witness and no fence agent, nothing shows that the other node has stopped writing; {}",
-                       force_advice);
+                       how_to_force(volume_.name()));
 }
 
 std::string MirrorArbiter::why_no_failover(const volume::State& state) const {
@@ -176,7 +173,8 @@ Task<Result<void>> MirrorArbiter::keep_by_force() {
 
 // The error has the code `peer_has_won` if the witness names the other node.
 Task<Result<void>> MirrorArbiter::prove() {
-    Result<void> proved = Error{Errc::failed, fmt::format("there is no witness and no fence agent; {}", force_advice)};
+    Result<void> proved =
+        Error{Errc::failed, fmt::format("there is no witness and no fence agent; {}", how_to_force(volume_.name()))};
     if (has_witness()) proved = co_await claim_record();
     if (proved || proved.error().code == peer_has_won) co_return proved;
 
@@ -198,14 +196,14 @@ Task<Result<void>> MirrorArbiter::claim_record() {
         co_return Error{peer_has_won,
                         fmt::format("the witness says that the other node has gone on alone, so this node's copy may "
                                     "lack writes; {}",
-                                    force_advice)};
+                                    how_to_force(volume_.name()))};
     }
     const Result<volume::State> state = co_await volume_.device.run(volume::Operation::inspect);
     if (!state) co_return state.error();
     if (!may_claim(*reading, state->mirror)) {
         co_return Error{Errc::failed, fmt::format("the witness's record does not show that this node's copy has the "
                                                   "latest writes; {}",
-                                                  force_advice)};
+                                                  how_to_force(volume_.name()))};
     }
     ++attempts_;
     co_return co_await record_.claim(*reading);
@@ -371,7 +369,8 @@ void MirrorArbiter::on_report(const proxy::VolumeReport& report) {
 }
 
 Task<Result<void>> MirrorArbiter::answer(proxy::VolumeRequest request) {
-    return request.step == proxy::VolumeStep::confirm ? confirm(request.witness_id) : outdate();
+    if (request.step == proxy::VolumeStep::confirm) return confirm(request.witness_id);
+    return request.step == proxy::VolumeStep::outdate ? outdate() : Arbiter::answer(request);
 }
 
 // This promises that this node will need fresh proof to go on alone, so it must have none in hand.

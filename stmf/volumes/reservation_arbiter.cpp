@@ -7,7 +7,8 @@
 namespace stmf {
 
 std::string ReservationArbiter::obstacle_to_hand_over(const volume::State& state) const {
-    const std::string& device = volume_.definition().sides.at(volume_.node().pairing().node).device;
+    std::string device = volume_.definition().sides.at(volume_.node().pairing().node).device;
+    if (volume_.definition().is_added()) device = "one of the disks in " + device;
     switch (state.shared.holder) {
         case volume::Holder::unknown: return fmt::format("{} does not answer; check the paths to it", device);
         case volume::Holder::stranger:

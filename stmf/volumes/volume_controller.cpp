@@ -8,6 +8,7 @@
 #include "base/log.hpp"
 #include "stmf/history/move_words.hpp"
 #include "stmf/node/node.hpp"
+#include "stmf/volumes/fence_arbiter.hpp"
 #include "stmf/volumes/mirror_arbiter.hpp"
 #include "stmf/volumes/reservation_arbiter.hpp"
 
@@ -40,8 +41,12 @@ constexpr base::Duration volume_move_limit = 30s;
 Error volume_is_moving() { return {Errc::busy, "it is moving between the nodes; see `stmfadm list-volume`"}; }
 
 std::unique_ptr<Arbiter> make_arbiter(VolumeController& volume) {
-    if (volume.definition().kind == volume::Kind::mirror) return std::make_unique<MirrorArbiter>(volume);
-    return std::make_unique<ReservationArbiter>(volume);
+    switch (volume.definition().kind) {
+        case volume::Kind::mirror: return std::make_unique<MirrorArbiter>(volume);
+        case volume::Kind::shared: return std::make_unique<ReservationArbiter>(volume);
+        case volume::Kind::fenced: break;
+    }
+    return std::make_unique<FenceArbiter>(volume);
 }
 
 // An LU that needs the operator, as after lost writes, is not served merely because its volume has moved.
@@ -106,7 +111,7 @@ void VolumeController::act_on(const volume::State& state) {
 
 void VolumeController::act_as_owner(const volume::State& state) {
     if (!state.is_mounted) return depose("it is no longer mounted");
-    if (state.is_broken) return depose("its file system has shut down");
+    if (state.is_broken) return depose("its file system has shut down, or one of its agents has failed");
     if (is_leaving_ && mount_->close_if_unused()) return let_go().detach();
     if (!state.mirror.is_frozen) obstacle_.clear();
     confirmer.update();
@@ -285,10 +290,11 @@ void VolumeController::begin_serving() {
         const VolumePtr volume = weak.lock();
         volume ? volume->confirmer.ask_peer(std::move(answer)) : answer(false);
     };
-    mount_ =
-        std::make_shared<lu::Mount>(lu::Mount::Setup{environment.storage, environment.workers, environment.control,
-                                                     fmt::format("{}/{}", definition().folder, volume::marker_file),
-                                                     definition().kind == volume::Kind::mirror, ask_peer});
+    const auto marker_write = definition().is_added() ? lu::MarkerWrite::synchronous : lu::MarkerWrite::direct;
+    mount_ = std::make_shared<lu::Mount>(
+        lu::Mount::Setup{environment.storage, environment.workers, environment.control,
+                         fmt::format("{}/{}", definition().folder, volume::marker_file),
+                         definition().kind == volume::Kind::mirror, ask_peer, marker_write});
     confirmer.update();
     node_.storage().set_volume(definition().folder, mount_);
     obstacle_.clear();
@@ -443,8 +449,10 @@ void VolumeController::become(volume::Role role) {
 
 std::vector<LuPtr> VolumeController::lus() const {
     std::vector<LuPtr> members;
-    for (const base::Guid& guid : node_.lus.index().in_folder(definition().folder)) {
-        if (LuPtr lu = node_.lus.find(guid)) members.push_back(std::move(lu));
+    for (const std::string& folder : definition().all_folders()) {
+        for (const base::Guid& guid : node_.lus.index().in_folder(folder)) {
+            if (LuPtr lu = node_.lus.find(guid)) members.push_back(std::move(lu));
+        }
     }
     return members;
 }

@@ -25,10 +25,8 @@ base::Task<base::Result<volume::State>> VolumeDevice::call(volume::Request reque
     volume::Helper* helper = node_.environment().helper;
     if (helper == nullptr) co_return base::Error{base::Errc::service_not_found, "this stmfd has no helper for volumes"};
     if (definition_.sides.at(request.node).instance != node_.local().instance) {
-        co_return base::Error{base::Errc::not_found,
-                              fmt::format("it has no device on this node, which is new; give it one with `stmfadm "
-                                          "replace-disk --node {} {} DEVICE`",
-                                          request.node, definition_.name)};
+        co_return base::Error{base::Errc::not_found, "this node is new, and has no part in it yet; " +
+                                                         how_to_give_side(definition_, request.node)};
     }
     const base::Result<volume::Reply> reply = co_await helper->call(request);
     if (!reply) co_return reply.error();
@@ -43,12 +41,15 @@ base::Task<> VolumeDevice::refresh() {
 
 bool VolumeDevice::is_due_for_start() const {
     // A mirror is started again from time to time, which finds a disk that has appeared and checks DRBD's handlers.
+    // So is an added volume, which has its agents checked.
     constexpr std::chrono::seconds check_interval{6};
     const base::TimePoint now = node_.loop().now();
     if (now < next_start_) return false;
     if (!is_started_) return true;
-    if (definition_.kind != volume::Kind::mirror || !state_ || state_->mirror.has_split_brain) return false;
-    return state_->mirror.replication == volume::Replication::stopped || now - next_start_ >= check_interval;
+    if (!state_ || state_->mirror.has_split_brain) return false;
+    const bool is_mirror = definition_.kind == volume::Kind::mirror;
+    if (is_mirror && state_->mirror.replication == volume::Replication::stopped) return true;
+    return (is_mirror || definition_.is_added()) && now - next_start_ >= check_interval;
 }
 
 base::Task<> VolumeDevice::start() {

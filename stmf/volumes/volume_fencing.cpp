@@ -20,7 +20,8 @@ base::Task<base::Result<void>> VolumeFencing::fence() {
     if (waiting_.size() > 1) return outcome.task();
 
     const FenceAgent& agent = *node_.pairing().fence;
-    const std::string text = fmt::format("a mirror has lost the peer; the fence agent {} is running", agent.program);
+    const std::string text =
+        fmt::format("a volume needs proof against the lost peer; the fence agent {} is running", agent.program);
     base::log::warning("{}", text);
     node_.history.record(EventKind::fence, text);
     const auto on_end = [this, program = agent.program,

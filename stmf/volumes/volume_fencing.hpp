@@ -9,7 +9,8 @@ namespace stmf {
 
 class Node;
 
-// Runs the fence agent for the mirrors of a pair that has no witness. One run serves all that ask meanwhile.
+// Runs the fence agent for fenced volumes, and for the mirrors of a pair that has no witness. One run serves all that
+// ask meanwhile.
 class VolumeFencing {
 public:
     explicit VolumeFencing(Node& node) : node_(node) {}

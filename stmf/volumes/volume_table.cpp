@@ -93,7 +93,7 @@ void VolumeTable::on_config_change() {
         if (volumes_.contains(name)) continue;
         const auto volume = std::make_shared<VolumeController>(node_, definition);
         volumes_.emplace(name, volume);
-        node_.storage().set_volume(definition.folder, nullptr);
+        node_.storage().add_volume(definition.folder, definition.device_folders);
         if (auto early = early_reports_.extract(definition.id)) volume->on_report(early.mapped());
         if (is_running_) run(volume).detach();
     }

@@ -64,6 +64,7 @@ int settle(Invocation& invocation);
 
 // These are defined in volumes.cpp.
 int create_volume(Invocation& invocation);
+int add_volume(Invocation& invocation);
 int list_volume(Invocation& invocation);
 int delete_volume(Invocation& invocation);
 int grow_volume(Invocation& invocation);

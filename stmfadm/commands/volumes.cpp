@@ -31,15 +31,18 @@ void print_volume(const Json& volume) {
         fmt::print("    {:<12}: {}\n", label, value);
     };
     fmt::print("Volume: {}\n", text(volume, "name"));
-    line("Kind", text(volume, "kind"));
+    line("Kind", text(volume, "kind") + (volume.at("added") == true ? ", added" : ""));
     line("Folder", text(volume, "folder"));
+    for (const Json& folder : volume.at("device_folders")) line("Devices", folder.get<std::string>());
     line("Owner", owner_of(volume));
     line("Size", size_or_dash(volume.at("size_bytes")));
     line("Free", size_or_dash(volume.at("free_bytes")));
     line("LUs", text(volume, "lu_count"));
     for (const Json& side : volume.at("sides")) {
         const std::string state = side.contains("disk") ? ", " + text(side, "disk") : "";
-        line("Node " + text(side, "node") + " disk", text(side, "device") + state);
+        const bool is_file = side.contains("description");
+        line("Node " + text(side, "node") + (is_file ? "" : " disk"),
+             text(side, is_file ? "description" : "device") + state);
     }
     if (volume.at("kind") == "mirror") {
         line("Copies", replication_of(volume));
@@ -49,6 +52,20 @@ void print_volume(const Json& volume) {
     if (const std::string problem = text(volume, "problem"); !problem.empty()) line("Problem", problem);
 }
 
+int report_new_volume(Invocation& invocation, const Json& volume) {
+    for (const Json& warning : volume.at("warnings")) invocation.print_error("warning: " + warning.get<std::string>());
+    if (volume.at("owner").is_null()) {
+        return report(
+            invocation, volume,
+            fmt::format("Volume {0} is saved, but not active; see 'stmfadm list-volume {0}'.", text(volume, "name")));
+    }
+    return report(
+        invocation, volume,
+        fmt::format("Volume {0} is active on {1}, in {2}.\nMake a disk in it with: stmfadm share --volume {0} "
+                    "-s SIZE DISK",
+                    text(volume, "name"), owner_of(volume), text(volume, "folder")));
+}
+
 }  // namespace
 
 int create_volume(Invocation& invocation) {
@@ -56,13 +73,11 @@ int create_volume(Invocation& invocation) {
     const std::string kind = invocation.has("mirror") ? "mirror" : "shared";
     Json params{{"name", invocation.operands[0]}, {"kind", kind}, {"device", absolute_path(*invocation.value(kind))}};
     if (const auto device = invocation.value("peer-device")) params["peer_device"] = *device;
-    const Json volume = invocation.call("volume.create", params);
-    for (const Json& warning : volume.at("warnings")) invocation.print_error("warning: " + warning.get<std::string>());
-    return report(
-        invocation, volume,
-        fmt::format("Volume {0} is active on {1}, in {2}.\nMake a disk in it with: stmfadm share --volume {0} "
-                    "-s SIZE DISK",
-                    text(volume, "name"), owner_of(volume), text(volume, "folder")));
+    return report_new_volume(invocation, invocation.call("volume.create", params));
+}
+
+int add_volume(Invocation& invocation) {
+    return report_new_volume(invocation, invocation.call("volume.add", {{"name", invocation.operands[0]}}));
 }
 
 int list_volume(Invocation& invocation) {
@@ -80,8 +95,8 @@ int list_volume(Invocation& invocation) {
 int delete_volume(Invocation& invocation) {
     const Json answer =
         invocation.call("volume.delete", {{"name", invocation.operands[0]}, {"force", invocation.has("force")}});
-    return report(invocation, answer,
-                  fmt::format("Volume {} is deleted, and its disks are free.", text(answer, "name")));
+    const char* rest = answer.at("added") == true ? "its storage is inactive, with all its data" : "its disks are free";
+    return report(invocation, answer, fmt::format("Volume {} is deleted, and {}.", text(answer, "name"), rest));
 }
 
 int grow_volume(Invocation& invocation) {

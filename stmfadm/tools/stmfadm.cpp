@@ -74,6 +74,9 @@ Tool tool() {
          "Make a volume, whose disks survive the loss of a machine\n"
          "--mirror takes a blank disk in each node, and --shared one blank disk that both nodes reach.\n"
          "--peer-device names the disk on the other node, if it has another name there."},
+        {"add-volume", add_volume, {json}, "NAME",
+         "Make a volume of storage that the pair has already\n"
+         "Root first describes it on both nodes, in /etc/stmfvold/volumes/NAME.conf. Run it again after a change."},
         {"list-volume", list_volume, {json}, "[NAME]", "Show where volumes are, their space and their disks"},
         {"grow-volume", grow_volume, {json}, "NAME", "Make a volume as large as its devices have become"},
         {"replace-disk", replace_disk, {{0, "node", "0|1"}, json}, "NAME DEVICE",

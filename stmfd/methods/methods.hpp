@@ -75,6 +75,7 @@ base::Task<Json> key_switch(const Call& call);
 
 // volumes.cpp
 base::Task<Json> volume_create(const Call& call);
+base::Task<Json> volume_add(const Call& call);
 base::Task<Json> volume_delete(const Call& call);
 Json volume_list(const Call& call);
 base::Task<Json> volume_takeover(const Call& call);

@@ -61,6 +61,7 @@ constexpr Method table[] = {
     {"door.post", door_post, unlogged, "packet"},
 
     {"volume.create", volume_create, logged, "name kind device peer_device"},
+    {"volume.add", volume_add, logged, "name"},
     {"volume.delete", volume_delete, logged, "name force", admins_and_peer},
     {"volume.list", volume_list, unlogged, "name"},
     {"volume.takeover", volume_takeover, logged, "name node force", admins_and_peer},

@@ -3,6 +3,7 @@
 #include "stmf/operations/move.hpp"
 #include "stmfd/admin/peer_calls.hpp"
 #include "stmfd/methods/methods.hpp"
+#include "stmfd/volumes/add_volume.hpp"
 #include "stmfd/volumes/create_volume.hpp"
 #include "stmfd/volumes/delete_volume.hpp"
 #include "stmfd/volumes/helper_calls.hpp"
@@ -20,6 +21,12 @@ using base::Errc;
 Json volume_result(const Call& call) {
     const stmf::VolumePtr volume = volume_named(call.services, call.params.text("name"));
     return describe_volume(call.services, stmf::volume_status(*volume));
+}
+
+Json volume_with_warnings(const Call& call, const std::vector<std::string>& warnings) {
+    Json result = volume_result(call);
+    result["warnings"] = warnings;
+    return result;
 }
 
 std::uint8_t node_or_this_one(const Call& call, const char* param) {
@@ -41,17 +48,26 @@ base::Task<Json> volume_create(const Call& call) {
     const NewVolume wanted{call.params.text("name"), kind == "mirror" ? volume::Kind::mirror : volume::Kind::shared,
                            call.params.text("device"), call.params.optional_text("peer_device")};
     const std::vector<std::string> warnings = co_await create_volume(call.services, *call.caller, wanted);
-    Json result = volume_result(call);
-    result["warnings"] = warnings;
-    co_return result;
+    co_return volume_with_warnings(call, warnings);
+}
+
+base::Task<Json> volume_add(const Call& call) {
+    const std::vector<std::string> warnings =
+        co_await add_volume(call.services, *call.caller, call.params.text("name"));
+    co_return volume_with_warnings(call, warnings);
 }
 
 base::Task<Json> volume_delete(const Call& call) {
     const std::string name = call.params.text("name");
+    if (call.params.flag("force") && !call.services.node.volumes.find(name)) {
+        co_await delete_remains_of_volume(call.services, *call.caller, name);
+        co_return Json::object({{"name", name}, {"added", false}});
+    }
+    const bool is_added = volume_named(call.services, name)->definition().is_added();
     const bool is_for_peer = co_await is_for_peers_volume(call, volume_named(call.services, name));
     if (is_for_peer) co_return co_await forward_to_peer(call);
     co_await delete_volume(call.services, *call.caller, name, call.params.flag("force"));
-    co_return Json::object({{"name", name}});
+    co_return Json::object({{"name", name}, {"added", is_added}});
 }
 
 Json volume_list(const Call& call) {

@@ -109,6 +109,22 @@ base::Task<> forget_at_witness(Services& services, const Definition& definition)
 
 }  // namespace
 
+// The helpers keep a volume if the daemon dies between saving its deletion and having it wiped.
+base::Task<> delete_remains_of_volume(Services& services, const Caller& caller, std::string name) {
+    must(volume::check_name(name));
+    if (!services.config().replica) throw Refusal(stmf::no_such_volume(name));
+    ProvisioningLock lock(services);
+    co_await lock.acquire();
+    const Definition outline{.name = name, .id = std::string(32, '0')};
+    std::optional<Definition> remains;
+    for (std::uint8_t node = 0; node < 2 && !remains; ++node) {
+        remains = must(co_await call_helper(services, caller, node, Operation::recall, outline)).recalled;
+    }
+    if (!remains) throw Refusal(stmf::no_such_volume(name));
+    co_await wipe_devices(services, caller, *remains);
+    co_await forget_at_witness(services, *remains);
+}
+
 base::Task<> delete_volume(Services& services, const Caller& caller, std::string name, bool force) {
     ProvisioningLock lock(services);
     co_await lock.acquire();
@@ -119,7 +135,7 @@ base::Task<> delete_volume(Services& services, const Caller& caller, std::string
     for (std::uint8_t node = 0; node < 2; ++node) {
         must_unless_unknown(co_await call_helper(services, caller, node, Operation::inspect, definition));
     }
-    if (!force) co_await check_has_no_files(services, *volume);
+    if (!force && !definition.is_added()) co_await check_has_no_files(services, *volume);
 
     co_await remove_definition(services, definition);
     const base::Result<void> wiped = co_await outcome_of(wipe_devices(services, caller, definition));

@@ -21,7 +21,8 @@ void check_volumes_exist(const stmf::Config& config, const Params& wanted) {
         const auto found = config.volumes.find(name);
         if (found == config.volumes.end()) {
             refuse(base::Errc::not_found,
-                   "there is no volume {}, and apply makes none; run `stmfadm create-volume` first", name);
+                   "there is no volume {}, and apply makes none; run `stmfadm create-volume` or `add-volume` first",
+                   name);
         }
         const volume::Definition& definition = found->second;
         const std::string kind(name_of(definition.kind));

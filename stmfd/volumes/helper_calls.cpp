@@ -13,9 +13,9 @@ using base::Error;
 using volume::Operation;
 using HelperOutcome = base::Result<volume::Reply>;
 
-constexpr std::array administrators_operations{Operation::examine, Operation::create,         Operation::format,
-                                               Operation::remove,  Operation::inspect,        Operation::start,
-                                               Operation::grow,    Operation::discard_changes};
+constexpr std::array administrators_operations{
+    Operation::examine, Operation::create, Operation::format,          Operation::remove,  Operation::inspect,
+    Operation::start,   Operation::grow,   Operation::discard_changes, Operation::try_out, Operation::recall};
 
 base::Task<HelperOutcome> call_peers_helper(Services& services, const Caller& caller, const volume::Request& request) {
     try {
@@ -63,7 +63,8 @@ base::Task<HelperOutcome> call_own_helper(Services& services, volume::Request re
         std::ranges::count(administrators_operations, request.operation) == 0) {
         co_return Error{Errc::permission, "that request is not one that this node passes to its helper"};
     }
-    if (request.operation == Operation::format || request.operation == Operation::remove) {
+    if (request.operation == Operation::format || request.operation == Operation::remove ||
+        request.operation == Operation::try_out) {
         const base::Result<void> unused = co_await await_unused(services, request.definition);
         if (!unused) co_return unused.error();
     }

@@ -84,6 +84,12 @@ base::Task<> replace_disk(Services& services, const Caller& caller, std::string 
     ProvisioningLock lock(services);
     co_await lock.acquire();
     const Definition before = volume_named(services, name)->definition();
+    if (before.is_added()) {
+        refuse(Errc::invalid_argument,
+               "volume {0} was added, so replace its disk with the tools that made it, such as `drbdadm create-md` and "
+               "`drbdadm attach`; then bring its description up to date, and run `stmfadm add-volume {0}`",
+               name);
+    }
     co_await check_side_is_missing(services, caller, before, node);
     volume::ExaminedDevice examined;
     if (before.kind == volume::Kind::mirror) {
@@ -97,13 +103,7 @@ base::Task<> replace_disk(Services& services, const Caller& caller, std::string 
     const Definition after = with_side(services, before, node, examined);
     must(volume::validate(after));
     must(co_await call_helper(services, caller, node, Operation::create, after));
-    const stmf::Replicator::Edit save = [&](stmf::Config& config) -> base::Result<void> {
-        const auto saved = config.volumes.find(name);
-        if (saved == config.volumes.end() || saved->second.id != after.id) return stmf::no_such_volume(name);
-        saved->second = after;
-        return {};
-    };
-    must(co_await services.node.replicator.change(save));
+    co_await save_sides(services, after);
 }
 
 }  // namespace stmfd

@@ -49,4 +49,15 @@ volume::Side side_on(const stmf::Node& node, std::uint8_t id, volume::Kind kind,
     return side;
 }
 
+base::Task<> save_sides(Services& services, const volume::Definition& definition) {
+    const stmf::Replicator::Edit save = [&](stmf::Config& config) -> base::Result<void> {
+        const auto saved = config.volumes.find(definition.name);
+        if (saved == config.volumes.end() || saved->second.id != definition.id)
+            return stmf::no_such_volume(definition.name);
+        saved->second.sides = definition.sides;
+        return {};
+    };
+    must(co_await services.node.replicator.change(save));
+}
+
 }  // namespace stmfd

@@ -14,5 +14,7 @@ std::string link_address_of(const stmf::Node& node, std::uint8_t id);
 base::Task<volume::ExaminedDevice> examine_device(Services& services, const Caller& caller, std::uint8_t node,
                                                   volume::Definition definition, std::string device);
 volume::Side side_on(const stmf::Node& node, std::uint8_t id, volume::Kind kind, const volume::ExaminedDevice& device);
+// Gives the pair's volume the sides that this definition has.
+base::Task<> save_sides(Services& services, const volume::Definition& definition);
 
 }  // namespace stmfd

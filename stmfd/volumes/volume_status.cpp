@@ -11,9 +11,9 @@ Json describe_sides(const stmf::VolumeStatus& volume) {
     Json sides = Json::array();
     for (std::size_t node = 0; node < volume.disks.size(); ++node) {
         const volume::Side& side = volume.definition.sides.at(node);
-        sides.push_back({{"node", node}, {"device", side.device}});
-        if (!side.address) continue;
-        sides.back()["address"] = side.address->text();
+        sides.push_back({{"node", node}, {volume.definition.is_added() ? "description" : "device", side.device}});
+        if (side.address) sides.back()["address"] = side.address->text();
+        if (volume.definition.kind != volume::Kind::mirror) continue;
         sides.back()["disk"] = disk_state_names.at(static_cast<std::size_t>(volume.disks.at(node)));
     }
     return sides;
@@ -26,7 +26,9 @@ Json describe_volume(const Services& services, const stmf::VolumeStatus& volume)
     Json json{{"name", volume.definition.name},
               {"id", volume.definition.id},
               {"kind", name_of(volume.definition.kind)},
+              {"added", volume.definition.is_added()},
               {"folder", volume.definition.folder},
+              {"device_folders", volume.definition.device_folders},
               {"owner", volume.owner ? Json(*volume.owner) : Json()},
               {"moving", volume.is_moving},
               {"size_bytes", if_known(volume.size_bytes)},

@@ -67,9 +67,8 @@ std::string resource_text(const Settings& settings, const Record& record, Versio
         fail(Errc::failed, "DRBD cannot use the host name '{}'; give this machine a plain one", base::printable(host));
     }
     std::string handlers;
-    for (const char* event : {"fence-peer", "before-resync-target", "split-brain"}) {
-        handlers += fmt::format("        {0} \"exec {1} {2} {0} {3} {4} {5}\";\n", event, settings.program,
-                                handler_option, settings.run_dir, record.name(), record.minor);
+    for (const std::string_view event : handled_events) {
+        handlers += fmt::format("        {} \"{}\";\n", event, handler_command(event, settings, record));
     }
     const bool is_v9 = version == Version::v9;
     const char* fencing = "\n        fencing resource-and-stonith;";

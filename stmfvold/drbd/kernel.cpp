@@ -41,11 +41,11 @@ Command drbdsetup(Command arguments) {
     return arguments;
 }
 
-std::optional<volume::MirrorState> read_state(const std::string& volume_name, unsigned minor) {
+std::optional<volume::MirrorState> read_state(const std::string& resource, unsigned minor) {
     const std::string proc = read_proc();
     if (version_in(proc) != Version::v9) return parse_proc(proc, minor);
     if (!exists(fmt::format("/sys/block/drbd{}", minor))) return std::nullopt;
-    return parse_events(run(drbdsetup({"events2", "--now", "--statistics", resource_name(volume_name)}), 5s));
+    return parse_events(run(drbdsetup({"events2", "--now", "--statistics", resource}), 5s));
 }
 
 }  // namespace stmfvold::drbd

@@ -1,9 +1,10 @@
 #include "stmfvold/drbd/mirror.hpp"
 
 #include "base/log.hpp"
+#include "stmfvold/drbd/own_resource.hpp"
+#include "stmfvold/drbd/site_resource.hpp"
 #include "stmfvold/drbd/status.hpp"
 #include "stmfvold/system/failure.hpp"
-#include "stmfvold/system/file_system.hpp"
 #include "stmfvold/system/files.hpp"
 
 namespace stmfvold::drbd {
@@ -23,43 +24,55 @@ constexpr auto resize_patience = 15s;
 
 bool has_settled_connection(const MirrorState& state) { return state.replication > Replication::negotiating; }
 
+std::unique_ptr<Resource> make_resource(const Settings& settings, const Record& record) {
+    if (record.is_added()) return std::make_unique<SiteResource>(settings, record);
+    return std::make_unique<OwnResource>(settings, record);
+}
+
 }  // namespace
 
 Mirror::Mirror(const Settings& settings, const Record& record)
-    : record_(record), files_(settings.run_dir, record.name()), resource_(settings, record) {}
+    : record_(record), files_(settings.run_dir, record.name()), resource_(make_resource(settings, record)) {}
 
 MirrorState Mirror::state() const {
     // The number is read first, so that a state from before a resync never comes with the number from after it.
     const std::uint64_t resyncs = files_.resyncs();
     const bool had_split_brain = files_.has(Flag::split_brain);
-    MirrorState state = resource_.state().value_or(MirrorState());
+    MirrorState state = resource_->state().value_or(MirrorState());
     state.resyncs = resyncs;
-    state.device_bytes = resource_.bytes();
+    state.device_bytes = resource_->bytes();
     state.has_split_brain = had_split_brain && !has_settled_connection(state);
     if (had_split_brain && !state.has_split_brain) files_.clear(Flag::split_brain);
     return state;
 }
 
 std::optional<BlockDevice> Mirror::find_disk() const {
-    if (state().disk != Disk::missing) return BlockDevice::at(real_path_of(files_.disk_link()));
+    if (state().disk != Disk::missing) return BlockDevice::at(real_path_of(resource_->disk_path()));
     load_module();
     auto disk = BlockDevice::at(record_.device);
-    return disk && disk->claim().empty() && resource_.has_metadata(*disk) ? disk : std::nullopt;
+    return disk && disk->claim().empty() && resource_->has_metadata(*disk) ? disk : std::nullopt;
+}
+
+// Looking for a disk that is not attached would read it, and it may be a dead one.
+bool Mirror::is_on(const BlockDevice& disk) const {
+    if (state().disk == Disk::missing && BlockDevice::at(record_.device) != disk) return false;
+    return find_disk() == disk;
 }
 
 void Mirror::start() const {
     bring_up();
     attach_if_needed();
     connect_if_alone();
-    resource_.check_site_config();
+    resource_->check_handlers();
+    check_settings();
 }
 
 void Mirror::bring_up() const {
-    resource_.write_config();
-    if (resource_.state()) return;
+    resource_->prepare_config();
+    if (resource_->state()) return;
     files_.clear(Flag::abandoned);
     files_.set(Flag::needs_attach);
-    resource_.add();
+    resource_->add();
 }
 
 // Without its disk the node can still serve from the peer's, so a disk that cannot be attached counts as failed.
@@ -71,18 +84,17 @@ void Mirror::attach_if_needed() const {
             if (const auto named = BlockDevice::at(record_.device); !named || !named->claim().empty()) return;
             const auto disk = find_disk();
             if (!disk) fail(Errc::failed, "{} is gone, in use, or not the volume's disk", record_.device);
-            resource_.attach(*disk);
+            resource_->attach(*disk);
         }
     } catch (const Failure& failure) {
-        base::log::error("volume {} has no disk on this node, and needs `stmfadm replace-disk`: {}", record_.name(),
-                         failure.what());
+        base::log::error("volume {} has no disk on this node, and needs another: {}", record_.name(), failure.what());
     }
     files_.clear(Flag::needs_attach);
 }
 
 void Mirror::connect_if_alone() const {
     const base::Fd lock = files_.lock_connection();
-    if (state().replication == Replication::stopped && !files_.has(Flag::abandoned)) resource_.connect();
+    if (state().replication == Replication::stopped && !files_.has(Flag::abandoned)) resource_->connect();
 }
 
 void Mirror::add_disk(const BlockDevice& disk) const {
@@ -90,8 +102,8 @@ void Mirror::add_disk(const BlockDevice& disk) const {
     bring_up();
     files_.clear(Flag::needs_attach);
     try {
-        resource_.create_metadata(disk);
-        resource_.attach(disk);
+        resource_->create_metadata(disk);
+        resource_->attach(disk);
     } catch (const Failure&) {
         if (state().disk == Disk::missing) disk.wipe();
         throw;
@@ -100,54 +112,58 @@ void Mirror::add_disk(const BlockDevice& disk) const {
 
 void Mirror::disconnect() const {
     const base::Fd lock = files_.lock_connection();
-    if (state().replication != Replication::stopped) resource_.disconnect();
+    if (state().replication != Replication::stopped) resource_->disconnect();
 }
 
 void Mirror::leave_primary() const {
     const base::Fd lock = files_.lock_connection();
-    if (const MirrorState now = state(); now.is_connected() && now.peer_is_primary) resource_.disconnect_cleanly();
+    if (const MirrorState now = state(); now.is_connected() && now.peer_is_primary) resource_->disconnect_cleanly();
 }
 
 void Mirror::remove(bool wipes) const {
-    if (resource_.state()) resource_.down();
-    if (const auto disk = wipes ? find_disk() : std::nullopt) disk->wipe();
-    resource_.remove_config();
+    resource_->remove([&] {
+        if (const auto disk = wipes ? find_disk() : std::nullopt) disk->wipe();
+    });
     files_.remove_all();
 }
 
-void Mirror::acquire_blank() const {
+void Mirror::await_peer() const {
     const auto is_ready = [&] {
         connect_if_alone();
         const MirrorState now = state();
         return has_settled_connection(now) && now.peer_disk != Disk::unknown;
     };
-    if (!holds_within(first_connection_limit, is_ready, 50ms)) {
-        const auto& sides = record_.definition.sides;
-        fail(Errc::failed, "DRBD cannot connect {} and {}; let both nodes' firewalls pass those ports",
-             sides[0].address.value_or(base::Endpoint()).text(), sides[1].address.value_or(base::Endpoint()).text());
-    }
+    if (holds_within(first_connection_limit, is_ready, 50ms)) return;
+    fail(Errc::failed,
+         "DRBD cannot connect the nodes; let their firewalls pass the ports that `drbdadm dump {}` shows, and see the "
+         "kernel's log",
+         resource_->name());
+}
+
+void Mirror::acquire_blank() const {
+    await_peer();
     const MirrorState now = state();
     if (now.replication != Replication::established || now.disk != Disk::inconsistent ||
         now.peer_disk != Disk::inconsistent) {
         fail(Errc::exists, "the disks of volume {} are not both new; delete it, and create it again", record_.name());
     }
-    resource_.skip_first_sync();
+    resource_->skip_first_sync();
     holds_within(first_connection_limit, [&] { return state().is_in_step(); });
     acquire(Permit::none, 0);
 }
 
 void Mirror::acquire(Permit permit, std::uint64_t resyncs) const {
     if (files_.has(Flag::abandoned)) fail(Errc::busy, "volume {} is being released; try again", record_.name());
-    if (!resource_.state()) fail(Errc::failed, "DRBD is down for volume {}; try again once it is up", record_.name());
-    resource_.write_config();
+    if (!resource_->state()) fail(Errc::failed, "DRBD is down for volume {}; try again once it is up", record_.name());
+    resource_->prepare_config();
     check_settings();
     check_permit(permit, resyncs);
     const MirrorState before = state();
     if (before.is_primary) return;
     const base::Fd grant = permit == Permit::none ? base::Fd() : files_.hold_grant();
-    resource_.promote(permit == Permit::forced && !before.is_connected());
+    resource_->promote(permit == Permit::forced && !before.is_connected());
     if (permit != Permit::granted || files_.resyncs() == resyncs) return;
-    resource_.demote();
+    resource_->demote();
     fail(Errc::busy, "a resync of volume {} began during its promotion; try again", record_.name());
 }
 
@@ -170,10 +186,10 @@ void Mirror::check_permit(Permit permit, std::uint64_t resyncs) const {
 
 void Mirror::check_settings() const {
     const bool must_have_fencing = loaded_version() == Version::v9 || state().disk != Disk::missing;
-    const std::string_view setting = unsafe_setting(resource_.show(), must_have_fencing);
+    const std::string_view setting = unsafe_setting(resource_->show(), must_have_fencing);
     if (setting.empty()) return;
-    fail(Errc::failed, "DRBD's `{}` has been changed for volume {}, which is not safe; run `drbdadm adjust {}`",
-         setting, record_.name(), resource_name(record_.name()));
+    fail(Errc::failed, "DRBD's `{}` is not safe for volume {}; it needs `{}`, and then `drbdadm adjust {}`", setting,
+         record_.name(), safe_form_of(setting), resource_->name());
 }
 
 void Mirror::release() const {
@@ -182,18 +198,18 @@ void Mirror::release() const {
         // udev may have the device open for a moment.
         const auto is_demoted = [&] {
             try {
-                resource_.demote();
+                resource_->demote();
                 return true;
             } catch (const Failure&) {
                 return false;
             }
         };
-        if (!holds_within(demotion_patience, is_demoted, 100ms)) resource_.demote();
+        if (!holds_within(demotion_patience, is_demoted, 100ms)) resource_->demote();
     }
     if (!files_.has(Flag::abandoned)) return;
     // Only a new device forgets the writes that were dropped, and accepts the disk again.
     const bool had_disk = files_.has(Flag::needs_attach);
-    if (resource_.state()) resource_.down();
+    if (resource_->state()) resource_->down();
     bring_up();
     if (!had_disk) files_.clear(Flag::needs_attach);
     attach_if_needed();
@@ -206,13 +222,13 @@ void Mirror::abandon() const {
     if (before.disk != Disk::missing) files_.set(Flag::needs_attach);
     files_.set(Flag::abandoned);
     // Once writes have been dropped, later ones must reach neither the peer's disk nor this one.
-    if (before.replication != Replication::stopped) resource_.disconnect();
-    if (before.disk != Disk::missing) resource_.detach();
+    if (before.replication != Replication::stopped) resource_->disconnect();
+    if (before.disk != Disk::missing) resource_->detach();
     // With a disk, thawing would start a new generation of the data, and so a split brain.
     if (!holds_within(thaw_limit, [&] { return state().disk == Disk::missing; })) {
         fail(Errc::failed, "DRBD does not let go of the disk of volume {}; reboot this node", record_.name());
     }
-    resource_.resume_io();
+    resource_->resume_io();
 }
 
 void Mirror::grant(const std::function<bool()>& is_wanted) const {
@@ -234,7 +250,7 @@ void Mirror::grant(const std::function<bool()>& is_wanted) const {
     }
     if (now.is_frozen) {
         fail(Errc::failed, "volume {} stays frozen; check that `drbdadm dump {}` works, and the kernel's log",
-             record_.name(), resource_name(record_.name()));
+             record_.name(), resource_->name());
     }
 }
 
@@ -243,11 +259,11 @@ void Mirror::grant(const std::function<bool()>& is_wanted) const {
 void Mirror::call_handler_again() const {
     const base::Fd lock = files_.lock_connection();
     if (files_.has(Flag::abandoned)) return;
-    resource_.write_config();
-    if (state().replication == Replication::stopped) resource_.connect();
+    resource_->prepare_config();
+    if (state().replication == Replication::stopped) resource_->connect();
     if (!state().is_frozen) return;
-    resource_.disconnect();
-    resource_.connect();
+    resource_->disconnect();
+    resource_->connect();
 }
 
 void Mirror::outdate() const {
@@ -255,7 +271,7 @@ void Mirror::outdate() const {
     if (now.is_primary || now.is_connected()) {
         fail(Errc::busy, "volume {} is active or connected here, so its disk cannot be outdated", record_.name());
     }
-    if (now.disk > Disk::outdated) resource_.outdate();
+    if (now.disk > Disk::outdated) resource_->outdate();
 }
 
 void Mirror::discard_changes() const {
@@ -263,9 +279,9 @@ void Mirror::discard_changes() const {
     const MirrorState now = state();
     if (now.is_primary) fail(Errc::busy, "volume {} is active on this node; release it first", record_.name());
     if (has_settled_connection(now)) return;
-    resource_.write_config();
-    if (now.replication != Replication::stopped) resource_.disconnect();
-    resource_.connect(true);
+    resource_->prepare_config();
+    if (now.replication != Replication::stopped) resource_->disconnect();
+    resource_->connect(true);
 }
 
 void Mirror::grow() const {
@@ -277,7 +293,7 @@ void Mirror::grow() const {
     const auto mirrored = BlockDevice::at(device());
     if (!disk || !mirrored) fail(Errc::failed, "the disk of volume {} has just gone; try again", record_.name());
     const std::uint64_t old_bytes = mirrored->bytes();
-    resource_.resize(*disk);
+    resource_->resize(*disk);
     // The device grows only once the peer has answered, and not at all if the peer's disk is the smaller.
     const std::uint64_t most_metadata_bytes = disk->bytes() / 16384 + (std::uint64_t{1} << 20);
     if (disk->bytes() <= old_bytes + most_metadata_bytes) return;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <memory>
 
 #include "stmfvold/drbd/resource.hpp"
 #include "stmfvold/storage.hpp"
@@ -8,15 +9,16 @@
 namespace stmfvold::drbd {
 
 // A disk on each node, which DRBD keeps alike. This has the rules for when each of DRBD's steps is safe.
-class Mirror final : public Storage {
+class Mirror final : public DeviceStorage {
 public:
     Mirror(const Settings& settings, const Record& record);
 
-    std::optional<BlockDevice> find_disk() const override;
-    std::string device() const override { return resource_.device(); }
+    bool is_on(const BlockDevice& disk) const override;
+    std::string device() const override { return resource_->device(); }
     void inspect(volume::State& state) const override { state.mirror = this->state(); }
     void start() const override;
     void remove(bool wipes) const override;
+    void await_peer() const override;
     void acquire_blank() const override;
     void acquire(volume::Permit permit, std::uint64_t resyncs) const override;
     void release() const override;
@@ -36,6 +38,8 @@ public:
     void discard_changes() const;
 
 private:
+    // Returns this node's disk, if it is there and is the very one that was recorded.
+    std::optional<BlockDevice> find_disk() const;
     void bring_up() const;
     void attach_if_needed() const;
     void connect_if_alone() const;
@@ -45,7 +49,7 @@ private:
 
     const Record& record_;
     const RunFiles files_;
-    const Resource resource_;
+    const std::unique_ptr<const Resource> resource_;
 };
 
 }  // namespace stmfvold::drbd

@@ -1,35 +1,22 @@
 #include "stmfvold/drbd/resource.hpp"
 
-#include <sys/utsname.h>
-
 #include "base/file.hpp"
-#include "base/strings/input.hpp"
 #include "base/strings/text.hpp"
-#include "stmfvold/drbd/config.hpp"
 #include "stmfvold/system/failure.hpp"
 #include "stmfvold/system/files.hpp"
 
 namespace stmfvold::drbd {
-namespace {
 
-constexpr auto step_limit = 30s;
-// These steps read or write the bitmap, whose size grows with the disk's.
-constexpr auto bitmap_limit = 180s;
-
-bool is_v9() { return loaded_version() == Version::v9; }
-
-}  // namespace
-
-Resource::Resource(const Settings& settings, const Record& record)
+Resource::Resource(const Settings& settings, const Record& record, std::string name)
     : settings_(settings),
       record_(record),
       files_(settings.run_dir, record.name()),
-      name_(resource_name(record.name())),
+      name_(std::move(name)),
       minor_(std::to_string(record.minor)) {}
 
 std::string Resource::device() const { return "/dev/drbd" + minor_; }
 
-std::optional<volume::MirrorState> Resource::state() const { return read_state(record_.name(), record_.minor); }
+std::optional<volume::MirrorState> Resource::state() const { return read_state(name_, record_.minor); }
 
 std::uint64_t Resource::bytes() const {
     constexpr std::uint64_t sector_bytes = 512;
@@ -38,46 +25,9 @@ std::uint64_t Resource::bytes() const {
 
 std::string Resource::show() const { return run(drbdsetup({"show", "--show-defaults", name_}), step_limit); }
 
-// The kernel finds the handlers through the site's configuration, which includes the resource's file. The helper has a
-// configuration of its own, so that the site's common options never apply.
-void Resource::write_config() const {
-    if (!exists(settings_.drbd_dir)) fail(Errc::failed, "{} is missing; install drbd-utils", settings_.drbd_dir);
-    utsname machine{};
-    ::uname(&machine);
-    update_file(config_path(), resource_text(settings_, record_, load_module(), machine.nodename));
-    update_file(files_.drbdadm_config(), fmt::format("global {{ usage-count no; }}\ninclude \"{}\";\n", config_path()));
-}
-
-void Resource::check_site_config() const {
-    if (Child({"drbdadm", "sh-minor", name_}).wait(step_limit).status == 0) return;
-    fail(Errc::failed,
-         "DRBD could not call its handlers, so no failover would work; mend /etc/drbd.conf until `drbdadm dump {}` "
-         "works",
-         name_);
-}
-
-void Resource::remove_config() const { remove_file(config_path()); }
-
 void Resource::create_metadata(const BlockDevice& disk) const {
     run(drbdmeta(disk, is_v9() ? Command{"create-md", "1", "--force"} : Command{"create-md", "--force"}), bitmap_limit);
     run(drbdmeta(disk, {"write-dev-uuid", record_.identity, "--force"}), step_limit);
-}
-
-bool Resource::has_metadata(const BlockDevice& disk) const {
-    const auto read_identity = [&] { return Child(drbdmeta(disk, {"read-dev-uuid"})).wait(step_limit); };
-    Exit read = read_identity();
-    if (read.status != 0) {
-        // The metadata is at the end of the disk. If the disk has grown, this moves it, provided that it is ours.
-        Child(drbdmeta(disk, {"check-resize"})).wait(bitmap_limit);
-        read = read_identity();
-    }
-    return read.status == 0 && base::lower_case(read.output).find(record_.identity) != std::string::npos;
-}
-
-void Resource::add() const {
-    if (is_v9()) return run_drbdadm({"adjust", "--skip-disk", "--skip-net"});
-    run(drbdsetup({"new-resource", name_}), step_limit);
-    run(drbdsetup({"new-minor", name_, minor_, "0"}), step_limit);
 }
 
 void Resource::down() const { run(drbdsetup({"down", name_}), bitmap_limit); }
@@ -102,14 +52,9 @@ void Resource::connect(bool discards_changes) const {
 
 // The addresses come from the kernel, since the configuration may already have new ones.
 void Resource::disconnect_with(const Command& options) const {
-    Command command{"disconnect", "", ""};
+    Command command = is_v9() ? Command{"disconnect"} : Command{"disconnect", "", ""};
     command.insert(command.end(), options.begin(), options.end());
-    if (is_v9()) {
-        command[1] = name_;
-        command[2] = std::to_string(1 - record_.node);
-        run(drbdsetup(command), step_limit);
-        return;
-    }
+    if (is_v9()) return run_drbdadm(command);
     const std::string shown = show();
     std::size_t end = 0;
     for (const std::string_view line : split(shown, "\n")) {
@@ -142,23 +87,20 @@ void Resource::resize(const BlockDevice& disk) const {
     Child(drbdmeta(disk, {"check-resize"})).wait(step_limit);
 }
 
-std::string Resource::config_path() const { return fmt::format("{}/{}.res", settings_.drbd_dir, name_); }
-
 std::string Resource::role_object() const { return is_v9() ? name_ : minor_; }
 
 void Resource::run_drbdadm(const Command& arguments) const {
-    Command command{"drbdadm", "-c", files_.drbdadm_config()};
+    Command command = drbdadm();
     command.insert(command.end(), arguments.begin(), arguments.end());
     command.push_back(name_);
     try {
         run(command, bitmap_limit);
     } catch (const Failure& failure) {
-        // drbdadm quotes the command that failed, with the secret in it.
-        std::string message = failure.what();
-        const std::string& secret = record_.definition.secret;
-        for (std::size_t at = 0; (at = message.find(secret)) != std::string::npos;)
-            message.replace(at, secret.size(), "...");
-        throw Failure(failure.code, message);
+        // drbdadm quotes the command that failed, with the secret in it. A site's secret may have spaces.
+        const std::string message = failure.what();
+        const std::size_t secret = message.find("--shared-secret");
+        throw Failure(failure.code,
+                      secret == std::string::npos ? message : message.substr(0, secret) + "...; see the kernel's log");
     }
 }
 

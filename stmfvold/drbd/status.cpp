@@ -112,6 +112,24 @@ std::optional<volume::MirrorState> parse_events(std::string_view text) {
     return has_device ? std::optional(state) : std::nullopt;
 }
 
+std::string_view handler_in(std::string_view dumped, std::string_view event) {
+    for (const std::string_view line : split(dumped, "\n")) {
+        const Words parts = split(line, "\"");
+        if (parts.size() > 1 && split(parts[0], " \t") == Words{event}) {
+            return line.substr(line.find('"') + 1, line.rfind('"') - line.find('"') - 1);
+        }
+    }
+    return "";
+}
+
+std::size_t hosts_in(std::string_view dumped) {
+    const auto begins_host = [](std::string_view line) {
+        const Words words = split(line, " \t");
+        return words.size() > 2 && is_one_of(words[0], {"on", "floating", "stacked-on-top-of"}) && words.back() == "{";
+    };
+    return static_cast<std::size_t>(std::ranges::count_if(split(dumped, "\n"), begins_host));
+}
+
 std::string_view unsafe_setting(std::string_view shown, bool must_have_fencing) {
     bool has_fencing = false;
     for (const std::string_view line : split(shown, "\n")) {
@@ -121,10 +139,19 @@ std::string_view unsafe_setting(std::string_view shown, bool must_have_fencing) 
         if (words[0] == "protocol" && value != "C") return "protocol";
         if (words[0] == "allow-two-primaries" && value != "no") return "allow-two-primaries";
         if (words[0] == "auto-promote" && value != "no") return "auto-promote";
+        if (words[0] == "on-no-data-accessible" && value != "io-error") return "on-no-data-accessible";
         if (words[0].starts_with("after-sb-") && value != "disconnect") return "after-sb";
         if (words[0] == "fencing") has_fencing = value == "resource-and-stonith";
     }
     return must_have_fencing && !has_fencing ? "fencing" : "";
+}
+
+std::string safe_form_of(std::string_view setting) {
+    if (setting == "protocol") return "protocol C;";
+    if (setting == "fencing") return "fencing resource-and-stonith;";
+    if (setting == "on-no-data-accessible") return "on-no-data-accessible io-error;";
+    if (setting == "after-sb") return "after-sb-0pri disconnect; after-sb-1pri disconnect; after-sb-2pri disconnect;";
+    return fmt::format("{} no;", setting);
 }
 
 }  // namespace stmfvold::drbd

@@ -1,12 +1,13 @@
 #include "stmfvold/shared/shared_disk.hpp"
 
+#include <algorithm>
+
 #include <fcntl.h>
 
 #include "base/file.hpp"
 #include "stmfvold/shared/paths.hpp"
 #include "stmfvold/system/child.hpp"
 #include "stmfvold/system/failure.hpp"
-#include "stmfvold/system/file_system.hpp"
 
 namespace stmfvold::shared {
 namespace {
@@ -19,6 +20,7 @@ constexpr auto changing_limit = 30s;
 
 // Has the kernel ask the disk for its size again.
 void rescan(const BlockDevice& disk) {
+    const auto sizes_differ = [&](const BlockDevice& path) { return path.bytes() != disk.bytes(); };
     run_in_child("rescanning " + disk.path(), changing_limit, [&] {
         for (const BlockDevice& path : paths_of(disk)) {
             const std::string trigger = fmt::format("/sys/block/{}/device/rescan", path.name());
@@ -27,13 +29,16 @@ void rescan(const BlockDevice& disk) {
         }
         return "";
     });
-    if (is_multipath_map(disk)) run({"multipathd", "resize", "map", disk.attribute("dm/name")}, changing_limit);
+    if (std::ranges::any_of(paths_of(disk), sizes_differ))
+        run({"multipathd", "resize", "map", disk.attribute("dm/name")}, changing_limit);
 }
 
 }  // namespace
 
-SharedDisk::SharedDisk(const Record& record)
-    : record_(record), key_(key_of(record.definition.id, base::first_line_of("/proc/sys/kernel/random/boot_id"))) {}
+SharedDisk::SharedDisk(const Record& record, KnownDisk known)
+    : record_(record),
+      known_(std::move(known)),
+      key_(key_of(record.definition.id, base::first_line_of("/proc/sys/kernel/random/boot_id"))) {}
 
 std::string SharedDisk::identify(const BlockDevice& disk) {
     std::string wwid = wwid_of(disk);
@@ -59,10 +64,10 @@ bool SharedDisk::is_reserved(const BlockDevice& disk) {
 }
 
 std::optional<BlockDevice> SharedDisk::find_disk() const {
-    if (auto disk = BlockDevice::at(record_.device); disk && wwid_of(*disk) == record_.identity) return disk;
+    if (auto disk = BlockDevice::at(known_.device); disk && wwid_of(*disk) == known_.wwid) return disk;
     // At a boot the paths come before their map, and mounting one would keep the map from being made.
-    const bool wants_map = record_.device.starts_with("/dev/mapper/");
-    for (const BlockDevice& disk : devices_with(record_.identity)) {
+    const bool wants_map = known_.device.starts_with("/dev/mapper/");
+    for (const BlockDevice& disk : devices_with(known_.wwid)) {
         if (is_multipath_map(disk) == wants_map) return disk;
     }
     return std::nullopt;
@@ -71,7 +76,7 @@ std::optional<BlockDevice> SharedDisk::find_disk() const {
 BlockDevice SharedDisk::disk() const {
     if (const auto found = find_disk()) return *found;
     fail(Errc::failed, "this node does not see the disk of volume {}, whose WWID is {}; connect it", record_.name(),
-         record_.identity);
+         known_.wwid);
 }
 
 void SharedDisk::inspect(volume::State& state) const {
@@ -101,7 +106,7 @@ void SharedDisk::remove(bool wipes) const {
     if (!found) return;
     release();
     if (wipes) end_reservation();
-    if (!wipes || found->xfs().id != record_.definition.id) return;
+    if (!wipes || record_.is_added() || found->xfs().id != record_.definition.id) return;
     if (is_reserved(*found)) fail(Errc::busy, "the other node still has volume {}; release it there", record_.name());
     found->wipe();
 }
@@ -128,8 +133,8 @@ void SharedDisk::acquire(Permit permit, std::uint64_t /*resyncs*/) const {
         }
     });
     try {
-        // The volume may have grown on the other node.
-        if (const BlockDevice found = disk(); found.xfs().bytes > found.bytes()) rescan(found);
+        // The volume may have grown on the other node. Only the helper's own XFS says so.
+        if (const BlockDevice found = disk(); record_.is_added() || found.xfs().bytes > found.bytes()) rescan(found);
     } catch (const Failure&) {
         release();
         throw;

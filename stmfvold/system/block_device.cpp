@@ -123,4 +123,12 @@ bool is_claimed(const std::string& device) {
     return !file && errno == EBUSY;
 }
 
+void require_unclaimed(const std::string& device) {
+    run_in_child("opening " + device, 2 * closing_limit, [&] {
+        if (holds_within(closing_limit, [&] { return !is_claimed(device); })) return "";
+        fail(Errc::busy, "{0} is still in use; `grep -l {0} /proc/*/mounts` shows which programs have it mounted",
+             device);
+    });
+}
+
 }  // namespace stmfvold

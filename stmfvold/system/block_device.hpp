@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -49,5 +50,10 @@ std::string describe_signatures(std::string_view blkid_output);
 // These two may block, so they are for a child. The first reads past the cache.
 std::optional<XfsSuperblock> read_xfs_superblock(const std::string& device);
 bool is_claimed(const std::string& device);
+
+// A process that has just died takes this long to close its files.
+constexpr std::chrono::seconds closing_limit{3};
+// Fails unless the device is free. A file system outlives its unmounting if another mount namespace still has it.
+void require_unclaimed(const std::string& device);
 
 }  // namespace stmfvold

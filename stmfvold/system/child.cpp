@@ -57,6 +57,20 @@ std::string package_of(const std::string& program) {
     return program == "modprobe" ? "kmod" : "util-linux";
 }
 
+std::vector<char*> pointers_to(std::vector<std::string>& words) {
+    std::vector<char*> pointers;
+    pointers.reserve(words.size() + 1);
+    for (std::string& word : words) pointers.push_back(word.data());
+    pointers.push_back(nullptr);
+    return pointers;
+}
+
+// This leaves the child to be waited for.
+bool has_exited(pid_t child) {
+    siginfo_t found{};
+    return ::waitid(P_PID, static_cast<id_t>(child), &found, WEXITED | WNOHANG | WNOWAIT) == 0 && found.si_pid != 0;
+}
+
 [[noreturn]] void work_and_exit(int output, const std::function<std::string()>& work) {
     // A child that gets stuck must not keep the helper's sockets and locks.
     ::dup2(output, STDOUT_FILENO);
@@ -76,9 +90,19 @@ std::string package_of(const std::string& program) {
 }  // namespace
 
 Child::Child(const Command& command) : what_(fmt::format("`{}`", fmt::join(command, " "))) {
-    require_none_stuck(what_);
     const auto program = find_program(command.front());
     if (!program) fail(Errc::failed, "{} is missing; install {}", command.front(), package_of(command.front()));
+    Command words = command;
+    words.front() = *program;
+    spawn(std::move(words), {});
+}
+
+Child::Child(std::string what, const Command& command, std::vector<std::string> variables) : what_(std::move(what)) {
+    spawn(command, std::move(variables));
+}
+
+void Child::spawn(Command words, std::vector<std::string> variables) {
+    require_none_stuck(what_);
     const base::Fd pipe = open_pipe();
 
     posix_spawn_file_actions_t files;
@@ -94,17 +118,12 @@ Child::Child(const Command& command) : what_(fmt::format("`{}`", fmt::join(comma
     sigemptyset(&signals);
     posix_spawnattr_setsigmask(&attributes, &signals);
     posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETPGROUP | POSIX_SPAWN_SETSIGDEF | POSIX_SPAWN_SETSIGMASK);
-    Command words = command;
-    words.front() = *program;
-    std::vector<char*> arguments;
-    for (std::string& word : words) arguments.push_back(word.data());
-    arguments.push_back(nullptr);
-    std::string path = "PATH=/usr/sbin:/usr/bin:/sbin:/bin";
-    const std::array<char*, 2> environment{path.data(), nullptr};
-    errno = posix_spawn(&pid_, program->c_str(), &files, &attributes, arguments.data(), environment.data());
+    variables.emplace_back("PATH=/usr/sbin:/usr/bin:/sbin:/bin");
+    errno = posix_spawn(&pid_, words.front().c_str(), &files, &attributes, pointers_to(words).data(),
+                        pointers_to(variables).data());
     posix_spawnattr_destroy(&attributes);
     posix_spawn_file_actions_destroy(&files);
-    if (pid_ == 0) fail_to("run", *program);
+    if (pid_ == 0) fail_to("run", words.front());
 }
 
 Child::Child(std::string what, const std::function<std::string()>& work) : what_(std::move(what)) {
@@ -135,8 +154,13 @@ Exit Child::wait(Duration limit) {
     std::array<char, 4096> chunk{};
     for (Duration left = limit; left > 0s; left = deadline - Clock::now()) {
         pollfd readable{.fd = output_.get(), .events = POLLIN};
-        const auto milliseconds = std::chrono::ceil<std::chrono::milliseconds>(left).count();
-        if (::poll(&readable, 1, static_cast<int>(milliseconds)) <= 0) continue;
+        // A program may leave a daemon behind, which keeps the pipe open.
+        const bool is_over = has_exited(pid_);
+        const auto milliseconds = std::chrono::ceil<std::chrono::milliseconds>(std::min<Duration>(left, 50ms)).count();
+        if (::poll(&readable, 1, is_over ? 0 : static_cast<int>(milliseconds)) <= 0) {
+            if (is_over) break;
+            continue;
+        }
         const ssize_t count = ::read(output_.get(), chunk.data(), chunk.size());
         if (count <= 0) break;
         if (exit.output.size() < max_output_bytes) exit.output.append(chunk.data(), static_cast<std::size_t>(count));

@@ -25,6 +25,8 @@ struct Exit {
 class Child {
 public:
     explicit Child(const Command& command);
+    // Runs the program at the path that is the command's first word, with these variables beside PATH.
+    Child(std::string what, const Command& command, std::vector<std::string> variables);
     // Runs `work` in a copy of this process, whose output is what the work returns or throws. It must take no lock,
     // and so must not log. This fails while an earlier child that was doing `what` is still stuck.
     Child(std::string what, const std::function<std::string()>& work);
@@ -35,10 +37,13 @@ public:
 
     // Standard output and standard error both arrive here.
     int output() const { return output_.get(); }
+    // A program leads the process group with this number, until wait() has returned.
+    pid_t pid() const { return pid_; }
     // Fails if the child has not ended in time.
     Exit wait(Duration limit);
 
 private:
+    void spawn(Command words, std::vector<std::string> variables);
     base::Fd open_pipe();
 
     std::string what_;

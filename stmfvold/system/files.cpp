@@ -1,11 +1,13 @@
 #include "stmfvold/system/files.hpp"
 
+#include <fcntl.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <filesystem>
 
+#include "base/fd.hpp"
 #include "base/file.hpp"
 #include "stmfvold/system/failure.hpp"
 
@@ -47,6 +49,30 @@ void update_file(const std::string& path, std::string_view content) {
 
 void remove_file(const std::string& path) {
     if (::unlink(path.c_str()) != 0 && errno != ENOENT) fail_to("remove", path);
+}
+
+void write_new_file(const std::string& path, std::string_view content, uid_t user, gid_t group) {
+    remove_file(path);
+    const base::Fd file(::open(path.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0644));
+    if (!file || ::write(file.get(), content.data(), content.size()) != std::ssize(content) ||
+        ::fchown(file.get(), user, group) != 0 || ::fsync(file.get()) != 0) {
+        fail_to("write", path);
+    }
+    if (errno = base::sync_folder_of(path); errno != 0) fail_to("write", path);
+}
+
+// In a folder with the sticky bit, such as /var/tmp, others cannot replace what belongs to root.
+void require_written_by_root(const std::string& path) {
+    for (std::filesystem::path part : {path, real_path_of(path)}) {
+        for (; part.has_relative_path(); part = part.parent_path()) {
+            struct stat file {};
+            if (::stat(part.c_str(), &file) != 0) fail_to("look at", part.string());
+            const bool is_sticky = S_ISDIR(file.st_mode) && (file.st_mode & S_ISVTX) != 0;
+            if (file.st_uid == 0 && (is_sticky || (file.st_mode & (S_IWGRP | S_IWOTH)) == 0)) continue;
+            fail(Errc::permission, "others than root can write {0}; run `chown root {0}` and `chmod go-w {0}`",
+                 part.string());
+        }
+    }
 }
 
 std::vector<std::string_view> split(std::string_view text, std::string_view separators) {

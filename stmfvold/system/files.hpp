@@ -19,6 +19,10 @@ void make_folder(const std::string& path, mode_t mode);
 // Replaces the file durably, unless it has this content already.
 void update_file(const std::string& path, std::string_view content);
 void remove_file(const std::string& path);
+// Puts a new file durably in place of whatever has the name. It follows no link, so others may own the folder.
+void write_new_file(const std::string& path, std::string_view content, uid_t user, gid_t group);
+// Fails if anyone but root could have written the file, or put another in its place.
+void require_written_by_root(const std::string& path);
 
 // Returns the parts between any of the separators, without the empty ones.
 std::vector<std::string_view> split(std::string_view text, std::string_view separators);

@@ -67,6 +67,25 @@ TEST_F(InAVolume, NoLinkLeadsIntoOrOutOfIt) {
     }
 }
 
+TEST_F(InAVolume, AFolderOfDevicesComesAndGoesWithItAndHoldsNoFiles) {
+    const std::string devices = top + "/vg0";
+    std::filesystem::create_directory(devices);
+    std::ofstream(devices + "/a+b") << "a file";
+    storage.add_volume(volume, {devices});
+    EXPECT_TRUE(storage.capabilities(devices + "/a+b").is_reached_by_one_node);
+    EXPECT_FALSE(storage.look(devices + "/a+b"));
+
+    storage.set_volume(volume, mount);
+    const std::string meta_path = storage.look(devices + "/a+b")->usual_meta_path;
+    EXPECT_TRUE(meta_path.starts_with(volume + "/.") && meta_path.ends_with("+vg0+a%2Bb.stmf")) << meta_path;
+    EXPECT_FALSE(storage.open(devices + "/a+b", 1));
+    EXPECT_FALSE(storage.find_or_create({devices + "/new", 1U << 20}, {}));
+    EXPECT_FALSE(std::filesystem::exists(devices + "/new"));
+
+    storage.remove_volume(volume);
+    EXPECT_TRUE(storage.open(devices + "/a+b", 1));
+}
+
 TEST_F(InAVolume, AReadNeedsThePeersWordOrElseTheMarker) {
     const auto store = storage.open(disk, 1);
     ASSERT_TRUE(store);

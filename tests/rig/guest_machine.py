@@ -118,6 +118,9 @@ class GuestMachine:
     def resume(self) -> None:
         self.tell_qemu("cont")
 
+    def is_on(self) -> bool:
+        return self._guest.poll() is None
+
     def power_off(self) -> None:
         self.pause()
         end(self._guest)

@@ -180,16 +180,21 @@ class MockHelper:
         self.requests.append(request)
         operation = request["operation"]
         device = {"path": "", "identity": "", "bytes": 0, "port": 0, "folder": ""}
+        recalled = None
         try:
             self.before.get(operation, lambda: None)()
             with self.machines.changing():
                 if operation == "examine":
                     device = self._examine(request["volume"], request["device"])
                     side = Side(request["volume"], Device())
+                elif operation == "recall":
+                    known = self.sides.get(request["volume"]["name"])
+                    recalled, side = known.definition if known else None, Side(request["volume"], Device())
                 else:
                     side = self._create(request) if operation == "create" else self._change(request)
             with self.machines.lock:
-                return {"state": self.state(side), "device": device}
+                return {"state": self.state(side), "device": device | {"kind": "mirror", "device_folders": []},
+                        "recalled": recalled}
         except Refused as refusal:
             return {"error": refusal.kind, "message": str(refusal)}
 

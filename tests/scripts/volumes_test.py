@@ -346,6 +346,18 @@ class Deleting(WithMirror):
         (self.b.state_dir / "config.json.new").rmdir()
         await_green(self.pair)
 
+    def test_force_finishes_a_deletion_that_a_crash_has_cut_short(self) -> None:
+        self.helpers[1].before["remove"] = self.a.kill
+        self.a.run("stmfadm", "delete-volume", "pool")
+        self.helpers[1].before.clear()
+        self.a.restart()
+        await_green(self.pair)
+        self.assertIn("pool", self.helpers[0].sides)
+        self.refused(self.b, ("delete-volume", "pool"), "no volume 'pool'")
+        self.b.must("stmfadm", "delete-volume", "--force", "pool")
+        self.assert_no_volume()
+        self.refused(self.b, ("delete-volume", "--force", "pool"), "no volume 'pool'")
+
     def test_it_can_be_run_again_if_a_device_is_not_wiped(self) -> None:
         for number in (1, 0):
             self.helpers[number].fail("remove", "the disk is on fire")

@@ -3,12 +3,13 @@
 namespace sim {
 
 Plan::Plan(Dice& dice, std::uint64_t seed)
-    : sharing(seed >= first_volume_seed
-                  ? dice.pick({Sharing::mirror, Sharing::mirror, Sharing::mirror, Sharing::shared_disk})
-                  : dice.pick(
-                        {Sharing::one_kernel, Sharing::shared_locks, Sharing::local_locks, Sharing::revocable_locks})),
+    : sharing(seed >= first_volume_seed ? dice.pick({Sharing::mirror, Sharing::mirror, Sharing::mirror,
+                                                     Sharing::shared_disk, Sharing::fenced_disk})
+                                        : dice.pick({Sharing::one_kernel, Sharing::shared_locks, Sharing::local_locks,
+                                                     Sharing::revocable_locks})),
       lus(dice.pick({1U, 1U, 1U, 2U})),
-      has_fence_agents(sharing == Sharing::local_locks ? !dice.one_in(4) : dice.one_in(3)),
+      has_fence_agents(sharing == Sharing::local_locks || sharing == Sharing::fenced_disk ? !dice.one_in(4)
+                                                                                          : dice.one_in(3)),
       pauses{dice.pick({0U, 20U, 100U, 500U}), dice.pick<Duration>({3ms, 100ms, 4s})},
       longest_fault(dice.pick<Duration>({20ms, 500ms, 4s, 15s})),
       incidents(1 + dice.below(3)),
@@ -32,7 +33,8 @@ std::string Plan::text() const {
                                  "two machines without shared locks",
                                  "two machines and a cluster",
                                  "a mirror",
-                                 "a shared disk"};
+                                 "a shared disk",
+                                 "a disk without reservations"};
     constexpr std::array access{"standby", "standby-reads", "non-optimized"};
     return fmt::format("{}, {} fence agents, {} LUs{}, write cache {}, peer-access={}{}{}",
                        storage.at(static_cast<std::size_t>(sharing)), has_fence_agents ? "with" : "no", lus,

@@ -306,7 +306,8 @@ void Schedule::audit_configuration() {
 // Once the faults are over the volume must become protected by itself, and that must then be true.
 void Schedule::audit_failover() {
     world_.trace("plan", "the audit of the failover");
-    const bool can_be_protected = volume_->mirror() == nullptr || plan_.has_witness || plan_.has_fence_agents;
+    const bool needs_no_fence = plan_.sharing == Sharing::shared_disk || plan_.has_witness;
+    const bool can_be_protected = needs_no_fence || plan_.has_fence_agents;
     const auto is_whole = [&] {
         volume_operator_->mend();
         const bool is_in_step = volume_->mirror() == nullptr || volume_->mirror()->is_in_step();
@@ -329,7 +330,7 @@ void Schedule::audit_failover() {
         return daemon != nullptr && daemon->framework->lus.active().size() == plan_.lus &&
                volume_->device->writes_alone(1 - victim);
     };
-    if (!world_.run_until(survivor_serves, plan_.has_witness || volume_->mirror() == nullptr ? 10s : 40s)) {
+    if (!world_.run_until(survivor_serves, needs_no_fence ? 10s : 40s)) {
         world_.broken("status is true", "the volume was protected, and did not fail over" + volume_operator_->status());
     }
 }

@@ -17,7 +17,7 @@ Request request_for(Operation operation) {
 }
 
 TEST(HelperProtocol, EachOperationComesBackTheSame) {
-    for (int number = 1; number <= static_cast<int>(Operation::grow); ++number) {
+    for (int number = 1; number <= static_cast<int>(Operation::try_out); ++number) {
         const Request request = request_for(static_cast<Operation>(number));
         const auto decoded = decode_request(encode(request));
         ASSERT_TRUE(decoded);

@@ -48,7 +48,7 @@ class HelperCase(unittest.TestCase):
     @classmethod
     def call(cls, node: Machine, operation: str, launcher: str = AS_USER, **fields: object) -> dict[str, Any]:
         request = {"version": 1, "operation": operation, "volume": cls.volume, "node": node.number, "device": "",
-                   "address": "", "permit": "none", "resyncs": 0, "wipes": False} | fields
+                   "address": "", "permit": "none", "resyncs": 0, "wipes": False, "labels": False} | fields
         return dict(json.loads(node.must(f"{launcher} helper-call {shlex.quote(json.dumps(request))} 2>>helper.log")))
 
     @classmethod

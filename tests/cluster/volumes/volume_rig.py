@@ -8,6 +8,7 @@ import re
 import socket
 import subprocess
 import tempfile
+import threading
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -18,6 +19,8 @@ DISK_BYTES = 512 << 20
 # Each guest has these two blank disks.
 DISK, SPARE = "/dev/disk/by-id/virtio-disk", "/dev/disk/by-id/virtio-spare"
 SHARED_DISK, SHARED_MAP = "/dev/sda", "/dev/mapper/mpatha"
+SECOND_SHARED_DISK = "/dev/sdb"
+FENCE_AGENT = "/usr/sbin/fence_guest"
 PROGRAMS = (BIN / "stmfd", BIN / "stmfadm", BIN / "stmfvold")
 
 
@@ -39,6 +42,8 @@ class Machine(GuestMachine):
         self.address = f"192.0.2.{number + 1}"
         self.portal = reserve_port(cleanup)
         self._shared_disk: tuple[str, int] | None = None
+        # The root disk forgets everything, so these commands run again after each boot.
+        self._setup: list[str] = []
         # The slots put these after the root disk and the first network card.
         self.qemu_arguments = [
             "-netdev", f"socket,id=cable,udp=127.0.0.1:{cable[1 - number]},localaddr=127.0.0.1:{cable[number]}",
@@ -62,6 +67,20 @@ class Machine(GuestMachine):
                   "udevadm trigger --settle --action add /dev/vdc /dev/vdd")
         if self._shared_disk:
             self.log_in(*self._shared_disk)
+        for command in self._setup:
+            self.must(command)
+
+    def at_each_boot(self, command: str) -> None:
+        """The command also runs now."""
+        self._setup.append(command)
+        self.must(command)
+
+    def install(self, path: str, text: str, mode: int = 0o644) -> None:
+        """The file outlasts a reboot."""
+        copy = self.folder / "files" / path.lstrip("/")
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        copy.write_text(text)
+        self.at_each_boot(f"install -D -m {mode:o} /share/files{path} {path}")
 
     def log_in(self, url: str, paths: int) -> None:
         """The disk becomes SHARED_DISK, or with several paths SHARED_MAP, now and after each boot."""
@@ -91,6 +110,9 @@ class Machine(GuestMachine):
         self.start_helper()
         self.start_daemon()
         # Any earlier, QEMU would accept connections and then drop them, after which open-iscsi may stop trying.
+        self.forward_portal()
+
+    def forward_portal(self) -> None:
         self.tell_qemu(f"hostfwd_add net tcp:{self.portal}-10.0.2.15:3260")
 
     def share(self, words: str) -> str:
@@ -148,6 +170,33 @@ class Rig:
         url = self.third.share("-s", str(DISK_BYTES), "shared.img")
         for machine in self.pair:
             machine.log_in(url, paths)
+
+    def add_two_shared_disks(self) -> None:
+        """They become SHARED_DISK and SECOND_SHARED_DISK, in either order."""
+        self.third.share("-s", str(DISK_BYTES), "second.img")
+        self.add_shared_disk()
+        for machine in self.pair:
+            machine.at_each_boot(f"until test -b {SECOND_SHARED_DISK}; do sleep 0.1; done; udevadm settle")
+
+    def install_fence_agents(self) -> None:
+        """Each machine's FENCE_AGENT cuts the power of the other."""
+        has_ended = threading.Event()
+
+        def obey() -> None:
+            while not has_ended.wait(0.05):
+                for machine, victim in zip(self.pair, reversed(self.pair)):
+                    if (order := machine.folder / "fence" / "order").exists():
+                        if victim.is_on():
+                            victim.power_off()
+                        order.unlink()
+
+        for machine in self.pair:
+            machine.install(FENCE_AGENT, Path(__file__).with_name("fence_guest").read_text(), 0o755)
+            machine.must("install -d -m 777 /share/fence")
+        switch = threading.Thread(target=obey, daemon=True)
+        switch.start()
+        self._cleanup.callback(switch.join)
+        self._cleanup.callback(has_ended.set)
 
     def join(self) -> None:
         """Starts the helpers and the daemons, and joins them over the cable."""

@@ -18,8 +18,9 @@ enum class Sharing : std::uint8_t {
     shared_locks,     // Two machines have separate caches, and share one lock table.
     local_locks,      // Two machines have separate caches, and each sees only its own locks.
     revocable_locks,  // Two machines use a cluster, which refuses a holder once its lock has been broken.
-    mirror,           // The images are in a volume on DRBD. volume/ has the model of that, and of the next.
+    mirror,           // The images are in a volume on DRBD. volume/ has the model of that, and of the rest.
     shared_disk,      // The images are in a volume on one disk with reservations.
+    fenced_disk,      // The images are in a volume on one disk that refuses nobody.
 };
 
 constexpr bool is_volume(Sharing sharing) { return sharing >= Sharing::mirror; }

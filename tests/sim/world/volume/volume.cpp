@@ -1,6 +1,7 @@
 #include "tests/sim/world/volume/volume.hpp"
 
 #include "tests/sim/world/machines.hpp"
+#include "tests/sim/world/volume/fenced_disk.hpp"
 #include "tests/sim/world/volume/shared_disk.hpp"
 
 namespace sim {
@@ -10,6 +11,7 @@ using volume::Operation;
 
 std::unique_ptr<Device> make_device(World& world, const Disks& disks) {
     if (disks.sharing == Sharing::mirror) return std::make_unique<Mirror>(world, disks.images.size());
+    if (disks.sharing == Sharing::fenced_disk) return std::make_unique<FencedDisk>(world, disks.images.size());
     return std::make_unique<SharedDisk>(world, disks.images.size());
 }
 
@@ -64,11 +66,15 @@ Volume::Volume(World& world, Disks& disks)
 }
 
 volume::Definition Volume::definition(Sharing sharing) {
+    const bool is_fenced = sharing == Sharing::fenced_disk;
     return {.name = "pool",
             .id = "1",
-            .kind = sharing == Sharing::mirror ? volume::Kind::mirror : volume::Kind::shared,
+            .kind = sharing == Sharing::mirror ? volume::Kind::mirror
+                    : is_fenced                ? volume::Kind::fenced
+                                               : volume::Kind::shared,
             .folder = "/shared",
-            .sides = {{{100, "/dev/sdb"}, {101, "/dev/sdb"}}}};
+            .sides = {{{100, "/dev/sdb"}, {101, "/dev/sdb"}}},
+            .origin = is_fenced ? volume::Origin::added : volume::Origin::created};
 }
 
 std::unique_ptr<volume::Helper> Volume::helper(std::size_t node, Loop& loop) {
@@ -77,7 +83,7 @@ std::unique_ptr<volume::Helper> Volume::helper(std::size_t node, Loop& loop) {
 
 volume::State Volume::state(std::size_t node) const {
     volume::State state = device->state(node);
-    state.is_mounted = files.is_mounted(node);
+    state.is_mounted |= files.is_mounted(node);
     state.is_broken = state.is_mounted && files.is_broken(node);
     return state;
 }

@@ -23,7 +23,7 @@ public:
     // The helper begins no new work for this long.
     void stall_helper(std::size_t node, Duration time) { helpers_.at(node).stalled_until = world_.now() + time; }
 
-    // This is null for a shared disk.
+    // This is null unless the volume is a mirror.
     Mirror* mirror() const { return dynamic_cast<Mirror*>(device.get()); }
 
     const std::unique_ptr<Device> device;

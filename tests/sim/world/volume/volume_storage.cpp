@@ -142,7 +142,7 @@ public:
         return std::shared_ptr<lu::Store>(std::make_shared<StoreInVolume>(access, files_, **image, std::move(opening)));
     }
 
-    int write_marker(const std::string& /*path*/) override {
+    int write_marker(const std::string& /*path*/, lu::MarkerWrite /*how*/) override {
         const auto start = [&](const FileSystem::Done& done) {
             files_.is_mounted(access.node) ? files_.write_marker(access.node, done) : done(false);
         };

@@ -1,0 +1,144 @@
+#include "stmfvold/site/agent_stack.hpp"
+
+#include <fcntl.h>
+#include <sys/stat.h>
+
+#include "base/file.hpp"
+#include "base/log.hpp"
+#include "stmfvold/system/failure.hpp"
+#include "stmfvold/system/files.hpp"
+
+namespace stmfvold::site {
+namespace {
+
+std::string run_file_of(const Settings& settings, const Record& record, std::string_view suffix) {
+    return fmt::format("{}/{}.{}", settings.run_dir, record.name(), suffix);
+}
+
+// The daemon's user owns the folder, so this may be a link or a FIFO.
+std::string read_label(const std::string& path) {
+    std::array<char, 64> text{};
+    const base::Fd file(::open(path.c_str(), O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC));
+    const ssize_t count = ::read(file.get(), text.data(), text.size());
+    return count > 0 ? std::string(text.data(), static_cast<std::size_t>(count)) : "";
+}
+
+}  // namespace
+
+AgentStack::AgentStack(const Settings& settings, const Record& record)
+    : settings_(settings),
+      record_(record),
+      description_(parse_description(record.description, "the saved description of volume " + record.name())),
+      mount_point_(settings, description_.folder),
+      active_file_(run_file_of(settings, record, "active")),
+      failed_file_(run_file_of(settings, record, "failed")) {}
+
+Record AgentStack::record_in_effect(const Settings& settings, Record saved) {
+    auto active = decode_record(contents_of(run_file_of(settings, saved, "active")));
+    return active && active->definition.id == saved.definition.id ? std::move(*active) : std::move(saved);
+}
+
+void AgentStack::start() const {
+    const bool is_active = exists(active_file_);
+    for (std::size_t place = 0; place < description_.steps.size(); ++place) {
+        const Agent::Check check = agent_at(place).monitor();
+        if (check.health == (is_active ? Agent::Health::running : Agent::Health::stopped)) continue;
+        if (check.health == Agent::Health::running) {
+            base::log::warning("{} is running although volume {} is not active here", description_.steps[place].agent(),
+                               record_.name());
+            return mark_active();
+        }
+        if (is_active) update_file(failed_file_, "failed\n");
+        throw Failure(Errc::failed, check.problem);
+    }
+}
+
+std::string AgentStack::what_runs() const {
+    if (is_mounted()) return description_.folder + " is mounted";
+    for (std::size_t place = 0; place < description_.steps.size(); ++place) {
+        const Agent::Check check = agent_at(place).monitor();
+        if (check.health == Agent::Health::failed) throw Failure(Errc::failed, check.problem);
+        if (check.health == Agent::Health::running)
+            return description_.steps[place].agent() + " says that it is running";
+    }
+    return "";
+}
+
+void AgentStack::remove() const { remove_file(run_file_of(settings_, record_, "agent")); }
+
+void AgentStack::mark_active() const {
+    remove_file(failed_file_);
+    update_file(active_file_, encode(record_));
+}
+
+void AgentStack::start_agents() const {
+    mark_active();
+    for (std::size_t place = 0; place < description_.steps.size(); ++place) agent_at(place).start();
+    if (!mount_point_.is_mounted()) {
+        fail(Errc::invalid_argument,
+             "no agent has mounted anything at {}; give the mount point's real path as `folder`", description_.folder);
+    }
+    // udev makes the names of devices, and lets the daemon's group use them. It may be busy with others for long.
+    if (!description_.device_folders.empty() && find_program("udevadm"))
+        Child({"udevadm", "settle", "--timeout=10"}).wait(20s);
+}
+
+void AgentStack::mount() const {
+    start_agents();
+    run_in_child("preparing " + description_.folder, description_.timeout, [&] {
+        if (read_label(label_path()) != record_.definition.id + "\n") {
+            fail(Errc::damaged,
+                 "what this node mounts at {} is not volume {}, since {} does not hold its id, {}; check that both "
+                 "nodes describe the same storage",
+                 description_.folder, record_.name(), label_path(), record_.definition.id);
+        }
+        give_folder_to_daemon();
+        return "";
+    });
+}
+
+void AgentStack::mount_and_label() const {
+    start_agents();
+    run_in_child("preparing " + description_.folder, description_.timeout, [&] {
+        write_new_file(label_path(), record_.definition.id + "\n", 0, 0);
+        mount_point_.make_marker();
+        if (::chown(description_.folder.c_str(), settings_.user, settings_.group) != 0)
+            fail_to("give away", description_.folder);
+        return "";
+    });
+}
+
+// Root's files may be anything of the site's, so they stay root's.
+void AgentStack::give_folder_to_daemon() const {
+    struct stat folder {};
+    if (::stat(description_.folder.c_str(), &folder) != 0) fail_to("look at", description_.folder);
+    if (folder.st_uid != 0) return mount_point_.give_to_daemon();
+    if (::chown(description_.folder.c_str(), settings_.user, settings_.group) != 0)
+        fail_to("give away", description_.folder);
+}
+
+// An agent may say that it has stopped when it has not, so each is asked again.
+void AgentStack::unmount() const {
+    if (!is_mounted()) return;
+    if (!exists(active_file_)) mark_active();
+    for (std::size_t place = description_.steps.size(); place-- > 0;) {
+        agent_at(place).stop();
+        if (agent_at(place).monitor().health != Agent::Health::stopped) {
+            fail(Errc::busy, "{} has not stopped; stop it by hand, or reboot this node",
+                 description_.steps[place].agent());
+        }
+    }
+    if (mount_point_.is_mounted()) fail(Errc::busy, "{0} is still mounted; run `umount {0}`", description_.folder);
+    remove_file(active_file_);
+}
+
+bool AgentStack::is_mounted() const { return exists(active_file_) || mount_point_.is_mounted(); }
+
+void AgentStack::inspect(volume::State& state) const {
+    mount_point_.inspect(state);
+    if (!exists(active_file_)) return;
+    state.is_broken |= !state.is_mounted || exists(failed_file_);
+    state.is_mounted = true;
+}
+
+}  // namespace stmfvold::site
