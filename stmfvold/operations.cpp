@@ -103,6 +103,7 @@ void Operations::change(const volume::Request& request, const std::function<bool
             return;
         case Operation::activate: return volume.activate(request.permit, request.resyncs);
         case Operation::deactivate: return volume.deactivate();
+        case Operation::restore: return volume.restore();
         case Operation::grant: return volume.mirror().grant(is_wanted);
         case Operation::abandon: return volume.abandon();
         case Operation::outdate: return volume.mirror().outdate();

@@ -27,6 +27,9 @@ public:
     virtual void release() const = 0;
     // Ends I/O that is stuck, as far as the storage can.
     virtual void abandon() const {}
+    // If the storage can no longer be read, removes the logical volumes on it, which LVM then cannot do. Returns whether
+    // there were any.
+    virtual bool remove_dead_holders() const { return false; }
 };
 
 // Storage on which the helper can make a file system of its own.

@@ -112,8 +112,21 @@ void Volume::finish_activation(const std::function<void()>& step) const {
 
 void Volume::deactivate() const {
     if (is_frozen()) fail(Errc::busy, "volume {} is frozen; it needs its peer or the witness", record_.name());
-    file_system_->unmount();
+    try {
+        file_system_->unmount();
+    } catch (const Failure&) {
+        if (!storage_->remove_dead_holders()) throw;
+        file_system_->unmount();
+    }
     storage_->release();
+}
+
+void Volume::restore() const {
+    const volume::State state = inspect();
+    if (record_.definition.kind != volume::Kind::fenced && !state.mirror.is_primary && state.shared.holder != volume::Holder::this_node) {
+        fail(Errc::busy, "this node no longer has the storage of volume {}", record_.name());
+    }
+    agents().restore();
 }
 
 void Volume::abandon() const {
@@ -139,6 +152,8 @@ void Volume::grow() const {
 }
 
 void Volume::remove(bool wipes) const {
+    // No controller would ever release what a failed trial has left.
+    if (record_.is_added() && !record_.is_started && agents().was_started()) deactivate();
     if (inspect().is_in_use()) fail(Errc::busy, "volume {} is in use on this node; release it first", record_.name());
     storage_->remove(wipes);
     file_system_->remove();

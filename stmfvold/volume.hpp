@@ -29,6 +29,7 @@ public:
     void try_out(bool labels) const;
     void activate(volume::Permit permit, std::uint64_t resyncs) const;
     void deactivate() const;
+    void restore() const;
     void abandon() const;
     void challenge() const;
     void grow() const;

@@ -34,7 +34,7 @@ enum class Operation : std::uint8_t {
     inspect,
     // Promotes or reserves, as `permit` allows, and mounts. If a step fails, those before it are undone.
     activate,
-    // Unmounts, and then demotes or unregisters. It fails if a file stays open, and then leaves the volume as it was.
+    // Unmounts, and then demotes or unregisters. It fails if a file stays open, and then keeps the storage.
     deactivate,
     // Lets a frozen primary go on alone. It succeeds once that is no longer frozen.
     grant,
@@ -56,6 +56,8 @@ enum class Operation : std::uint8_t {
     try_out,
     // Returns the definition that the helper has under the name, for a volume that the daemon no longer knows.
     recall,
+    // Starts the agents again after a `deactivate` that has stopped only some. This node must still have the storage.
+    restore,
 };
 
 // What allows an activation.

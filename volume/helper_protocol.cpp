@@ -22,9 +22,9 @@ constexpr std::size_t max_helper_error_bytes = 2048;
 template <std::size_t Count>
 using Names = std::array<std::string_view, Count>;
 
-constexpr Names<17> operation_names{"examine",   "create",     "format", "remove",  "start",   "inspect",
+constexpr Names<18> operation_names{"examine",   "create",     "format", "remove",  "start",   "inspect",
                                     "activate",  "deactivate", "grant",  "abandon", "outdate", "discard_changes",
-                                    "challenge", "defend",     "grow",   "try_out", "recall"};
+                                    "challenge", "defend",     "grow",   "try_out", "recall", "restore"};
 constexpr Names<3> permit_names{"none", "granted", "forced"};
 constexpr Names<6> disk_names{"unknown", "missing", "inconsistent", "outdated", "consistent", "up_to_date"};
 constexpr Names<6> replication_names{"stopped",     "connecting",  "negotiating",

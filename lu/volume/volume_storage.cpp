@@ -18,7 +18,7 @@ base::Error volume_is_elsewhere(base::Errc code, const std::string& path) {
 }
 
 base::Error not_a_device_of_volume(const std::string& path) {
-    return {base::Errc::data_file, fmt::format("{} is not one of the volume's block devices; make it first, and give "
+    return {base::Errc::data_file, fmt::format("{} is not one of the volume's block devices; give "
                                                "its plain path",
                                                path)};
 }
@@ -149,7 +149,10 @@ base::Result<std::shared_ptr<Store>> VolumeStorage::open(const std::string& path
 base::Result<FoundStore> VolumeStorage::find_or_create(const WantedStore& wanted, std::span<const KnownStore> known) {
     const Place place = place_of(wanted.path);
     if (!place.is_reachable()) return volume_is_elsewhere(base::Errc::data_file, wanted.path);
-    if (place.is_among_devices && !files_.look(wanted.path)) return not_a_device_of_volume(wanted.path);
+    // No file is ever made among devices.
+    if (place.is_among_devices) {
+        if (const auto seen = files_.look(wanted.path); !seen) return seen.error();
+    }
     return files_.find_or_create(wanted, known);
 }
 

@@ -348,8 +348,9 @@ Task<Result<void>> VolumeController::release_for_peer() {
             co_return {};
         }
         failure = state.error();
+        if (definition().is_added() && !is_deposed_) std::ignore = co_await device.run(volume::Operation::restore);
     }
-    // If a deactivation has failed halfway, the next inspection finds that the volume is no longer mounted.
+    // If the volume has been left half deactivated, the next inspection finds that the volume is no longer mounted.
     if (is_deposed_) {
         let_go().detach();
     } else if (!mount_) {

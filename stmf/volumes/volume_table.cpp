@@ -57,7 +57,10 @@ bool VolumeTable::any_is_moving() const {
 }
 
 base::Task<bool> VolumeTable::await_gone(std::string name) {
-    co_await node_.waits.until([&] { return !volumes_.contains(name); }, deactivation_limit);
+    constexpr std::chrono::seconds agents_limit{300};
+    const VolumePtr volume = find(name);
+    const std::chrono::seconds limit = volume && volume->definition().is_added() ? agents_limit : deactivation_limit;
+    co_await node_.waits.until([&] { return !volumes_.contains(name); }, limit);
     co_return !volumes_.contains(name);
 }
 

@@ -60,8 +60,8 @@ base::Task<Json> volume_add(const Call& call) {
 base::Task<Json> volume_delete(const Call& call) {
     const std::string name = call.params.text("name");
     if (call.params.flag("force") && !call.services.node.volumes.find(name)) {
-        co_await delete_remains_of_volume(call.services, *call.caller, name);
-        co_return Json::object({{"name", name}, {"added", false}});
+        const volume::Definition remains = co_await delete_remains_of_volume(call.services, *call.caller, name);
+        co_return Json::object({{"name", name}, {"added", remains.is_added()}});
     }
     const bool is_added = volume_named(call.services, name)->definition().is_added();
     const bool is_for_peer = co_await is_for_peers_volume(call, volume_named(call.services, name));

@@ -110,7 +110,7 @@ base::Task<> forget_at_witness(Services& services, const Definition& definition)
 }  // namespace
 
 // The helpers keep a volume if the daemon dies between saving its deletion and having it wiped.
-base::Task<> delete_remains_of_volume(Services& services, const Caller& caller, std::string name) {
+base::Task<Definition> delete_remains_of_volume(Services& services, const Caller& caller, std::string name) {
     must(volume::check_name(name));
     if (!services.config().replica) throw Refusal(stmf::no_such_volume(name));
     ProvisioningLock lock(services);
@@ -123,6 +123,7 @@ base::Task<> delete_remains_of_volume(Services& services, const Caller& caller, 
     if (!remains) throw Refusal(stmf::no_such_volume(name));
     co_await wipe_devices(services, caller, *remains);
     co_await forget_at_witness(services, *remains);
+    co_return *remains;
 }
 
 base::Task<> delete_volume(Services& services, const Caller& caller, std::string name, bool force) {

@@ -231,6 +231,12 @@ void Mirror::abandon() const {
     resource_->resume_io();
 }
 
+bool Mirror::remove_dead_holders() const {
+    const MirrorState now = state();
+    const auto mirrored = BlockDevice::at(device());
+    return mirrored && now.disk == Disk::missing && !now.is_connected() && mirrored->remove_holders();
+}
+
 void Mirror::grant(const std::function<bool()>& is_wanted) const {
     const auto has_ended = [&] { return !state().is_frozen || files_.has(Flag::abandoned) || !is_wanted(); };
     if (!has_ended()) {

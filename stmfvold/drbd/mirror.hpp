@@ -23,6 +23,7 @@ public:
     void acquire(volume::Permit permit, std::uint64_t resyncs) const override;
     void release() const override;
     void abandon() const override;
+    bool remove_dead_holders() const override;
     void grow() const override;
 
     volume::MirrorState state() const;

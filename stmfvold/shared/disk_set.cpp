@@ -8,6 +8,15 @@
 #include "stmfvold/system/failure.hpp"
 
 namespace stmfvold::shared {
+namespace {
+
+volume::SharedState state_of(const SharedDisk& disk) {
+    volume::State state;
+    disk.inspect(state);
+    return state.shared;
+}
+
+}  // namespace
 
 volume::SharedState combined(const std::vector<volume::SharedState>& states) {
     using volume::Holder;
@@ -40,11 +49,7 @@ void DiskSet::inspect(volume::State& state) const {
     std::vector<std::future<volume::SharedState>> readings;
     readings.reserve(disks_.size());
     for (const SharedDisk& disk : disks_) {
-        readings.push_back(std::async(std::launch::async, [&disk] {
-            volume::State own;
-            disk.inspect(own);
-            return own.shared;
-        }));
+        readings.push_back(std::async(std::launch::async, [&disk] { return state_of(disk); }));
     }
     std::vector<volume::SharedState> states;
     states.reserve(readings.size());
@@ -54,7 +59,11 @@ void DiskSet::inspect(volume::State& state) const {
 
 void DiskSet::acquire(volume::Permit permit, std::uint64_t resyncs) const {
     try {
-        for (const SharedDisk& disk : disks_) disk.acquire(permit, resyncs);
+        // A live owner may be using a new disk that it has yet to reserve, so those that it defends come first.
+        std::vector<const SharedDisk*> in_order;
+        for (const SharedDisk& disk : disks_) in_order.push_back(&disk);
+        std::ranges::stable_partition(in_order, [](const SharedDisk* disk) { return state_of(*disk).holder != volume::Holder::nobody; });
+        for (const SharedDisk* disk : in_order) disk->acquire(permit, resyncs);
         volume::State state;
         inspect(state);
         if (state.shared.holder == volume::Holder::this_node) return;

@@ -119,9 +119,7 @@ void Adder::check_is_apart(const Record& planned) const {
             continue;
         }
         fail(Errc::exists,
-             "this node has a volume {0} already, with that name or on that storage; run `stmfadm delete-volume {0}` "
-             "first",
-             other.name());
+             "this node has a volume {0} already, with that name or on that storage; run `stmfadm delete-volume {1}{0}` first", other.name(), other.is_started ? "" : "--force ");
     }
 }
 
@@ -131,6 +129,14 @@ void Adder::check_is_idle(const Record& planned) const {
     const volume::State state = volume.inspect();
     std::string use = volume.agents().what_runs();
     if (use.empty() && state.mirror.is_primary) use = fmt::format("DRBD's resource {} is primary", planned.identity);
+    // A DRBD device that is secondary cannot be in use, nor be opened to find out.
+    std::vector<BlockDevice> devices = planned.is_mirror() ? std::vector<BlockDevice>() : volume.agents().named_devices();
+    for (const KnownDisk& disk : planned.disks) {
+        if (const auto device = BlockDevice::at(disk.device)) devices.push_back(*device);
+    }
+    for (const BlockDevice& device : devices) {
+        if (const std::string claim = use.empty() ? device.claim() : ""; !claim.empty()) use = device.path() + " " + claim;
+    }
     if (!use.empty()) {
         fail(Errc::busy,
              "{}; stop it on both nodes, and keep it from starting at boot, so that only Twinstar starts it", use);

@@ -1,6 +1,8 @@
 #include "stmfvold/site/agent.hpp"
 
 #include <csignal>
+#include <algorithm>
+#include <array>
 
 #include "base/file.hpp"
 #include "base/strings/text.hpp"
@@ -11,6 +13,8 @@ namespace stmfvold::site {
 namespace {
 
 constexpr int ocf_success = 0;
+// These say that an argument is wrong, that a program is missing, and that a parameter is.
+constexpr std::array ocf_rejections{2, 5, 6};
 constexpr int ocf_not_running = 7;
 constexpr int ocf_degraded = 190;
 constexpr std::chrono::seconds monitor_limit{10};
@@ -26,17 +30,36 @@ Agent::Agent(const Settings& settings, const std::string& volume_name, const Des
       program_(fmt::format("{}/resource.d/{}/{}", settings.ocf_dir, step_.provider, step_.type)),
       group_file_(fmt::format("{}/{}.agent", settings.run_dir, volume_name)) {}
 
-void Agent::change(const std::string& action) const {
+void Agent::start() const {
+    if (const Exit exit = change("start"); exit.status != ocf_success) throw Failure(Errc::failed, failure_of("start", exit));
+}
+
+// An agent may say that it has stopped when it has not. One that rejects its parameters has not started either.
+void Agent::stop() const {
+    const Exit exit = change("stop");
+    if (exit.status != ocf_success && std::ranges::count(ocf_rejections, exit.status) == 0) {
+        throw Failure(Errc::failed, failure_of("stop", exit));
+    }
+    if (monitor().health == Health::stopped) return;
+    if (exit.status != ocf_success) throw Failure(Errc::failed, failure_of("stop", exit));
+    fail(Errc::busy, "{} has not stopped; stop it by hand, or reboot this node", step_.agent());
+}
+
+Exit Agent::change(const std::string& action) const {
     const auto group = static_cast<pid_t>(base::parse_number(base::first_line_of(group_file_)).value_or(0));
-    if (group > 1 && !holds_within(1s, [&] { return ::kill(-group, 0) != 0; })) {
+    const auto has_ended = [&] {
+        reap_killed_children();
+        return ::kill(-group, 0) != 0;
+    };
+    if (group > 1 && !holds_within(5s, has_ended)) {
         fail(Errc::busy, "an earlier run of an agent is stuck, in process group {}; if it stays so, reboot this node",
              group);
     }
     Child child = launch(action, timeout_);
     must(base::replace_file(group_file_, fmt::format("{}\n", child.pid())));
-    const Exit exit = child.wait(timeout_);
+    Exit exit = child.wait(timeout_);
     remove_file(group_file_);
-    if (exit.status != ocf_success) throw Failure(Errc::failed, failure_of(action, exit));
+    return exit;
 }
 
 Agent::Check Agent::monitor() const {

@@ -12,8 +12,8 @@ public:
     Agent(const Settings& settings, const std::string& volume_name, const Description& description, std::size_t place);
 
     // These two fail while any process of an earlier start or stop is left, since that one may yet take effect.
-    void start() const { change("start"); }
-    void stop() const { change("stop"); }
+    void start() const;
+    void stop() const;
 
     enum class Health { stopped, running, failed };
     struct Check {
@@ -25,7 +25,7 @@ public:
     Check monitor() const;
 
 private:
-    void change(const std::string& action) const;
+    Exit change(const std::string& action) const;
     Child launch(const std::string& action, std::chrono::seconds limit) const;
     std::string failure_of(const std::string& action, const Exit& exit) const;
 

@@ -39,7 +39,7 @@ Record AgentStack::record_in_effect(const Settings& settings, Record saved) {
 }
 
 void AgentStack::start() const {
-    const bool is_active = exists(active_file_);
+    const bool is_active = was_started();
     for (std::size_t place = 0; place < description_.steps.size(); ++place) {
         const Agent::Check check = agent_at(place).monitor();
         if (check.health == (is_active ? Agent::Health::running : Agent::Health::stopped)) continue;
@@ -51,6 +51,24 @@ void AgentStack::start() const {
         if (is_active) update_file(failed_file_, "failed\n");
         throw Failure(Errc::failed, check.problem);
     }
+    if (!is_active) return;
+    run_in_child("reading " + label_path(), 10s, [&] {
+        check_label();
+        return "";
+    });
+}
+
+// An agent asks only whether its own mount point is in use, and the site may have mounted the device elsewhere.
+std::vector<BlockDevice> AgentStack::named_devices() const {
+    std::vector<BlockDevice> devices;
+    for (const Step& step : description_.steps) {
+        for (const auto& [name, value] : step.parameters) {
+            const std::string path = value.starts_with("UUID=") ? "/dev/disk/by-uuid/" + value.substr(5)
+                                     : value.starts_with("LABEL=") ? "/dev/disk/by-label/" + value.substr(6) : value;
+            if (const auto device = BlockDevice::at(path)) devices.push_back(*device);
+        }
+    }
+    return devices;
 }
 
 std::string AgentStack::what_runs() const {
@@ -71,8 +89,14 @@ void AgentStack::mark_active() const {
     update_file(active_file_, encode(record_));
 }
 
-void AgentStack::start_agents() const {
+// What was running before this node had the volume may remember it as it was then, as an LVM group does.
+void AgentStack::start_afresh() const {
+    if (!what_runs().empty()) stop_agents();
     mark_active();
+    start_agents();
+}
+
+void AgentStack::start_agents() const {
     for (std::size_t place = 0; place < description_.steps.size(); ++place) agent_at(place).start();
     if (!mount_point_.is_mounted()) {
         fail(Errc::invalid_argument,
@@ -84,21 +108,29 @@ void AgentStack::start_agents() const {
 }
 
 void AgentStack::mount() const {
-    start_agents();
+    start_afresh();
     run_in_child("preparing " + description_.folder, description_.timeout, [&] {
-        if (read_label(label_path()) != record_.definition.id + "\n") {
-            fail(Errc::damaged,
-                 "what this node mounts at {} is not volume {}, since {} does not hold its id, {}; check that both "
-                 "nodes describe the same storage",
-                 description_.folder, record_.name(), label_path(), record_.definition.id);
-        }
+        check_label();
         give_folder_to_daemon();
         return "";
     });
 }
 
-void AgentStack::mount_and_label() const {
+void AgentStack::restore() const {
+    if (!was_started() || exists(failed_file_)) fail(Errc::failed, "volume {} cannot go on as it is", record_.name());
     start_agents();
+}
+
+void AgentStack::check_label() const {
+    if (read_label(label_path()) == record_.definition.id + "\n") return;
+    fail(Errc::damaged,
+         "what this node mounts at {0} is not volume {1}, or has lost its label; check that both nodes describe the same "
+         "storage, and if so, run `echo {2} >{3}` while it is mounted",
+         description_.folder, record_.name(), record_.definition.id, label_path());
+}
+
+void AgentStack::mount_and_label() const {
+    start_afresh();
     run_in_child("preparing " + description_.folder, description_.timeout, [&] {
         write_new_file(label_path(), record_.definition.id + "\n", 0, 0);
         mount_point_.make_marker();
@@ -117,26 +149,25 @@ void AgentStack::give_folder_to_daemon() const {
         fail_to("give away", description_.folder);
 }
 
-// An agent may say that it has stopped when it has not, so each is asked again.
+// On fenced storage the peer goes by this alone, so the agents are asked even if nothing was started.
 void AgentStack::unmount() const {
-    if (!is_mounted()) return;
-    if (!exists(active_file_)) mark_active();
-    for (std::size_t place = description_.steps.size(); place-- > 0;) {
-        agent_at(place).stop();
-        if (agent_at(place).monitor().health != Agent::Health::stopped) {
-            fail(Errc::busy, "{} has not stopped; stop it by hand, or reboot this node",
-                 description_.steps[place].agent());
-        }
-    }
+    if (description_.kind == volume::Kind::fenced ? !what_runs().empty() : is_mounted()) stop_agents();
+}
+
+void AgentStack::stop_agents() const {
+    if (!was_started()) mark_active();
+    for (std::size_t place = description_.steps.size(); place-- > 0;) agent_at(place).stop();
     if (mount_point_.is_mounted()) fail(Errc::busy, "{0} is still mounted; run `umount {0}`", description_.folder);
     remove_file(active_file_);
 }
 
-bool AgentStack::is_mounted() const { return exists(active_file_) || mount_point_.is_mounted(); }
+bool AgentStack::was_started() const { return exists(active_file_); }
+
+bool AgentStack::is_mounted() const { return was_started() || mount_point_.is_mounted(); }
 
 void AgentStack::inspect(volume::State& state) const {
     mount_point_.inspect(state);
-    if (!exists(active_file_)) return;
+    if (!was_started()) return;
     state.is_broken |= !state.is_mounted || exists(failed_file_);
     state.is_mounted = true;
 }

@@ -4,6 +4,7 @@
 #include "stmfvold/record.hpp"
 #include "stmfvold/site/agent.hpp"
 #include "stmfvold/system/mount_point.hpp"
+#include "stmfvold/system/block_device.hpp"
 
 namespace stmfvold::site {
 
@@ -31,11 +32,21 @@ public:
     void mount_and_label() const;
     // Says what is running, as in "/srv/pool is mounted", or returns an empty string. It changes nothing.
     std::string what_runs() const;
+    // Returns the block devices that the agents' parameters name, and that are there now.
+    std::vector<BlockDevice> named_devices() const;
+    // Whether the helper has started agents, or found some running, and has yet to stop them.
+    bool was_started() const;
+    // Starts those that a failed unmount() has stopped.
+    void restore() const;
 
 private:
     Agent agent_at(std::size_t place) const { return {settings_, record_.name(), description_, place}; }
     void mark_active() const;
+    void start_afresh() const;
     void start_agents() const;
+    void stop_agents() const;
+    // These two may block, and so are for a child.
+    void check_label() const;
     void give_folder_to_daemon() const;
     std::string label_path() const { return description_.folder + "/.twinstar-volume"; }
 

@@ -97,6 +97,18 @@ XfsSuperblock BlockDevice::xfs() const {
 
 void BlockDevice::wipe() const { run({"wipefs", "--all", "--quiet", path()}, probe_limit); }
 
+bool BlockDevice::remove_holders() const {
+    const std::vector<std::string> holders = names_in(sys_folder_of(name_) + "/holders");
+    for (const std::string& name : holders) {
+        // One that is built on two others has gone with the first.
+        const BlockDevice holder(name);
+        if (holder.attribute("dm/name").empty()) continue;
+        holder.remove_holders();
+        run({"dmsetup", "remove", "--retry", holder.path()}, probe_limit);
+    }
+    return !holders.empty();
+}
+
 std::string describe_signatures(std::string_view blkid_output) {
     std::map<std::string_view, std::string> values;
     for (const std::string_view line : split(blkid_output, "\n")) {

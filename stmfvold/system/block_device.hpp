@@ -35,6 +35,9 @@ public:
     XfsSuperblock xfs() const;
     // Erases every signature. It fails if the device is claimed.
     void wipe() const;
+    // Removes the devices that the device mapper has built on this one, and fails if one is open. Returns whether there
+    // were any.
+    bool remove_holders() const;
 
     bool operator==(const BlockDevice&) const = default;
 

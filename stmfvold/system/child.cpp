@@ -29,9 +29,14 @@ public:
         children_.emplace(pid, std::move(what));
     }
 
-    bool is_any_doing(const std::string& what) {
+    void reap() {
         const std::lock_guard lock(mutex_);
         std::erase_if(children_, [](const auto& child) { return ::waitpid(child.first, nullptr, WNOHANG) != 0; });
+    }
+
+    bool is_any_doing(const std::string& what) {
+        reap();
+        const std::lock_guard lock(mutex_);
         return std::ranges::any_of(children_, [&](const auto& child) { return child.second == what; });
     }
 
@@ -53,6 +58,7 @@ void require_none_stuck(const std::string& what) {
 std::string package_of(const std::string& program) {
     if (program.starts_with("drbd")) return "drbd-utils";
     if (program.find("xfs") != std::string::npos) return "xfsprogs";
+    if (program == "dmsetup") return "dmsetup";
     if (program == "multipathd") return "multipath-tools";
     return program == "modprobe" ? "kmod" : "util-linux";
 }
@@ -176,6 +182,8 @@ Exit Child::wait(Duration limit) {
     exit.status = WEXITSTATUS(status);
     return exit;
 }
+
+void reap_killed_children() { killed_children().reap(); }
 
 std::optional<std::string> find_program(const std::string& name) {
     for (const char* folder : {"/usr/sbin/", "/sbin/", "/usr/bin/", "/bin/", "/usr/lib/drbd/", "/lib/drbd/"}) {

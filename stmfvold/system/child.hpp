@@ -51,6 +51,9 @@ private:
     pid_t pid_ = 0;
 };
 
+// A child that has been killed stays in its process group until it has been waited for.
+void reap_killed_children();
+
 // Returns the program's path, if it is installed.
 std::optional<std::string> find_program(const std::string& name);
 

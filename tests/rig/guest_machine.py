@@ -15,7 +15,7 @@ from twinstar_rig import BIN, ROOT, eventually
 
 PATIENCE_SECONDS = 300
 USER = 990
-AS_USER = f"setpriv --reuid {USER} --regid {USER} --clear-groups"
+AS_USER = f"setpriv --reuid {USER} --regid {USER} --groups disk"
 
 
 def end(process: subprocess.Popen[bytes]) -> None:

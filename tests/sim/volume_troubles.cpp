@@ -86,6 +86,7 @@ void VolumeTroubles::play_a_sequence() {
     const std::size_t owner = stage_.volume.files.is_mounted(0) ? 0 : 1;
     get_busy();
     stage_.world.run_for(dice_.between(1ms, 100ms));
+    if (mirror_ == nullptr && dice_.one_in(2)) return restart_beside_a_stuck_helper(owner);
     switch (mirror_ == nullptr ? 0 : dice_.below(4)) {
         case 2: return end_a_resync_unheard(owner);
         case 3: return force_past_the_holder(owner);
@@ -113,6 +114,15 @@ void VolumeTroubles::wake_a_replaced_owner(std::size_t owner) {
         world.run_for(dice_.between(200ms, 800ms));
         get_busy();
     }
+}
+
+// The new daemon stands by, and is asked for the volume before it has found out that the old one's is still mounted.
+void VolumeTroubles::restart_beside_a_stuck_helper(std::size_t owner) {
+    stage_.world.count("daemons that found their volume still mounted");
+    stage_.volume.lose_next_release(owner);
+    stall_helper(owner, dice_.between(500ms, 4s));
+    stage_.machines.kill(owner);
+    stage_.world.run_for(dice_.between(1s, 5s));
 }
 
 // The source never hears that the target is up to date, so it does not freeze. Nor has it got the witness's record.

@@ -39,6 +39,7 @@ private:
     void get_busy();
 
     void wake_a_replaced_owner(std::size_t owner);
+    void restart_beside_a_stuck_helper(std::size_t owner);
     void end_a_resync_unheard(std::size_t owner);
     void force_past_the_holder(std::size_t owner);
 

@@ -40,7 +40,7 @@ class Added(Pair):
         cls.rig = cls.enterClassContext(two_machines())
         for node in cls.rig.pair:
             node.install("/etc/lvm/lvmlocal.conf", LVM_SETTINGS)
-            node.at_each_boot(f"modprobe dm_mod && mkdir -p {FOLDER}")
+            node.at_each_boot(f"modprobe dm_mod && mkdir -p {FOLDER} && ln -s /busybox/which /usr/bin")
         cls.rig.join()
 
     @classmethod
@@ -100,8 +100,19 @@ class LvmOnDrbd(Added, EitherKind):
         self.assertIn("fencing resource-and-stonith;", self.refusals["no fencing"])
         self.assertIn("tools that made it", self.refusal("stmfadm grow-volume pool"))
         self.assertIn("tools that made it", self.refusal(f"stmfadm replace-disk pool {SPARE}"))
-        self.assertIn("not one of the volume's block devices", self.refusal("stmfadm share -s 1M /dev/vg0/typo"))
+        self.assertIn("/dev/vg0/typo", self.refusal("stmfadm share -s 1M /dev/vg0/typo"))
+        self.owner.must("test ! -e /dev/vg0/typo")
         self.assert_has_old_data()
+
+    def test_an_open_logical_volume_stops_a_switch_but_not_the_service(self) -> None:
+        holder = self.owner.must("lvcreate -y -n other -L 4M vg0 >/dev/null; "
+                                 "sleep 600 </dev/vg0/other >/dev/null 2>&1 & echo $!")
+        try:
+            self.assertIn("LVM-activate", self.standby.run("stmfadm takeover --volume pool")[1])
+            self.assert_serves(self.owner)
+        finally:
+            self.owner.must(f"kill {holder}")
+        self.assert_recovers()
 
     def test_a_handler_that_is_taken_away_is_reported(self) -> None:
         self.standby.must(f"sed -i s/fence-peer/pri-lost/ {RESOURCE_FILE}")
@@ -153,6 +164,12 @@ class LvmOnTwoSharedDisks(Added, EitherKind):
             self.assert_serves(self.owner)
         finally:
             self.standby.must(f"echo running >{state}")
+        self.assert_recovers()
+
+    def test_a_lost_label_is_reported_with_its_cure(self) -> None:
+        self.owner.must(f"rm {FOLDER}/.twinstar-volume")
+        eventually("the warning", lambda: "lost its label" in volume(self.standby)["problem"])
+        self.owner.must(re.findall("`(echo .*)`", volume(self.standby)["problem"])[0])
         self.assert_recovers()
 
     def test_a_disk_that_one_node_leaves_out_is_refused(self) -> None:
@@ -322,10 +339,18 @@ class AddingAndDeleting(WithFence):
         self.describe(self.description.replace(SHARED_DISK, SPARE))
         self.assert_refused("on node 1: .* is not volume pool")
 
+    def test_storage_that_is_mounted_elsewhere_is_refused(self) -> None:
+        self.rig.pair[1].must(f"mount {SHARED_DISK} /mnt")
+        try:
+            self.assert_refused(f"on node 1: {SHARED_DISK} is mounted at /mnt")
+        finally:
+            self.rig.pair[1].must("umount /mnt")
+
     def test_a_wrong_description_is_refused(self) -> None:
         for wrong, pattern in ((self.description.replace("site:noting", "site:nothing"), "there is no agent"),
                                (self.description.replace(f"folder = {FOLDER}", "folder = /srv/other"),
                                 "no agent has mounted anything at /srv/other"),
+                               (self.description + LVM_AGENT.replace("vgname", "volgrpname"), "volume group name"),
                                (self.description.replace("fenced = yes", "drbd = r9"), "cannot read the resource r9")):
             self.describe(wrong)
             self.assert_refused(pattern)

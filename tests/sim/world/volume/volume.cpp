@@ -17,7 +17,7 @@ std::unique_ptr<Device> make_device(World& world, const Disks& disks) {
 
 const char* name_of(Operation operation) {
     constexpr std::array names{"examine",    "create", "format",  "remove",  "start",           "inspect",   "activate",
-                               "deactivate", "grant",  "abandon", "outdate", "discard_changes", "challenge", "defend"};
+                               "deactivate", "grant",  "abandon", "outdate", "discard_changes", "challenge", "defend", "grow", "try_out", "recall", "restore"};
     return names.at(static_cast<std::size_t>(operation));
 }
 
@@ -155,7 +155,7 @@ void Volume::deactivate(std::size_t node, const Done& done) {
 
 void Volume::daemon_died(std::size_t node) {
     helpers_.at(node).on_change = nullptr;
-    if (loses_answers && world_.dice.one_in(8)) return;
+    if (std::exchange(helpers_.at(node).misses_death, false) || (loses_answers && world_.dice.one_in(8))) return;
     const auto is_over = std::make_shared<bool>(false);
     enqueue(
         node, [this, node](const Done& ended) { release_for_dead_daemon(node, ended); },

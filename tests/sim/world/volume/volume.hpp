@@ -20,6 +20,8 @@ public:
     // The helper usually releases the volume then. It may have been killed too, and the next daemon must cope.
     void daemon_died(std::size_t node);
     void cut_power(std::size_t node);
+    // The helper will miss the next death of its daemon.
+    void lose_next_release(std::size_t node) { helpers_.at(node).misses_death = true; }
     // The helper begins no new work for this long.
     void stall_helper(std::size_t node, Duration time) { helpers_.at(node).stalled_until = world_.now() + time; }
 
@@ -42,6 +44,7 @@ private:
         std::function<void()> on_change;
         volume::State told;
         TimePoint stalled_until;
+        bool misses_death = false;
     };
 
     void carry_out(std::size_t node, const volume::Request& request, const Done& done);
