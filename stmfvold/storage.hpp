@@ -27,8 +27,8 @@ public:
     virtual void release() const = 0;
     // Ends I/O that is stuck, as far as the storage can.
     virtual void abandon() const {}
-    // If the storage can no longer be read, removes the logical volumes on it, which LVM then cannot do. Returns whether
-    // there were any.
+    // If the storage can no longer be read, removes the logical volumes on it, which LVM then cannot do. Returns
+    // whether there were any.
     virtual bool remove_dead_holders() const { return false; }
 };
 

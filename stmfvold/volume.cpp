@@ -123,7 +123,8 @@ void Volume::deactivate() const {
 
 void Volume::restore() const {
     const volume::State state = inspect();
-    if (record_.definition.kind != volume::Kind::fenced && !state.mirror.is_primary && state.shared.holder != volume::Holder::this_node) {
+    if (record_.definition.kind != volume::Kind::fenced && !state.mirror.is_primary &&
+        state.shared.holder != volume::Holder::this_node) {
         fail(Errc::busy, "this node no longer has the storage of volume {}", record_.name());
     }
     agents().restore();

@@ -24,7 +24,7 @@ using Names = std::array<std::string_view, Count>;
 
 constexpr Names<18> operation_names{"examine",   "create",     "format", "remove",  "start",   "inspect",
                                     "activate",  "deactivate", "grant",  "abandon", "outdate", "discard_changes",
-                                    "challenge", "defend",     "grow",   "try_out", "recall", "restore"};
+                                    "challenge", "defend",     "grow",   "try_out", "recall",  "restore"};
 constexpr Names<3> permit_names{"none", "granted", "forced"};
 constexpr Names<6> disk_names{"unknown", "missing", "inconsistent", "outdated", "consistent", "up_to_date"};
 constexpr Names<6> replication_names{"stopped",     "connecting",  "negotiating",

@@ -199,6 +199,7 @@ public:
         // Before NFSv4 a write names no lock, and lands even after the lock is lost. Such a lock must not count as
         // proof, so its token is not reported.
         if (seen.locked && length > lock_base && on_nfs == seen.lock_may_expire) seen.lock_token = length - lock_base;
+        seen.usual_meta_is_private = seen.is_device;
         std::error_code failure;
         seen.usual_meta_path =
             seen.is_device ? device_meta_path(path) : std::filesystem::canonical(path, failure).string() + ".stmf";

@@ -44,6 +44,8 @@ struct StoreState {
     bool lock_may_expire = false;
     // This gives the cause and the cure, and is empty if this node can write to the store.
     std::string why_read_only;
+    // The usual place for the metadata is in this node's state directory, as for a device outside any volume.
+    bool usual_meta_is_private = false;
 };
 
 // What is worth asking a store only when it becomes a logical unit.

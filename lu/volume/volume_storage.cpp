@@ -115,7 +115,9 @@ base::Result<StoreState> VolumeStorage::look(const std::string& path) {
     const Place place = place_of(path);
     if (!place.is_reachable()) return volume_is_elsewhere(base::Errc::data_file, path);
     base::Result<StoreState> seen = files_.look(path);
-    if (seen && place.is_among_devices) seen->usual_meta_path = meta_path_of_device(place.folder, path);
+    if (!seen || !place.is_among_devices) return seen;
+    seen->usual_meta_path = meta_path_of_device(place.folder, path);
+    seen->usual_meta_is_private = false;
     return seen;
 }
 

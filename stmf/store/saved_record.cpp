@@ -67,7 +67,7 @@ std::string meta_file_of(const Record& record, const lu::StoreState& seen) {
 }
 
 bool has_private_metadata(const Record& record, const lu::StoreState& seen) {
-    return seen.is_device && record.meta_path.empty();
+    return seen.usual_meta_is_private && record.meta_path.empty();
 }
 
 base::Result<Record> find_record(lu::Storage& storage, const std::string& path) {

@@ -90,7 +90,9 @@ base::Task<std::vector<std::string>> add_volume(Services& services, const Caller
     co_await lock.acquire();
     if (const stmf::VolumePtr known = services.node.volumes.find(name); known && known->definition().is_added()) {
         co_await renew_descriptions(services, caller, *known);
-        co_return std::vector<std::string>(1, "the descriptions count from the volume's next move, and have not been tried out; move it now, while you can watch");
+        co_return std::vector<std::string>(1,
+                                           "the descriptions count from the volume's next move, and have not been "
+                                           "tried out; move it now, while you can watch");
     }
     const Definition outline{
         .name = name, .id = base::random_hex(16), .secret = base::random_hex(16), .origin = volume::Origin::added};

@@ -119,7 +119,9 @@ void Adder::check_is_apart(const Record& planned) const {
             continue;
         }
         fail(Errc::exists,
-             "this node has a volume {0} already, with that name or on that storage; run `stmfadm delete-volume {1}{0}` first", other.name(), other.is_started ? "" : "--force ");
+             "this node has a volume {0} already, with that name or on that storage; run `stmfadm delete-volume "
+             "{1}{0}` first",
+             other.name(), other.is_started ? "" : "--force ");
     }
 }
 
@@ -130,12 +132,14 @@ void Adder::check_is_idle(const Record& planned) const {
     std::string use = volume.agents().what_runs();
     if (use.empty() && state.mirror.is_primary) use = fmt::format("DRBD's resource {} is primary", planned.identity);
     // A DRBD device that is secondary cannot be in use, nor be opened to find out.
-    std::vector<BlockDevice> devices = planned.is_mirror() ? std::vector<BlockDevice>() : volume.agents().named_devices();
+    std::vector<BlockDevice> devices =
+        planned.is_mirror() ? std::vector<BlockDevice>() : volume.agents().named_devices();
     for (const KnownDisk& disk : planned.disks) {
         if (const auto device = BlockDevice::at(disk.device)) devices.push_back(*device);
     }
     for (const BlockDevice& device : devices) {
-        if (const std::string claim = use.empty() ? device.claim() : ""; !claim.empty()) use = device.path() + " " + claim;
+        if (const std::string claim = use.empty() ? device.claim() : ""; !claim.empty())
+            use = device.path() + " " + claim;
     }
     if (!use.empty()) {
         fail(Errc::busy,

@@ -1,8 +1,8 @@
 #include "stmfvold/site/agent.hpp"
 
-#include <csignal>
 #include <algorithm>
 #include <array>
+#include <csignal>
 
 #include "base/file.hpp"
 #include "base/strings/text.hpp"
@@ -31,7 +31,8 @@ Agent::Agent(const Settings& settings, const std::string& volume_name, const Des
       group_file_(fmt::format("{}/{}.agent", settings.run_dir, volume_name)) {}
 
 void Agent::start() const {
-    if (const Exit exit = change("start"); exit.status != ocf_success) throw Failure(Errc::failed, failure_of("start", exit));
+    if (const Exit exit = change("start"); exit.status != ocf_success)
+        throw Failure(Errc::failed, failure_of("start", exit));
 }
 
 // An agent may say that it has stopped when it has not. One that rejects its parameters has not started either.

@@ -63,8 +63,9 @@ std::vector<BlockDevice> AgentStack::named_devices() const {
     std::vector<BlockDevice> devices;
     for (const Step& step : description_.steps) {
         for (const auto& [name, value] : step.parameters) {
-            const std::string path = value.starts_with("UUID=") ? "/dev/disk/by-uuid/" + value.substr(5)
-                                     : value.starts_with("LABEL=") ? "/dev/disk/by-label/" + value.substr(6) : value;
+            const std::string path = value.starts_with("UUID=")    ? "/dev/disk/by-uuid/" + value.substr(5)
+                                     : value.starts_with("LABEL=") ? "/dev/disk/by-label/" + value.substr(6)
+                                                                   : value;
             if (const auto device = BlockDevice::at(path)) devices.push_back(*device);
         }
     }
@@ -124,7 +125,8 @@ void AgentStack::restore() const {
 void AgentStack::check_label() const {
     if (read_label(label_path()) == record_.definition.id + "\n") return;
     fail(Errc::damaged,
-         "what this node mounts at {0} is not volume {1}, or has lost its label; check that both nodes describe the same "
+         "what this node mounts at {0} is not volume {1}, or has lost its label; check that both nodes describe the "
+         "same "
          "storage, and if so, run `echo {2} >{3}` while it is mounted",
          description_.folder, record_.name(), record_.definition.id, label_path());
 }

@@ -3,8 +3,8 @@
 #include "stmfvold/file_system.hpp"
 #include "stmfvold/record.hpp"
 #include "stmfvold/site/agent.hpp"
-#include "stmfvold/system/mount_point.hpp"
 #include "stmfvold/system/block_device.hpp"
+#include "stmfvold/system/mount_point.hpp"
 
 namespace stmfvold::site {
 

@@ -16,8 +16,9 @@ std::unique_ptr<Device> make_device(World& world, const Disks& disks) {
 }
 
 const char* name_of(Operation operation) {
-    constexpr std::array names{"examine",    "create", "format",  "remove",  "start",           "inspect",   "activate",
-                               "deactivate", "grant",  "abandon", "outdate", "discard_changes", "challenge", "defend", "grow", "try_out", "recall", "restore"};
+    constexpr std::array names{"examine",   "create",     "format", "remove",  "start",   "inspect",
+                               "activate",  "deactivate", "grant",  "abandon", "outdate", "discard_changes",
+                               "challenge", "defend",     "grow",   "try_out", "recall",  "restore"};
     return names.at(static_cast<std::size_t>(operation));
 }
 
