@@ -5,6 +5,7 @@
 
 #include "base/file.hpp"
 #include "base/log.hpp"
+#include "stmfvold/site/open_devices.hpp"
 #include "stmfvold/system/failure.hpp"
 #include "stmfvold/system/files.hpp"
 
@@ -19,7 +20,8 @@ std::string run_file_of(const Settings& settings, const Record& record, std::str
 std::string read_label(const std::string& path) {
     std::array<char, 64> text{};
     const base::Fd file(::open(path.c_str(), O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC));
-    const ssize_t count = ::read(file.get(), text.data(), text.size());
+    const ssize_t count = file ? ::read(file.get(), text.data(), text.size()) : -1;
+    if (count < 0 && errno == EIO) fail_to("read", path);
     return count > 0 ? std::string(text.data(), static_cast<std::size_t>(count)) : "";
 }
 
@@ -118,8 +120,10 @@ void AgentStack::mount() const {
 }
 
 void AgentStack::restore() const {
-    if (!was_started() || exists(failed_file_)) fail(Errc::failed, "volume {} cannot go on as it is", record_.name());
+    if (!was_started()) fail(Errc::failed, "volume {} has been stopped already", record_.name());
     start_agents();
+    // A check since the failed stop has found agents that were not running.
+    remove_file(failed_file_);
 }
 
 void AgentStack::check_label() const {
@@ -158,7 +162,10 @@ void AgentStack::unmount() const {
 
 void AgentStack::stop_agents() const {
     if (!was_started()) mark_active();
-    for (std::size_t place = description_.steps.size(); place-- > 0;) agent_at(place).stop();
+    for (std::size_t place = description_.steps.size(); place-- > 0;) {
+        if (place == 0) require_devices_closed(description_);
+        agent_at(place).stop();
+    }
     if (mount_point_.is_mounted()) fail(Errc::busy, "{0} is still mounted; run `umount {0}`", description_.folder);
     remove_file(active_file_);
 }

@@ -105,10 +105,10 @@ class LvmOnDrbd(Added, EitherKind):
         self.assert_has_old_data()
 
     def test_an_open_logical_volume_stops_a_switch_but_not_the_service(self) -> None:
-        holder = self.owner.must("lvcreate -y -n other -L 4M vg0 >/dev/null; "
+        holder = self.owner.must("lvcreate -y -n other -L 4M vg0 >/dev/null 2>&1; "
                                  "sleep 600 </dev/vg0/other >/dev/null 2>&1 & echo $!")
         try:
-            self.assertIn("LVM-activate", self.standby.run("stmfadm takeover --volume pool")[1])
+            self.assertIn("/dev/vg0/other is still open", self.standby.run("stmfadm takeover --volume pool")[1])
             self.assert_serves(self.owner)
         finally:
             self.owner.must(f"kill {holder}")
