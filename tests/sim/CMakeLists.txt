@@ -48,6 +48,11 @@ foreach(patch ${patches})
   if(name MATCHES "^volume-")
     set(first_seed ${first_volume_seed})
   endif()
+  # A patch that only a rare schedule catches names one, which spares the search.
+  # If the seeds have changed, the search goes on from there.
+  if(text MATCHES "Seed: ([0-9]+)")
+    set(first_seed ${CMAKE_MATCH_1})
+  endif()
   sim_test(Catches.${name} sim-${name} ${first_seed} 100000 --quiet)
   set(caught "breaks \"(${promise})")
   if(text MATCHES "may crash")
