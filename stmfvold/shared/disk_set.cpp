@@ -62,8 +62,8 @@ void DiskSet::acquire(volume::Permit permit, std::uint64_t resyncs) const {
         // A live owner may be using a new disk that it has yet to reserve, so those that it defends come first.
         std::vector<const SharedDisk*> in_order;
         for (const SharedDisk& disk : disks_) in_order.push_back(&disk);
-        std::ranges::stable_partition(
-            in_order, [](const SharedDisk* disk) { return state_of(*disk).holder != volume::Holder::nobody; });
+        std::stable_partition(in_order.begin(), in_order.end(),
+                              [](const SharedDisk* disk) { return state_of(*disk).holder != volume::Holder::nobody; });
         for (const SharedDisk* disk : in_order) disk->acquire(permit, resyncs);
         volume::State state;
         inspect(state);
