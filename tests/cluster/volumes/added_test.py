@@ -89,8 +89,9 @@ class LvmOnDrbd(Added, EitherKind):
         cls.refusals["in use"] = cls.refusal()
         first.must("vgchange -an vg0 && drbdadm secondary r0")
         cls.refusals["no fencing"] = cls.refusal()
+        disk = "disk { fencing resource-and-stonith; c-plan-ahead 0; resync-rate 100M; }\n"
         for node in cls.rig.pair:
-            node.install(RESOURCE_FILE, resource_text(handlers + "disk { fencing resource-and-stonith; }\n"))
+            node.install(RESOURCE_FILE, resource_text(handlers + disk))
             node.must("drbdadm adjust r0")
         cls.add_and_share("/dev/vg0/disk0")
 
