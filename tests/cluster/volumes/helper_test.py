@@ -249,7 +249,7 @@ class Mirror(HelperCase):
     def test_g_changed_settings_and_addresses(self) -> None:
         self.must(self.a, "deactivate")
         self.a.must("drbdsetup disk-options 900 --fencing=dont-care")
-        self.refused(self.a, "activate", "`fencing` has been changed")
+        self.refused(self.a, "activate", "`fencing` is not safe")
         self.a.must("drbdadm adjust twinstar-pool")
         for node, side in zip(self.rig.pair, self.volume["sides"]):
             side["address"] = f"{node.address}:7950"
@@ -259,7 +259,7 @@ class Mirror(HelperCase):
 
     def test_h_only_blank_and_unclaimed_devices_are_taken(self) -> None:
         other = {"volume": self.volume | {"name": "other", "id": "1" * 32}, "address": self.a.address}
-        self.refused(self.a, "inspect", "has no disk for", volume=self.volume | {"id": "1" * 32})
+        self.refused(self.a, "inspect", "has no part in", volume=self.volume | {"id": "1" * 32})
         self.refused(self.a, "inspect", "Permission denied", launcher="setpriv --reuid 991")
         self.refused(self.a, "examine", "has a volume pool already", device=DISK, **other)
         self.refused(self.a, "examine", "is mounted at /var/lib", device="/dev/vdb", **other)
