@@ -334,7 +334,13 @@ Task<Result<void>> VolumeController::give(Cause cause) {
 }
 
 Task<Result<void>> VolumeController::release_for_peer() {
-    if (role_ == volume::Role::standby) co_return {};
+    if (role_ == volume::Role::standby) {
+        // The peer saw an earlier stmfd as the owner, and that one may have left the volume mounted.
+        const Result<volume::State> state = co_await device.run(volume::Operation::deactivate);
+        if (!state) co_return state.error();
+        if (role_ == volume::Role::standby) co_return {};
+        co_return volume_is_moving();
+    }
     if (!is_active()) co_return volume_is_moving();
     become(volume::Role::releasing);
     co_await node_.waits.until([this] { return mount_->close_if_unused(); }, stores_close_limit);
