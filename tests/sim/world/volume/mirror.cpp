@@ -258,6 +258,7 @@ bool Mirror::has_same_metadata_on_both_disks() const {
 
 std::optional<std::size_t> Mirror::loser_of_split_brain() const {
     if (!sides_[0].state.has_split_brain && !sides_[1].state.has_split_brain) return std::nullopt;
+    if (sides_[0].was_forced && sides_[1].was_forced) return sides_[0].state.is_primary ? 1 : 0;
     return sides_[0].was_forced ? 1 : 0;
 }
 
