@@ -25,18 +25,13 @@ constexpr unsigned first_minor = 900;
 constexpr std::uint16_t port_count = 100;
 
 BlockDevice usable_device(const std::string& path) {
-    const auto disk = BlockDevice::at(path);
-    if (!disk) {
-        fail(Errc::invalid_argument, "'{}' is not a block device in /dev; `lsblk -p` lists them",
-             base::printable(path));
+    BlockDevice disk = BlockDevice::named(path);
+    if (disk.attribute("ro") != "0") fail(Errc::invalid_argument, "{} is read-only; choose another disk", disk.path());
+    if (disk.bytes() < min_device_bytes) {
+        fail(Errc::invalid_argument, "{} has only {}; choose a disk of at least {}", disk.path(),
+             base::size_text(disk.bytes()), base::size_text(min_device_bytes));
     }
-    if (disk->attribute("ro") != "0")
-        fail(Errc::invalid_argument, "{} is read-only; choose another disk", disk->path());
-    if (disk->bytes() < min_device_bytes) {
-        fail(Errc::invalid_argument, "{} has only {}; choose a disk of at least {}", disk->path(),
-             base::size_text(disk->bytes()), base::size_text(min_device_bytes));
-    }
-    return *disk;
+    return disk;
 }
 
 void require_programs(volume::Kind kind) {

@@ -15,14 +15,11 @@ namespace {
 std::vector<KnownDisk> identify_disks(const std::vector<std::string>& paths) {
     std::vector<KnownDisk> disks;
     for (const std::string& path : paths) {
-        const auto disk = BlockDevice::at(path);
-        if (!disk)
-            fail(Errc::invalid_argument, "'{}' is not a block device in /dev; `lsblk -p` lists them",
-                 base::printable(path));
-        const std::string wwid = shared::SharedDisk::identify(*disk);
+        const BlockDevice disk = BlockDevice::named(path);
+        const std::string wwid = shared::SharedDisk::identify(disk);
         if (std::ranges::count(disks, wwid, &KnownDisk::wwid) != 0)
-            fail(Errc::invalid_argument, "the disk {} is listed twice; keep one", disk->path());
-        disks.push_back({disk->lasting_path(), wwid});
+            fail(Errc::invalid_argument, "the disk {} is listed twice; keep one", disk.path());
+        disks.push_back({disk.lasting_path(), wwid});
     }
     std::ranges::sort(disks, {}, &KnownDisk::wwid);
     return disks;

@@ -36,6 +36,7 @@ AgentStack::AgentStack(const Settings& settings, const Record& record)
       failed_file_(run_file_of(settings, record, "failed")) {}
 
 Record AgentStack::record_in_effect(const Settings& settings, Record saved) {
+    if (!saved.is_added()) return saved;
     auto active = decode_record(contents_of(run_file_of(settings, saved, "active")));
     return active && active->definition.id == saved.definition.id ? std::move(*active) : std::move(saved);
 }
@@ -130,8 +131,7 @@ void AgentStack::check_label() const {
     if (read_label(label_path()) == record_.definition.id + "\n") return;
     fail(Errc::damaged,
          "what this node mounts at {0} is not volume {1}, or has lost its label; check that both nodes describe the "
-         "same "
-         "storage, and if so, run `echo {2} >{3}` while it is mounted",
+         "same storage, and if so, run `echo {2} >{3}` while it is mounted",
          description_.folder, record_.name(), record_.definition.id, label_path());
 }
 

@@ -34,6 +34,11 @@ std::optional<BlockDevice> BlockDevice::at(const std::string& path) {
     return BlockDevice(folder.substr(folder.rfind('/') + 1));
 }
 
+BlockDevice BlockDevice::named(const std::string& path) {
+    if (const auto device = at(path)) return *device;
+    fail(Errc::invalid_argument, "'{}' is not a block device in /dev; `lsblk -p` lists them", base::printable(path));
+}
+
 std::string BlockDevice::path() const {
     std::string path = "/dev/" + name_;
     std::ranges::replace(path, '!', '/');

@@ -18,6 +18,8 @@ struct XfsSuperblock {
 class BlockDevice {
 public:
     static std::optional<BlockDevice> at(const std::string& path);
+    // Does the same for a path that someone has typed, and fails if it is no block device.
+    static BlockDevice named(const std::string& path);
 
     const std::string& name() const { return name_; }
     std::string path() const;
