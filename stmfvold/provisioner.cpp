@@ -128,8 +128,8 @@ Provisioner::Plan Provisioner::plan(const volume::Definition& definition, const 
             if (record.is_started || record.is_added() || Volume(settings_, record).inspect().is_in_use()) {
                 fail(Errc::exists,
                      "this node has a volume {0} already, with that name or on that disk; choose others, or destroy it "
-                     "with `stmfadm delete-volume --force {0}`",
-                     record.name());
+                     "with `stmfadm delete-volume {1}{0}`",
+                     record.name(), record.is_started ? "" : "--force ");
             }
             plan.leftovers.push_back(record);
             holds_leftover |= has_disk && (record.is_mirror() || plan.disk.xfs().id == record.definition.id);
