@@ -181,6 +181,7 @@ base::Task<> LuController::close_store(action::CloseStore action) {
     unit_->stall_meter.leave(stall_group);
     if (!closed) {
         store_ = std::move(store);
+        if (closed.error().code == base::Errc::meta_file) record_keeper.doubt_metadata();
         record_keeper.save_copy();
         co_return handle_event(event::CloseFailed{closed.error().message});
     }

@@ -180,6 +180,10 @@ std::string LuHealth::describe_store_problem(const std::string& how_to_save) con
             "check the hosts' file systems",
             path);
     }
+    if (path_problem_.empty() && lu_.record_keeper.is_metadata_in_doubt()) {
+        return fmt::format(
+            "a save of the metadata of {} has failed, and is being repeated; check the storage that holds it", path);
+    }
     return how_to_save_.empty() ? path_problem_ : path_problem_ + "; " + how_to_save;
 }
 

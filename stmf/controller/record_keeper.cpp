@@ -14,6 +14,7 @@ using base::Errc;
 using base::Error;
 
 constexpr std::chrono::seconds update_limit{10};
+constexpr std::chrono::seconds repair_interval{1};
 
 bool has_lost_writes(const lu::Record& record) { return record.owner.disposition == lu::Disposition::lost_writes; }
 
@@ -61,6 +62,24 @@ Error not_active() { return {Errc::standby, "it is not active on this node; chan
 void RecordKeeper::begin_owning(std::string meta_file) {
     meta_file_ = std::move(meta_file);
     last_sequence_ = record_->sequence;
+    is_metadata_in_doubt_ = false;
+}
+
+base::Task<base::Result<void>> RecordKeeper::save_again() {
+    return update([](lu::Record& record) -> base::Result<void> {
+        ++record.sequence;
+        return {};
+    });
+}
+
+void RecordKeeper::doubt_metadata() {
+    is_metadata_in_doubt_ = true;
+    repair_timer_ = lu_.node().loop().after(repair_interval, [this] {
+        if (!is_metadata_in_doubt_ || !lu_.ownership().store_is_open() || lu_.is_retired()) return;
+        lu_.unless_retired(save_again()).then([this](const base::Result<void>& saved) {
+            if (!saved) doubt_metadata();
+        });
+    });
 }
 
 base::Task<base::Result<void>> RecordKeeper::update(Edit edit) {
@@ -97,10 +116,14 @@ base::Task<base::Result<void>> RecordKeeper::commit(lu::Change change) {
         lu_.unit()->stall_meter.leave(stall_group);
         if (!saved) {
             lu_.unit()->gate.leave(Gate::Use::alone);
-            if (saved.error().code == Errc::meta_file) node.store_failed(lu_.guid());
+            if (saved.error().code == Errc::meta_file) {
+                doubt_metadata();
+                node.store_failed(lu_.guid());
+            }
             if (saved.error().code == Errc::busy) lu_.handle_event(alua::event::Superseded{});
             co_return saved;
         }
+        is_metadata_in_doubt_ = false;
     }
     publish(change);
     co_await node.peer.catch_up();

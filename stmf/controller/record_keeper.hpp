@@ -29,6 +29,12 @@ public:
     base::Task<base::Result<void>> commit(lu::Change change);
     // A save that failed may still have landed, so no number is given out twice.
     std::uint64_t next_sequence() { return ++last_sequence_; }
+    // Saves the record as it is, under the next sequence number.
+    base::Task<base::Result<void>> save_again();
+    // Call this after a save has failed. The record is then saved again and again until that works.
+    void doubt_metadata();
+    // Whether the metadata may hold a change that was refused, which the next owner would act on.
+    bool is_metadata_in_doubt() const { return is_metadata_in_doubt_; }
 
     // These are for either node.
 
@@ -52,6 +58,8 @@ private:
     lu::RecordPtr record_;
     std::string meta_file_;
     std::uint64_t last_sequence_ = 0;
+    bool is_metadata_in_doubt_ = false;
+    base::Handle repair_timer_;
 };
 
 }  // namespace stmf

@@ -76,11 +76,7 @@ base::Task<> SharingProber::save_metadata_again() {
     const base::Result<void> saved = co_await lu_.save_no_locks_if_needed();
     if (!saved) co_return;
     lu_.node().peer.send(proxy::NoLocksSaved{lu_.guid()});
-    const RecordKeeper::Edit change_nothing_else = [](lu::Record& record) -> base::Result<void> {
-        ++record.sequence;
-        return {};
-    };
-    lu_.record_keeper.update(change_nothing_else).detach();
+    lu_.record_keeper.save_again().detach();
 }
 
 Sharing SharingProber::lasting_sharing() const { return check_.lasting(lu_.ownership().sharing()); }

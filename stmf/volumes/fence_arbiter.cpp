@@ -66,15 +66,8 @@ void FenceArbiter::on_report(const proxy::VolumeReport& report) {
     if (report.role == volume::Role::standby && volume_.is_active()) was_forced_ = false;
 }
 
-// An inspection would not do, since it does not wait for an activation that an earlier daemon has begun.
 base::Task<base::Result<void>> FenceArbiter::answer(proxy::VolumeRequest request) {
-    if (request.step != proxy::VolumeStep::stand_by) co_return co_await Arbiter::answer(request);
-    const base::Error is_taking{base::Errc::busy, "the other node has it, or is taking it; try again"};
-    if (volume_.role() != volume::Role::standby) co_return is_taking;
-    const base::Result<volume::State> state = co_await volume_.device.run(volume::Operation::deactivate);
-    if (!state) co_return base::Error{base::Errc::failed, "the other node may be using it: " + state.error().message};
-    if (volume_.role() != volume::Role::standby) co_return is_taking;
-    co_return {};
+    return request.step == proxy::VolumeStep::stand_by ? volume_.confirm_standing_by() : Arbiter::answer(request);
 }
 
 }  // namespace stmf

@@ -333,15 +333,18 @@ Task<Result<void>> VolumeController::give(Cause cause) {
     co_return {};
 }
 
+// An inspection would not do, since it does not wait for an activation that an earlier daemon has begun.
+Task<Result<void>> VolumeController::confirm_standing_by() {
+    if (role_ != volume::Role::standby) co_return volume_is_moving();
+    const Result<volume::State> state = co_await device.run(volume::Operation::deactivate);
+    if (!state) co_return Error{Errc::failed, "the other node may be using it: " + state.error().message};
+    if (role_ != volume::Role::standby) co_return volume_is_moving();
+    co_return {};
+}
+
 Task<Result<void>> VolumeController::release_for_peer() {
-    if (role_ == volume::Role::standby) {
-        // The peer saw an earlier stmfd as the owner, and that one may have left the volume mounted.
-        const Result<volume::State> state = co_await device.run(volume::Operation::deactivate);
-        if (!state) co_return state.error();
-        if (role_ == volume::Role::standby) co_return {};
-        co_return volume_is_moving();
-    }
-    if (!is_active()) co_return volume_is_moving();
+    // The peer may have seen an earlier stmfd as the owner, and that one may have left the volume mounted.
+    if (!is_active()) co_return co_await confirm_standing_by();
     become(volume::Role::releasing);
     co_await node_.waits.until([this] { return mount_->close_if_unused(); }, stores_close_limit);
     Error failure{Errc::busy, "one of its logical units is still in use on the other node; try again"};

@@ -36,6 +36,8 @@ public:
     base::Task<base::Result<void>> move(alua::event::Wanted wanted);
     // The peer may have the volume. This drops all commands for good, and lets go.
     void depose(const std::string& why);
+    // Succeeds only if this node neither uses the volume nor is taking it, whatever an earlier daemon has left.
+    base::Task<base::Result<void>> confirm_standing_by();
 
     // These two are for an LU that wants its store. The first fails unless the volume is here or on its way.
     base::Task<base::Result<void>> await_mount();

@@ -23,6 +23,21 @@ def end(process: subprocess.Popen[bytes]) -> None:
     process.wait()
 
 
+def free_udp_ports(count: int) -> list[int]:
+    with contextlib.ExitStack() as cleanup:
+        probes = [cleanup.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in range(count)]
+        for probe in probes:
+            probe.bind(("127.0.0.1", 0))
+        ports = [probe.getsockname()[1] for probe in probes]
+    return ports
+
+
+def cable_arguments(number: int, ports: list[int]) -> list[str]:
+    """QEMU's arguments for one end of a cable between two guests, which becomes their eth1."""
+    return ["-netdev", f"socket,id=cable,udp=127.0.0.1:{ports[1 - number]},localaddr=127.0.0.1:{ports[number]}",
+            "-device", f"virtio-net-pci,netdev=cable,romfile=,addr=10,mac=52:54:00:00:00:0{number + 1}"]
+
+
 def copy_programs(programs: list[Path], folder: Path) -> None:
     for name in ("bin", "lib"):
         (folder / name).mkdir()

@@ -9,20 +9,11 @@ import tempfile
 import unittest
 from pathlib import Path
 
-from systemd_guest import DEVICE, DEVICE_BYTES, Guest
+from systemd_guest import DEVICE, DEVICE_BYTES, Guest, image_for, output_of, package_of
 from twinstar_rig import BIN, PATIENCE_SECONDS, ROOT, eventually
 
 HERE = Path(__file__).parent
 FILE = "/srv/twinstar/disk0.img"
-
-
-def output_of(*command: str | Path) -> str:
-    return subprocess.check_output(command, text=True).strip()
-
-
-def package_of(source: Path, build: Path) -> Path:
-    made = output_of(source / "scripts/package", "--no-build", build).splitlines()
-    return next(path for path in map(Path, made) if path.name.startswith("twinstar_"))
 
 
 class Installed(unittest.TestCase):
@@ -35,8 +26,7 @@ class Installed(unittest.TestCase):
         kept = list(released.glob("build/twinstar_*.deb"))
         cls.packages = {"current": package_of(ROOT, BIN.parent),
                         "released": kept[0] if kept else package_of(released, released / "build")}
-        needs = ",".join(output_of("dpkg-deb", "--field", package, "Depends") for package in cls.packages.values())
-        cls.image = Path(output_of(HERE / "make-image", *sorted({need.split()[0] for need in needs.split(",")})))
+        cls.image = image_for(*cls.packages.values())
 
     def setUp(self) -> None:
         self.folder = Path(self.enterContext(tempfile.TemporaryDirectory(prefix="twinstar-", dir="/var/tmp")))

@@ -22,10 +22,27 @@ KERNEL_OPTIONS = ("console=ttyS0 quiet mitigations=off net.ifnames=0 cryptomgr.n
                   f"systemd.default_timeout_start_sec={SLOW_SECONDS}")
 
 
-class Guest:
-    """It sees `folder`/share as /mnt and has an empty disk at DEVICE. It can reach no other machine."""
+def output_of(*command: str | Path) -> str:
+    return subprocess.check_output(command, text=True).strip()
 
-    def __init__(self, image: Path, folder: Path, cleanup: contextlib.ExitStack) -> None:
+
+def package_of(source: Path, build: Path) -> Path:
+    made = output_of(source / "scripts/package", "--no-build", build).splitlines()
+    return next(path for path in map(Path, made) if path.name.startswith("twinstar_"))
+
+
+def image_for(*packages: Path) -> Path:
+    """It has what these packages depend on."""
+    needs = ",".join(output_of("dpkg-deb", "--field", package, "Depends") for package in packages)
+    names = sorted({need.split()[0] for need in needs.split(",")})
+    return Path(output_of(Path(__file__).with_name("make-image"), *names))
+
+
+class Guest:
+    """It sees `folder`/share as /mnt and has an empty disk at DEVICE. It has no gateway, so it reaches only the host."""
+
+    def __init__(self, image: Path, folder: Path, cleanup: contextlib.ExitStack,
+                 qemu_arguments: tuple[str, ...] = ()) -> None:
         self.share, self.device, self.console = folder / "share", folder / "device", folder / "console"
         self.portal = reserve_port(cleanup)
         self._channel, far_end = socket.socketpair()
@@ -43,10 +60,10 @@ class Guest:
              "-drive", f"file={self.device},format=raw,if=none,id=spare,discard=unmap",
              "-device", "virtio-blk-pci,drive=spare,serial=spare",
              "-virtfs", f"local,path={self.share},mount_tag=share,security_model=none,readonly=on",
-             "-netdev", f"user,id=net,ipv6=off,restrict=on,hostfwd=tcp:{self.portal}-10.0.2.15:3260",
+             "-netdev", f"user,id=net,ipv6=off,hostfwd=tcp:{self.portal}-10.0.2.15:3260",
              "-device", "virtio-net-pci,netdev=net,romfile=",
              "-chardev", f"socket,id=agent,fd={far_end.fileno()}", "-device", "virtio-serial",
-             "-device", "virtserialport,chardev=agent,name=org.qemu.guest_agent.0"],
+             "-device", "virtserialport,chardev=agent,name=org.qemu.guest_agent.0", *qemu_arguments],
             stdin=subprocess.DEVNULL, pass_fds=[far_end.fileno()], env=os.environ | {"TMPDIR": str(folder)}))
         far_end.close()
         cleanup.callback(self._qemu.kill)
@@ -86,6 +103,9 @@ class Guest:
         self.run("systemctl is-system-running --wait")
         self.must("mount -t 9p -o trans=virtio,msize=262144 share /mnt")
 
+    def power_off(self) -> None:
+        self._qemu.kill()
+
     def reboot(self) -> None:
         self.must("systemd-run --quiet --on-active=1 --timer-property=AccuracySec=100ms systemctl reboot")
         self._await_boot(other_than=self._boot)
@@ -107,6 +127,6 @@ class Guest:
     def must(self, script: str) -> str:
         status, output = self.run(script)
         if status != 0:
-            journal = self.run("journalctl --no-pager --lines 40 --unit stmfd")[1]
+            journal = self.run("journalctl --no-pager --lines 40 --unit stmfd --unit stmfvold")[1]
             raise AssertionError(f"in the guest, `{script}` ended with status {status}:\n{output}\n{journal}")
         return output

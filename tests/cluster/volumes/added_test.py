@@ -167,6 +167,13 @@ class LvmOnTwoSharedDisks(Added, EitherKind):
             self.standby.must(f"echo running >{state}")
         self.assert_recovers()
 
+    def test_a_dead_server_is_replaced(self) -> None:
+        self.cut_the_owners_power()
+        self.rig.replace(self.owner)
+        eventually("the advice", lambda: "add-volume" in volume(self.owner)["problem"], PATIENCE_SECONDS)
+        self.owner.must("stmfadm add-volume pool")
+        self.assert_recovers()
+
     def test_a_lost_label_is_reported_with_its_cure(self) -> None:
         self.owner.must(f"rm {FOLDER}/.twinstar-volume")
         eventually("the warning", lambda: "lost its label" in volume(self.standby)["problem"])

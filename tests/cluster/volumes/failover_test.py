@@ -61,7 +61,8 @@ class Pair(unittest.TestCase):
         for node in self.rig.pair:
             self.await_volume(node, protected=True, problem="")
         owner = volume(self.rig.pair[0])["owner"]
-        self.writer.await_writes(owner, PATIENCE_SECONDS)
+        if not self.writer.has_stopped():
+            self.writer.await_writes(owner, PATIENCE_SECONDS)
         return self.rig.pair[owner], self.rig.pair[1 - owner]
 
     def assert_serves(self, node: Machine) -> None:
@@ -277,6 +278,56 @@ class Mirror(EitherKind):
         self.owner.resize_disk(2 * DISK_BYTES, "spare")
         self.standby.resize_disk(2 * DISK_BYTES)
         self.grow_and_check()
+
+
+class Repairs(Pair):
+    """Each test leaves something of the volume changed, so they run in the order of their names."""
+
+    @classmethod
+    def setUpClass(cls) -> None:
+        cls.set_up_pair("mirror")
+
+    def test_1_a_dead_server_is_replaced(self) -> None:
+        self.cut_the_owners_power()
+        self.rig.replace(self.owner)
+        self.assertIn("holds", self.owner.run(f"stmfadm replace-disk pool {DISK}")[1])
+        self.owner.must(f"stmfadm replace-disk pool {SPARE}")
+        self.assert_recovers()
+
+    def test_2_force_on_both_nodes_parts_the_copies_until_one_is_discarded(self) -> None:
+        self.writer.stop()
+        self.rig.third.kill()
+        self.owner.cut_cable()
+        written = [os.urandom(BLOCK) for _ in self.rig.pair]
+        for node in self.rig.pair:
+            eventually("the link to go", lambda: not node.status()["pair"]["connected"])
+            eventually("the force", lambda: node.run("stmfadm takeover --volume pool --force")[0] == 0)
+            with Host(node.url(self.disk), "parted") as host:
+                host.must(write(FREE_BLOCK, written[node.number]))
+        self.rig.third.restart()
+        self.owner.mend_cable()
+        eventually("the advice", lambda: all("resync-volume" in volume(node)["problem"] for node in self.rig.pair),
+                   PATIENCE_SECONDS)
+        kept = self.rig.pair[volume(self.owner)["owner"]]
+        discarded = self.rig.pair[1 - kept.number]
+        kept.must(f"stmfadm resync-volume --discard-node {discarded.number} pool")
+        for node in (discarded, kept):
+            self.await_volume(node, protected=True, problem="")
+            node.must("stmfadm takeover")
+            with Host(node.url(self.disk), "parted") as host:
+                self.assertEqual(host.must(read(FREE_BLOCK, 1)), written[kept.number])
+
+    def test_3_a_deleted_volume_leaves_blank_disks(self) -> None:
+        self.writer.stop()
+        node, guid = self.standby, self.owner.lu()["guid"]
+        self.assertIn("logical unit", node.run("stmfadm delete-volume --force pool")[1])
+        node.must(f"stmfadm delete-lu {guid}")
+        self.assertIn("disk0", node.run("stmfadm delete-volume pool")[1])
+        node.must("stmfadm delete-volume --force pool")
+        for node in self.rig.pair:
+            self.assertEqual((node.status()["volumes"], node.must("drbdsetup status")), ([], ""))
+            self.assertEqual(node.must(f"wipefs {SPARE}"), "")
+        self.assertIn("", [node.must(f"wipefs {DISK}") for node in self.rig.pair])
 
 
 class LinuxHost(Pair):

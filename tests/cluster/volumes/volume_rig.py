@@ -5,14 +5,13 @@ import functools
 import json
 import os
 import re
-import socket
 import subprocess
 import tempfile
 import threading
 from collections.abc import Iterator
 from pathlib import Path
 
-from guest_machine import USER, GuestMachine
+from guest_machine import USER, GuestMachine, cable_arguments, free_udp_ports
 from twinstar_rig import BIN, Node, eventually, reserve_port
 
 DISK_BYTES = 512 << 20
@@ -22,15 +21,6 @@ SHARED_DISK, SHARED_MAP = "/dev/sda", "/dev/mapper/mpatha"
 SECOND_SHARED_DISK = "/dev/sdb"
 FENCE_AGENT = "/usr/sbin/fence_guest"
 PROGRAMS = (BIN / "stmfd", BIN / "stmfadm", BIN / "stmfvold")
-
-
-def free_udp_ports(count: int) -> list[int]:
-    with contextlib.ExitStack() as cleanup:
-        probes = [cleanup.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in range(count)]
-        for probe in probes:
-            probe.bind(("127.0.0.1", 0))
-        ports = [probe.getsockname()[1] for probe in probes]
-    return ports
 
 
 class Machine(GuestMachine):
@@ -45,16 +35,18 @@ class Machine(GuestMachine):
         # The root disk forgets everything, so these commands run again after each boot.
         self._setup: list[str] = []
         # The slots put these after the root disk and the first network card.
-        self.qemu_arguments = [
-            "-netdev", f"socket,id=cable,udp=127.0.0.1:{cable[1 - number]},localaddr=127.0.0.1:{cable[number]}",
-            "-device", f"virtio-net-pci,netdev=cable,romfile=,addr=10,mac=52:54:00:00:00:0{number + 1}"]
+        self.qemu_arguments = cable_arguments(number, cable)
         for slot, name in enumerate(("system", "disk", "spare"), 11):
             self.image(name).touch()
             os.truncate(self.image(name), DISK_BYTES)
             self.qemu_arguments += ["-drive", f"file={self.image(name)},format=raw,if=none,id={name},cache=unsafe,"
                                               "werror=report",
                                     "-device", f"virtio-blk-pci,drive={name},serial={name},addr={slot}"]
-        subprocess.run(["/sbin/mke2fs", "-q", "-t", "ext4", self.image("system"), "64M"], check=True)
+        self.wipe_system()
+
+    def wipe_system(self) -> None:
+        """The machine must be off. It boots as a new one."""
+        subprocess.run(["/sbin/mke2fs", "-q", "-F", "-t", "ext4", self.image("system"), "64M"], check=True)
 
     def image(self, name: str) -> Path:
         return self.folder / f"{name}.img"
@@ -202,7 +194,16 @@ class Rig:
         """Starts the helpers and the daemons, and joins them over the cable."""
         for machine in self.pair:
             machine.start_services()
-        inviter, joiner = self.pair
+        self._join(*self.pair)
+
+    def replace(self, dead: Machine) -> None:
+        """A new server joins in the place of one that is off. It has the old one's disks."""
+        dead.wipe_system()
+        self.boot(dead)
+        dead.start_services()
+        self._join(self.pair[1 - dead.number], dead)
+
+    def _join(self, inviter: Machine, joiner: Machine) -> None:
         token = json.loads(inviter.must(f"stmfadm invite --json --listen {inviter.address}:3261"))["token"]
         joiner.must(f"stmfadm join --listen {joiner.address}:3261 {token}")
 

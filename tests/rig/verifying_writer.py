@@ -53,6 +53,14 @@ class VerifyingWriter:
     def __exit__(self, *_: object) -> None:
         self._stop.set()
 
+    def stop(self) -> None:
+        self._stop.set()
+        for thread in self._threads:
+            thread.join()
+
+    def has_stopped(self) -> bool:
+        return self._stop.is_set()
+
     def _keep_writing(self, path: int) -> None:
         number = 1
         while not self._stop.wait(0.1):
