@@ -8,3 +8,5 @@ foreach(file ${files})
 endforeach()
 # It builds the last release, as the other tests with this label build a package.
 set_property(TEST scripts.release APPEND PROPERTY LABELS package)
+# Each of its tests starts a pair with helpers, which is slow under a sanitizer.
+set_property(TEST scripts.proxmox_pair PROPERTY TIMEOUT 900)

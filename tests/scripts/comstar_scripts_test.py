@@ -6,6 +6,7 @@ import re
 import unittest
 from pathlib import Path
 
+import proxmox_rig
 from storage_server import HOST, MIB, TARGET, StorageServer, output_of
 
 
@@ -19,92 +20,27 @@ def words_of(text: str, containing: str, position: int) -> list[str]:
     return [line.split()[index] for line in text.splitlines() if containing in line]
 
 
-class Proxmox(StorageServer):
+class Proxmox(StorageServer, proxmox_rig.Operations):
     """The Comstar provider of Proxmox VE's ZFS over iSCSI."""
 
     def setUp(self) -> None:
         super().setUp()
-        for line in (f"itadm create-target -n {TARGET}", f"stmfadm offline-target {TARGET}", "stmfadm create-tg tg",
-                     f"stmfadm add-tg-member -g tg {TARGET}", f"stmfadm online-target {TARGET}",
-                     "stmfadm create-hg hg", f"stmfadm add-hg-member -g hg {HOST}"):
+        for line in proxmox_rig.SET_UP:
             self.must(line)
+        links = self.folder / "dev/zvol/rdsk/tank"
+        self.proxmox = proxmox_rig.Provider(self.must, proxmox_rig.Zvols(self, links, [self.node]), str(links))
 
-    def create(self, path: Path, wcd: str = "false") -> None:
-        guid = guid_from_path("600144f", path)
-        self.must(f"stmfadm create-lu -p wcd={wcd} -p guid={guid} {path}")
-        self.add_view(guid)
-
-    def add_view(self, guid: str | None) -> None:
-        self.must(f"stmfadm add-view --host-group hg --target-group tg {guid}")
-
-    def guid_of(self, path: Path) -> str | None:
-        found = re.search(rf"(\w+)[ \t]+\d+[ \t]+{re.escape(str(path))}$", self.must("sbdadm list-lu"), re.MULTILINE)
-        return found[1] if found else None
-
-    def disk_of(self, path: Path) -> str:
-        views = self.must(f"stmfadm list-view -l {self.guid_of(path)}")
-        return self.disk(int(re.findall(r"^\s*LUN\s*:\s*(\d+)$", views, re.MULTILINE)[0]))
-
-    def test_each_volume_is_found_by_its_path(self) -> None:
-        contents = {name: os.urandom(MIB) for name in ("vm-100-disk-1", "vm-100-disk-10")}
-        paths = [self.volume(name, content).path for name, content in contents.items()]
-        self.assertIsNone(self.guid_of(paths[0]))
-        self.create(paths[0])
-        self.create(paths[1], wcd="true")
-        for path in paths:
-            self.assertEqual(self.guid_of(path), guid_from_path("600144f", path))
-            self.assert_holds(self.disk_of(path), contents[path.name])
-        self.assertIsNone(self.read(self.disk(0, host="iqn.2024-01.org.example:stranger")))
-
-    def test_resize(self) -> None:
-        content = os.urandom(MIB)
-        volume = self.volume("vm-100-disk-0", content)
-        self.create(volume.path)
-        volume.grow(3 * MIB)
-        self.must(f"stmfadm modify-lu -s 3072K {self.guid_of(volume.path)}")
-        self.assert_holds(self.disk_of(volume.path), content + bytes(2 * MIB))
-
-    def test_rollback(self) -> None:
-        volume = self.volume("vm-100-disk-0", os.urandom(MIB))
-        self.create(volume.path)
-        guid = self.guid_of(volume.path)
-        self.assertIsNotNone(self.read(self.disk_of(volume.path)))
-
-        self.must(f"stmfadm delete-lu {guid}")
-        held = [link.resolve() for link in Path(f"/proc/{self.node.process.pid}/fd").iterdir()]
-        self.assertNotIn(volume.path.resolve(), held)
-        snapshot = os.urandom(MIB)
-        volume.write(snapshot)
-
-        self.must(f"stmfadm import-lu {volume.path}")
-        self.assertEqual(self.guid_of(volume.path), guid)
-        self.add_view(guid)
-        self.assert_holds(self.disk_of(volume.path), snapshot)
-
-    def test_a_renamed_volume_keeps_its_data_and_frees_its_name(self) -> None:
-        template, fresh = os.urandom(MIB), os.urandom(2 * MIB)
-        path = self.volume("vm-100-disk-0", template).path
-        self.create(path)
-        self.must(f"stmfadm delete-lu {self.guid_of(path)}")
-        renamed = path.rename(path.with_name("base-100-disk-0"))
-        self.create(renamed)
-        self.volume("new", fresh).path.rename(path)
-        self.create(path)
-        self.assert_holds(self.disk_of(renamed), template)
-        self.assert_holds(self.disk_of(path), fresh)
+    def portal(self) -> str:
+        return self.node.portal
 
     def test_volumes_are_told_apart_when_a_boot_renumbers_their_devices(self) -> None:
-        contents = [os.urandom(MIB), os.urandom(2 * MIB)]
-        volumes = [self.volume(f"vm-10{number}-disk-0", content) for number, content in enumerate(contents)]
-        for volume in volumes:
-            self.create(volume.path)
+        contents = {f"vm-10{size}-disk-0": self.new_disk(f"vm-10{size}-disk-0", size * MIB) for size in (1, 2)}
         self.node.kill()
-        for volume in volumes:
-            volume.renumber(self)
+        self.proxmox.zvols.renumber()
         self.node.restart()
-        for volume, content in zip(volumes, contents):
-            self.assertEqual(self.guid_of(volume.path), guid_from_path("600144f", volume.path))
-            self.assert_holds(self.disk_of(volume.path), content)
+        for name, content in contents.items():
+            self.assertEqual(self.proxmox.listed_guid(name), self.proxmox.generated_guid(name))
+            self.assert_disk_holds(name, content)
 
 
 class CinderSan(StorageServer):

@@ -35,7 +35,7 @@ class Volume:
     def _attach(self, case: unittest.TestCase) -> None:
         self.path.symlink_to(output_of("losetup", "--find", "--show", self._file).strip())
         # Detached while open, it goes when the last user closes it, however this test ends.
-        case.enterContext(self.path.open("rb"))
+        self._holder = case.enterContext(self.path.open("rb"))
         output_of("losetup", "--detach", self.path.resolve())
 
     def renumber(self, case: unittest.TestCase) -> None:
@@ -44,11 +44,16 @@ class Volume:
             self.path.unlink()
             self._attach(case)
 
+    def detach(self) -> None:
+        """Its number is then free for the next."""
+        if self.is_device:
+            self._holder.close()
+
     def write(self, content: bytes) -> None:
         with self.path.open("r+b") as device:
             device.write(content)
 
-    def grow(self, size: int) -> None:
+    def resize(self, size: int) -> None:
         os.truncate(self._file, size)
         if self.is_device:
             output_of("losetup", "--set-capacity", self.path.resolve())
