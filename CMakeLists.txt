@@ -30,7 +30,7 @@ include(cmake/Sanitizers.cmake)
 include(cmake/Folders.cmake)
 include(cmake/Unity.cmake)
 
-foreach(folder base scsi volume lu alua proxy witness stmf target stmfd stmfvold libstmf stmfadm mpath)
+foreach(folder base scsi volume lu alua proxy witness stmf target stmfd stmfvold libstmf migrate stmfadm mpath)
   add_subdirectory(${folder})
 endforeach()
 if(TWINSTAR_SANITIZE STREQUAL thread)

@@ -16,6 +16,7 @@ enum class Errc {
     newer_format,
     damaged,
     no_space,
+    unsupported,
 
     data_file,
     meta_file,

@@ -99,12 +99,6 @@ std::optional<Change> manage(const scsi::Task& task, const Record& record, const
     return change;
 }
 
-Extent Extent::joined(const Extent& other) const {
-    if (bytes == 0 || other.bytes == 0) return bytes == 0 ? other : *this;
-    const std::uint64_t start = std::min(offset, other.offset);
-    return {start, std::max(offset + bytes, other.offset + other.bytes) - start};
-}
-
 Extent extent_of_blocks(std::uint64_t first, std::uint64_t count, std::uint32_t block_bytes) {
     constexpr std::uint64_t beyond_any_disk = 1ULL << 62;
     return first > beyond_any_disk / block_bytes ? whole_disk : Extent{first * block_bytes, count * block_bytes};
@@ -116,12 +110,18 @@ Extent footprint(const scsi::Command& command, const scsi::Cdb& cdb, base::Bytes
         const Range range = range_of(cdb);
         return range.blocks == 0 ? whole_disk : extent_of_blocks(range.first, range.blocks, block_bytes);
     }
-    // SBC-3, 5.28.2 defines UNMAP's parameter list: an 8-byte header, and then 16-byte descriptors.
     Extent all;
-    for (std::size_t at = 8; at + 16 <= data_out.size(); at += 16) {
-        all = all.joined(extent_of_blocks(base::be64(data_out, at), base::be32(data_out, at + 8), block_bytes));
-    }
+    for (const Extent& extent : unmapped_extents(data_out, block_bytes)) all = all.joined(extent);
     return all;
+}
+
+// SBC-3, 5.28.2 defines UNMAP's parameter list: an 8-byte header, and then 16-byte descriptors.
+std::vector<Extent> unmapped_extents(base::Bytes data_out, std::uint32_t block_bytes) {
+    std::vector<Extent> extents;
+    for (std::size_t at = 8; at + 16 <= data_out.size(); at += 16) {
+        extents.push_back(extent_of_blocks(base::be64(data_out, at), base::be32(data_out, at + 8), block_bytes));
+    }
+    return extents;
 }
 
 }  // namespace lu

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "lu/record.hpp"
+#include "lu/store/extent.hpp"
 #include "lu/store/store.hpp"
 #include "scsi/attention.hpp"
 
@@ -73,25 +74,11 @@ private:
     MappedData zero_copy_;
 };
 
-// An Extent is a range of a disk, in bytes.
-struct Extent {
-    std::uint64_t offset = 0;
-    std::uint64_t bytes = 0;
-
-    bool overlaps(const Extent& other) const {
-        return offset < other.offset + other.bytes && other.offset < offset + bytes;
-    }
-    // Returns the smallest extent that contains both. An empty extent adds nothing.
-    Extent joined(const Extent& other) const;
-    bool operator==(const Extent&) const = default;
-};
-
-constexpr Extent whole_disk{0, ~std::uint64_t{0}};
-
 // Returns whole_disk if the first block is beyond the end of any possible disk.
 Extent extent_of_blocks(std::uint64_t first, std::uint64_t count, std::uint32_t block_bytes);
 
 // Returns an extent that contains every byte that the command could change. It may contain more.
 Extent footprint(const scsi::Command& command, const scsi::Cdb& cdb, base::Bytes data_out, std::uint32_t block_bytes);
+std::vector<Extent> unmapped_extents(base::Bytes data_out, std::uint32_t block_bytes);
 
 }  // namespace lu

@@ -12,7 +12,6 @@ using base::Errc;
 using base::Error;
 
 constexpr std::string_view magic = "TWINSTAR";
-constexpr std::uint32_t format_version = 1;
 constexpr std::size_t header_bytes = 32;
 constexpr std::size_t checksum_at = 28;
 constexpr std::size_t page_bytes = 4096;
@@ -68,7 +67,7 @@ int read_slot(MetaFile& file, std::size_t number, Slot& slot) {
         if (const int failure = file.read(slot_offset(number), bytes); failure != 0) return failure;
     }
     if (checksum_of(bytes, length) != base::be32(bytes, checksum_at)) return 0;
-    if (base::be32(bytes, 8) > format_version) {
+    if (base::be32(bytes, 8) > last_record_format) {
         slot.state = Slot::State::newer;
     } else if (auto record = decode_record(base::text_of(bytes).substr(header_bytes, length))) {
         slot = {Slot::State::intact, std::move(*record)};
@@ -106,7 +105,7 @@ base::Result<void> write_slot(MetaFile& file, const std::string& path, std::size
     const std::string text = encode(record);
     if (text.size() > slot_bytes - header_bytes) return io_error("write", path, ENOSPC);
     base::Writer slot;
-    slot.text(magic).u32(format_version).u32(text.size()).u64(record.sequence).zeros(8).text(text);
+    slot.text(magic).u32(record.format()).u32(text.size()).u64(record.sequence).zeros(8).text(text);
     base::put32(slot.view(), checksum_at, checksum_of(slot.view(), text.size()));
     slot.zeros(std::max(min_bytes, (slot.size() + page_bytes - 1) / page_bytes * page_bytes) - slot.size());
     if (const int failure = file.write_durably(slot_offset(number), slot.view()); failure != 0) {

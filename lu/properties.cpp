@@ -38,6 +38,13 @@ base::Result<void> validate(const Properties& properties) {
                                  block, (size / block + 1) * block)};
     }
     if (properties.preferred_node.value_or(0) > 1) return Error{Errc::property_format, "preferred-node is 0 or 1"};
+    if (properties.max_iops == 0U || properties.max_bytes_per_second == 0U) {
+        return Error{Errc::property_format, "a limit of 0 would stop the disk; give none to lift the limit"};
+    }
+    if (properties.designators &&
+        (properties.designators->empty() || properties.designators->size() > scsi::max_designators)) {
+        return Error{Errc::property_length, fmt::format("give 1 to {} designators", scsi::max_designators)};
+    }
     for (const auto& checked :
          {check_length("vid", properties.vendor, 8), check_length("pid", properties.product, 16),
           check_length("serial", properties.serial, 252), check_length("alias", properties.alias, 4096),

@@ -2,9 +2,11 @@
 
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "base/result.hpp"
 #include "scsi/access.hpp"
+#include "scsi/designator.hpp"
 
 namespace lu {
 
@@ -25,6 +27,10 @@ struct Properties {
     std::optional<std::uint16_t> group;
     std::optional<std::uint8_t> preferred_node;
     std::optional<bool> direct;  // If this is true, I/O bypasses the page cache.
+    // If these are set, hosts are given them in place of the GUID, which guid_for() has made of them.
+    std::optional<std::vector<scsi::Designator>> designators;
+    std::optional<std::uint64_t> max_iops;
+    std::optional<std::uint64_t> max_bytes_per_second;
 
     bool operator==(const Properties&) const = default;
 };

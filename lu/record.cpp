@@ -29,6 +29,16 @@ void fields(Visit& visit, Properties& properties) {
     visit("group", properties.group);
     visit("preferred_node", properties.preferred_node);
     visit("direct", properties.direct);
+    visit.if_set("designators", properties.designators);
+    visit.if_set("max_iops", properties.max_iops);
+    visit.if_set("max_bytes_per_second", properties.max_bytes_per_second);
+}
+
+template <class Visit>
+void fields(Visit& visit, Relocation& relocation) {
+    visit("stage", relocation.stage);
+    visit("id", relocation.id);
+    visit("other_meta_file", relocation.other_meta_file);
 }
 
 template <class Visit>
@@ -109,6 +119,8 @@ void fields(Visit& visit, Record& record) {
     visit("data_offset", record.data_offset);
     visit("geometry", record.geometry);
     visit("abilities", record.abilities);
+    visit.if_set("relocation", record.relocation);
+    visit.if_set("unfinished_rollback", record.unfinished_rollback);
 }
 
 template <class T>
@@ -123,7 +135,14 @@ struct Saver {
         object[name] = save(value);
     }
 
+    // A record in format 1 has none of the later members, not even as null.
+    template <class T>
+    void if_set(const char* name, std::optional<T>& value) {
+        if (value) (*this)(name, value);
+    }
+
     static json save(base::Guid& guid) { return guid.text(); }
+    static json save(scsi::Designator& designator) { return designator.text(); }
     template <class T>
     static json save(std::optional<T>& value) {
         return value ? save(*value) : json();
@@ -159,6 +178,16 @@ struct Loader {
         if (object.contains(name) && !object.at(name).is_null()) load(object.at(name), value.emplace());
     }
 
+    template <class T>
+    void if_set(const char* name, std::optional<T>& value) {
+        (*this)(name, value);
+    }
+
+    static void load(const json& from, scsi::Designator& designator) {
+        const auto parsed = scsi::Designator::parse(from.get<std::string>());
+        if (!parsed) reject("a designator is malformed");
+        designator = *parsed;
+    }
     static void load(const json& from, base::Guid& guid) {
         const auto parsed = base::Guid::parse(from.get<std::string>());
         if (!parsed) reject("the GUID is not 32 hexadecimal digits");
@@ -198,7 +227,8 @@ void check(const Record& record) {
     if (properties.alua < scsi::AluaMode::implicit_only || properties.alua > scsi::AluaMode::both ||
         properties.peer_access > scsi::PeerAccess::non_optimized || record.owner.node > 1 ||
         record.owner.disposition > Disposition::lost_writes ||
-        record.store_abilities().unmapping > Unmapping::frees_nothing) {
+        record.store_abilities().unmapping > Unmapping::frees_nothing ||
+        (record.relocation && record.relocation->stage > Relocation::Stage::left)) {
         reject("a setting has an unknown value");
     }
     if (const auto& geometry = record.geometry;

@@ -50,6 +50,21 @@ struct Owner {
     bool operator==(const Owner&) const = default;
 };
 
+// A Relocation marks the metadata of a store that `move-lu` is filling, or has left. Only metadata holds one, and never
+// a node's copy of the record. stmf/store/relocation.hpp says which store is then the disk.
+struct Relocation {
+    enum class Stage : std::uint8_t { filling, filled, left };
+
+    Stage stage = Stage::filling;
+    std::uint64_t id = 0;
+    std::string other_meta_file;  // This is the metadata of the store at the other end of the move.
+
+    bool operator==(const Relocation&) const = default;
+};
+
+// Metadata is written in the lowest format version that holds it, so that an earlier release can still open it.
+constexpr unsigned last_record_format = 2;
+
 constexpr std::uint64_t max_data_offset = 1U << 30;
 
 // A Record holds everything about a logical unit but its data. The metadata stores it, and the standby keeps a copy.
@@ -70,7 +85,14 @@ struct Record {
     std::optional<Geometry> geometry;
     // These are the store's abilities as the owner last found them. If unset, they are the defaults.
     std::optional<Abilities> abilities;
+    std::optional<Relocation> relocation;
+    // While this is set, the store is partly rolled back to that snapshot. Whoever opens it finishes the job.
+    std::optional<std::string> unfinished_rollback;
 
+    unsigned format() const {
+        const bool has_limits = properties.max_iops || properties.max_bytes_per_second;
+        return properties.designators || has_limits || relocation || unfinished_rollback ? 2 : 1;
+    }
     Abilities store_abilities() const { return abilities.value_or(Abilities()); }
     void set_abilities(const Abilities& now) { abilities = now == Abilities() ? std::nullopt : std::optional(now); }
     bool write_protected() const { return properties.write_protect || store_abilities().read_only; }

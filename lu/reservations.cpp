@@ -38,4 +38,15 @@ bool Reservations::conflicts_while_reserved(const scsi::NexusId& nexus, scsi::Re
     return own == nullptr || !(own->holder || admits_registrants(*type));
 }
 
+void Reservations::clear(scsi::Notice& notice) {
+    for (const Registration& registration : registrations) {
+        notice.attentions.push_back({registration.nexus, scsi::Attention::reservations_preempted});
+    }
+    // Only a reset takes a RESERVE from its holder.
+    if (legacy) notice.attentions.push_back({legacy->nexus, scsi::Attention::reset});
+    registrations.clear();
+    type.reset();
+    legacy.reset();
+}
+
 }  // namespace lu

@@ -3,6 +3,7 @@
 #include <optional>
 #include <vector>
 
+#include "scsi/attention.hpp"
 #include "scsi/command.hpp"
 #include "scsi/nexus_id.hpp"
 
@@ -61,6 +62,9 @@ struct Reservations {
     bool conflicts(const scsi::NexusId& nexus, scsi::Reserved rule) const {
         return (type || legacy) && conflicts_while_reserved(nexus, rule);
     }
+    // Removes every key and reservation (SPC-4, 5.13.11.2.3), and says whom to tell. The generation is left to the
+    // caller.
+    void clear(scsi::Notice& notice);
     bool operator==(const Reservations&) const = default;
 
 private:

@@ -49,8 +49,12 @@ struct Profile {
     std::uint8_t last_cause = static_cast<std::uint8_t>(alua::Cause::no_owner);
     bool in_maintenance = false;
     PortalLinks portal_links = PortalLinks::unknown;
+    // The sender can open metadata up to this format version.
+    std::uint8_t last_record_format = 1;
     auto fields() { return std::tie(ports, has_fence_agent); }
-    auto added_fields() { return std::tie(takes_requests, last_cause, in_maintenance, portal_links); }
+    auto added_fields() {
+        return std::tie(takes_requests, last_cause, in_maintenance, portal_links, last_record_format);
+    }
     bool operator==(const Profile&) const = default;
 };
 
@@ -95,7 +99,10 @@ struct SharingReport {
     base::Guid guid;
     alua::Sharing sharing = alua::Sharing::unknown;
     std::string detail;
+    // This is from the record that the standby went by, and so tells which of the unit's stores it means.
+    std::uint64_t lock_token = 0;
     auto fields() { return std::tie(guid, sharing, detail); }
+    auto added_fields() { return std::tie(lock_token); }
 };
 
 // Carries text that the layers above exchange, and that the channel does not interpret.
@@ -238,9 +245,24 @@ struct VolumeAnswer {
     auto fields() { return std::tie(id, failure); }
 };
 
-using Message = std::variant<Heartbeat, Sync, Synced, Profile, Announcement, Listed, Removed, Negotiation,
-                             SharingReport, Summary, Forward, Prepared, Commit, Cancel, Reply, NoLocksSaved, PathLock,
-                             DocumentPart, VolumeReport, VolumeRequest, VolumeAnswer>;
+// The owner has locked a store to which it means to move a logical unit. `record` is what that store's metadata holds.
+struct DestinationProbe {
+    std::string record;
+
+    auto fields() { return std::tie(record); }
+};
+
+// Says how the standby would share that store. `no_locks` means only that it does not see the owner's lock.
+struct DestinationReport {
+    SharingReport found;
+
+    auto fields() { return std::tie(found.guid, found.sharing, found.detail, found.lock_token); }
+};
+
+using Message =
+    std::variant<Heartbeat, Sync, Synced, Profile, Announcement, Listed, Removed, Negotiation, SharingReport, Summary,
+                 Forward, Prepared, Commit, Cancel, Reply, NoLocksSaved, PathLock, DocumentPart, VolumeReport,
+                 VolumeRequest, VolumeAnswer, DestinationProbe, DestinationReport>;
 
 base::ByteVector encode(Message message);
 // Returns nothing if the frame is malformed. A message of a kind that this release does not know reads as a Heartbeat.

@@ -1,5 +1,7 @@
 #include "scsi/iscsi_name.hpp"
 
+#include <fnmatch.h>
+
 #include "base/strings/case_folding.hpp"
 #include "base/strings/text.hpp"
 
@@ -21,6 +23,14 @@ std::string canonical_name(std::string_view name) {
 std::string configured_name(std::string_view name) {
     const std::string lower = base::fold_case(name);
     return lower.starts_with("wwn.") ? "wwn." + base::upper_case(lower.substr(4)) : canonical_name(lower);
+}
+
+bool matches_name(std::string_view pattern, std::string_view name) {
+    const bool is_negated = pattern.starts_with('!');
+    std::string glob;
+    for (const char letter : base::fold_case(pattern.substr(is_negated ? 1 : 0)))
+        glob += letter == '[' ? "\\[" : std::string{letter};
+    return (::fnmatch(glob.c_str(), base::fold_case(name).c_str(), 0) == 0) != is_negated;
 }
 
 }  // namespace scsi

@@ -16,6 +16,7 @@ struct Login {
     std::string target;          // The name that target groups hold.
     std::uint16_t port_tag = 1;  // Which of the target's ports: for iSCSI, the portal group tag.
     std::string local_address;   // The address of this node to which the host has connected.
+    std::string remote_address;
 };
 
 // An I_T nexus. Every call, and its destruction, is made on the loop that it was opened on.

@@ -22,7 +22,10 @@ SystemEnvironment::SystemEnvironment(base::EventLoop& control, const std::vector
                                      base::Workers& workers, const std::string& state_dir,
                                      const std::string& helper_socket) {
     const std::vector<base::Loop*> loops(data.begin(), data.end());
-    auto storage = lu::rbd::with_images(lu::make_file_storage(workers, state_dir));
+    auto helper =
+        std::make_unique<volume::HelperClient>(control, helper_socket, volume::HelperClient::startable_program());
+    auto storage = lu::rbd::with_images(
+        lu::make_file_storage(workers, state_dir, std::bind_front(&volume::HelperClient::call_blocking, helper.get())));
     auto network = std::make_unique<proxy::TlsNetwork>(control);
     Environment environment{
         control,
@@ -40,8 +43,7 @@ SystemEnvironment::SystemEnvironment(base::EventLoop& control, const std::vector
     owned_ = std::make_unique<Owned>(Owned{std::move(storage), std::move(network), std::move(environment)});
     owned_->witness = std::make_unique<witness::Client>(control);
     owned_->environment.witness = owned_->witness.get();
-    owned_->helper =
-        std::make_unique<volume::HelperClient>(control, helper_socket, volume::HelperClient::startable_program());
+    owned_->helper = std::move(helper);
     owned_->environment.helper = owned_->helper.get();
 }
 

@@ -9,8 +9,8 @@
 #include "base/net/socket_address.hpp"
 #include "base/strings/input.hpp"
 #include "base/strings/text.hpp"
+#include "stmfvold/allow_list.hpp"
 #include "stmfvold/drbd/config.hpp"
-#include "stmfvold/overwrite_list.hpp"
 #include "stmfvold/system/failure.hpp"
 #include "stmfvold/system/files.hpp"
 #include "stmfvold/volume.hpp"
@@ -167,7 +167,7 @@ bool Provisioner::is_on(const Record& record, const BlockDevice& disk) const {
 void Provisioner::check_contents(Plan& plan) const {
     const std::string contents = plan.disk.contents();
     if (contents.empty()) return;
-    plan.must_wipe = std::ranges::any_of(read_overwrite_list(settings_.config_dir),
+    plan.must_wipe = std::ranges::any_of(read_allow_list(settings_.config_dir, overwrite_list_name),
                                          [&](const std::string& path) { return BlockDevice::at(path) == plan.disk; });
     if (plan.must_wipe) return;
     fail(Errc::exists,

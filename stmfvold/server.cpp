@@ -11,6 +11,7 @@
 
 #include "base/log.hpp"
 #include "stmfvold/drbd/events.hpp"
+#include "stmfvold/snapshots/requests.hpp"
 #include "stmfvold/system/failure.hpp"
 #include "stmfvold/system/files.hpp"
 #include "volume/helper_protocol.hpp"
@@ -111,6 +112,11 @@ void Server::serve(const std::shared_ptr<Connection>& connection) {
     }
     const std::string line = connection->read_line(request_limit).value_or("");
     if (line == volume::watch_line) return serve_watch(connection);
+    if (volume::is_snapshot_request(line)) {
+        const auto request = volume::decode_snapshot_request(line);
+        return connection->send_line(
+            volume::encode(request ? snapshots::carry_out(settings_, *request) : request.error()));
+    }
     const auto request = volume::decode_request(line);
     if (!request) return connection->send_line(volume::encode(base::Result<volume::Reply>(request.error())));
     if (!Operations::is_urgent(request->operation)) await_release_for_dead_daemons();

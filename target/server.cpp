@@ -72,6 +72,14 @@ public:
         });
     }
 
+    void disconnect(const std::string& host) {
+        for (const auto& [name, handle] : handles_) {
+            const std::string& port = std::get<0>(name);
+            if (scsi::configured_name(port.substr(0, port.find(','))) == host)
+                post_to_session(handle, &LoopSessions::end);
+        }
+    }
+
     std::vector<std::string> problems() const { return duplicate_initiators_.problems(control_.now()); }
 
 private:
@@ -244,6 +252,8 @@ Server::Server(stmf::Ports& ports, base::EventLoop& control, std::vector<base::E
 Server::~Server() = default;
 
 base::Result<void> Server::configure(Settings settings) { return impl_->configure(std::move(settings)); }
+
+void Server::disconnect(const std::string& host) { impl_->disconnect(host); }
 
 std::vector<std::string> Server::problems() const { return impl_->problems(); }
 

@@ -21,6 +21,8 @@ public:
     // Applies the settings. If a new portal cannot be listened on, the error names it and nothing has changed. Sessions
     // through a target or portal that is gone or offline are ended.
     base::Result<void> configure(Settings settings);
+    // Ends every session of the host with this configured name. It may log in again.
+    void disconnect(const std::string& host);
     // Returns what is wrong with the hosts, each problem with its cure.
     std::vector<std::string> problems() const;
     // Stops accepting, lets running commands finish and their replies leave, and ends every session.

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "base/net/endpoint.hpp"
+#include "target/access_rules.hpp"
 
 // What the iSCSI server is to offer, with every default already applied.
 namespace target {
@@ -26,14 +27,6 @@ struct PortalGroup {
     bool operator==(const PortalGroup&) const = default;
 };
 
-struct Credentials {
-    std::string user;
-    // The secret is empty if there is none.
-    std::string secret;
-
-    bool operator==(const Credentials&) const = default;
-};
-
 struct Target {
     std::string name;
     std::string alias;
@@ -46,6 +39,7 @@ struct Target {
     std::vector<PortalGroup> peer_portal_groups;
     // While this is false, the target's sessions go on, but no new one begins.
     bool admits_logins = true;
+    AccessRules access;
 
     bool operator==(const Target&) const = default;
 };
@@ -71,6 +65,7 @@ struct Settings {
     std::vector<std::string> peer_addresses;
     // While this is false, every login is told to try again, even one for discovery.
     bool admits_logins = true;
+    AccessRules discovery_access;
 
     bool is_available(const base::Endpoint& portal) const {
         return std::find(unavailable.begin(), unavailable.end(), portal) == unavailable.end();

@@ -94,12 +94,13 @@ bool SettingsIndex::serves(const std::string& target, std::uint16_t tag, const b
     return found != nullptr && found->online && portal_group_at(*found, local) == tag;
 }
 
-std::string SettingsIndex::send_targets(const std::string& which, const std::string& initiator,
-                                        const base::Endpoint& local, const stmf::Ports& ports) const {
+std::string SettingsIndex::send_targets(const std::string& which, const stmf::Login& host, const base::Endpoint& local,
+                                        const stmf::Ports& ports) const {
     std::string text;
     for (const Target& target : settings_.targets) {
         const bool asked_for = which == "All" || which == target.name;
-        if (asked_for && target.online && ports.may_discover(initiator, target.name)) {
+        if (asked_for && target.online && target.access.admits(host.initiator, host.remote_address) &&
+            ports.may_discover(host.initiator, target.name)) {
             describe(settings_, target, local, text);
         }
     }

@@ -27,7 +27,7 @@ public:
     bool serves(const std::string& target, std::uint16_t tag, const base::Endpoint& local) const;
 
     // Returns the answer to SendTargets (RFC 7143, appendix C), for one target or for "All".
-    std::string send_targets(const std::string& which, const std::string& initiator, const base::Endpoint& local,
+    std::string send_targets(const std::string& which, const stmf::Login& host, const base::Endpoint& local,
                              const stmf::Ports& ports) const;
 
 private:

@@ -8,6 +8,7 @@
 
 #include <csignal>
 #include <filesystem>
+#include <future>
 
 #include "base/log.hpp"
 #include "volume/helper_protocol.hpp"
@@ -18,6 +19,7 @@ namespace {
 constexpr std::chrono::seconds helper_start_limit{5};
 constexpr std::chrono::milliseconds helper_start_poll{20};
 constexpr std::chrono::milliseconds rewatch_delay{250};
+constexpr std::chrono::minutes longest_reply_limit{10};
 
 // The helper bounds each of its steps, so these limits are reached only if it has hung.
 base::Duration reply_limit(Operation operation) {
@@ -26,7 +28,7 @@ base::Duration reply_limit(Operation operation) {
         case Operation::grant:
         case Operation::abandon:
         case Operation::defend: return std::chrono::minutes(1);
-        default: return std::chrono::minutes(10);
+        default: return longest_reply_limit;
     }
 }
 
@@ -102,14 +104,27 @@ std::string HelperClient::startable_program() {
 }
 
 base::Task<base::Result<Reply>> HelperClient::call(const Request& request) {
-    return exchange(request.operation, encode(request));
+    const base::Result<std::string> line =
+        co_await exchange(name_of(request.operation), reply_limit(request.operation), encode(request));
+    co_return line ? decode_reply(*line) : line.error();
+}
+
+base::Result<SnapshotReply> HelperClient::call_blocking(const SnapshotRequest& request) {
+    const auto answer = std::make_shared<std::promise<base::Result<std::string>>>();
+    loop_.post([this, request, answer] {
+        exchange(name_of(request.operation), longest_reply_limit, encode(request))
+            .then([answer](base::Result<std::string> line) { answer->set_value(std::move(line)); });
+    });
+    const base::Result<std::string> line = answer->get_future().get();
+    return line ? decode_snapshot_reply(*line) : line.error();
 }
 
 base::Handle HelperClient::watch(std::function<void()> changed) {
     return std::make_unique<Watch>(*this, std::move(changed));
 }
 
-base::Task<base::Result<Reply>> HelperClient::exchange(Operation operation, std::string line) {
+base::Task<base::Result<std::string>> HelperClient::exchange(std::string_view what, base::Duration limit,
+                                                             std::string line) {
     const base::TimePoint began = loop_.now();
     base::Handle timer;
     base::Result<base::Fd> socket = connect_and_send(line);
@@ -127,10 +142,10 @@ base::Task<base::Result<Reply>> HelperClient::exchange(Operation operation, std:
     const base::Handle reading = loop_.watch(socket->get(), [&] {
         if (!receive_from_helper(*socket, received) || received.ends_with('\n')) ended();
     });
-    timer = loop_.after(reply_limit(operation), [&] { ended(); });
+    timer = loop_.after(limit, [&] { ended(); });
     co_await ended.task();
-    if (!received.ends_with('\n')) co_return unreachable(fmt::format("it did not answer `{}`", name_of(operation)));
-    co_return decode_reply(received);
+    if (!received.ends_with('\n')) co_return unreachable(fmt::format("it did not answer `{}`", what));
+    co_return received;
 }
 
 base::Result<base::Fd> HelperClient::connect_and_send(std::string_view line) {

@@ -7,6 +7,7 @@
 
 #include "base/fd.hpp"
 #include "volume/helper.hpp"
+#include "volume/snapshot_request.hpp"
 
 namespace volume {
 
@@ -21,11 +22,14 @@ public:
 
     base::Task<base::Result<Reply>> call(const Request& request) override;
     base::Handle watch(std::function<void()> changed) override;
+    // This is for a worker. It must not be called on the loop, which it waits for.
+    base::Result<SnapshotReply> call_blocking(const SnapshotRequest& request);
 
 private:
     class Watch;
 
-    base::Task<base::Result<Reply>> exchange(Operation operation, std::string line);
+    // Ends with the line that answers. `what` names the request in an error.
+    base::Task<base::Result<std::string>> exchange(std::string_view what, base::Duration limit, std::string line);
     base::Result<base::Fd> connect_and_send(std::string_view line);
     void start_helper();
     bool is_helper_starting() const;

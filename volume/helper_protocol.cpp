@@ -9,6 +9,7 @@
 
 #include "base/net/admin_socket.hpp"
 #include "base/strings/json_depth.hpp"
+#include "base/strings/snapshot_name.hpp"
 #include "base/strings/text.hpp"
 
 namespace volume {
@@ -25,6 +26,7 @@ using Names = std::array<std::string_view, Count>;
 constexpr Names<18> operation_names{"examine",   "create",     "format", "remove",  "start",   "inspect",
                                     "activate",  "deactivate", "grant",  "abandon", "outdate", "discard_changes",
                                     "challenge", "defend",     "grow",   "try_out", "recall",  "restore"};
+constexpr Names<7> snapshot_operation_names{"list", "create", "remove", "open", "close", "clone", "remove_clone"};
 constexpr Names<3> permit_names{"none", "granted", "forced"};
 constexpr Names<6> disk_names{"unknown", "missing", "inconsistent", "outdated", "consistent", "up_to_date"};
 constexpr Names<6> replication_names{"stopped",     "connecting",  "negotiating",
@@ -150,11 +152,40 @@ State read_state(const Json& json) {
                        .is_challenged = json.at("is_challenged")}};
 }
 
-base::Result<Reply> read_reply(const Json& json) {
-    if (json.contains("error")) {
-        const base::Errc code = base::errc_named(json.at("error").get<std::string>());
-        return base::Error{code, base::printable(json.at("message").get<std::string>())};
+std::string error_line(const base::Error& error) {
+    return line_of(
+        {{"error", base::name_of(error.code)}, {"message", error.message.substr(0, max_helper_error_bytes)}});
+}
+
+base::Error read_error(const Json& json) {
+    return {base::errc_named(json.at("error").get<std::string>()),
+            base::printable(json.at("message").get<std::string>())};
+}
+
+base::Result<SnapshotRequest> read_snapshot_request(const Json& json) {
+    const SnapshotRequest request{named_field<SnapshotOperation>(json, "for_snapshots", snapshot_operation_names),
+                                  json.at("store"), json.at("name"), json.at("clone_name")};
+    const bool needs_clone_name = request.operation >= SnapshotOperation::clone;
+    const bool needs_name =
+        request.operation != SnapshotOperation::list && request.operation != SnapshotOperation::remove_clone;
+    if (!request.store.starts_with('/') || request.store.find('\0') != std::string::npos) throw BadField{"store"};
+    if (needs_name && !base::check_snapshot_name(request.name, "")) throw BadField{"name"};
+    if (needs_clone_name && !base::check_snapshot_name(request.clone_name, "")) throw BadField{"clone_name"};
+    return request;
+}
+
+base::Result<SnapshotReply> read_snapshot_reply(const Json& json) {
+    if (json.contains("error")) return read_error(json);
+    SnapshotReply reply{.path = json.at("path")};
+    for (const Json& entry : json.at("snapshots")) {
+        reply.snapshots.push_back({entry.at("name"), number_field<std::uint64_t>(entry, "created"),
+                                   number_field<std::uint64_t>(entry, "size_bytes")});
     }
+    return reply;
+}
+
+base::Result<Reply> read_reply(const Json& json) {
+    if (json.contains("error")) return read_error(json);
     Reply reply{read_state(json.at("state"))};
     const Json& device = json.at("device");
     reply.device.path = device.at("path");
@@ -174,6 +205,8 @@ base::Result<Reply> read_reply(const Json& json) {
 }  // namespace
 
 std::string_view name_of(Operation operation) { return name_in(operation_names, operation); }
+
+std::string_view name_of(SnapshotOperation operation) { return name_in(snapshot_operation_names, operation); }
 
 base::Result<sockaddr_un> helper_address(const std::string& path) {
     sockaddr_un address{.sun_family = AF_UNIX};
@@ -204,10 +237,7 @@ base::Result<Request> decode_request(std::string_view line) {
 }
 
 std::string encode(const base::Result<Reply>& reply) {
-    if (!reply) {
-        return line_of({{"error", base::name_of(reply.error().code)},
-                        {"message", reply.error().message.substr(0, max_helper_error_bytes)}});
-    }
+    if (!reply) return error_line(reply.error());
     const ExaminedDevice& device = reply->device;
     return line_of({{"state", json_of(reply->state)},
                     {"device",
@@ -223,6 +253,34 @@ std::string encode(const base::Result<Reply>& reply) {
 
 base::Result<Reply> decode_reply(std::string_view line) {
     return decode_line<Reply>(line, "the reply of stmfvold", read_reply);
+}
+
+bool is_snapshot_request(std::string_view line) {
+    return !base::is_too_deep(line) && Json::parse(line, nullptr, false).contains("for_snapshots");
+}
+
+std::string encode(const SnapshotRequest& request) {
+    return line_of({{"for_snapshots", name_of(request.operation)},
+                    {"store", request.store},
+                    {"name", request.name},
+                    {"clone_name", request.clone_name}});
+}
+
+base::Result<SnapshotRequest> decode_snapshot_request(std::string_view line) {
+    return decode_line<SnapshotRequest>(line, "a request to stmfvold", read_snapshot_request);
+}
+
+std::string encode(const base::Result<SnapshotReply>& reply) {
+    if (!reply) return error_line(reply.error());
+    Json snapshots = Json::array();
+    for (const SnapshotReply::Entry& entry : reply->snapshots) {
+        snapshots.push_back({{"name", entry.name}, {"created", entry.created}, {"size_bytes", entry.size_bytes}});
+    }
+    return line_of({{"snapshots", snapshots}, {"path", reply->path}});
+}
+
+base::Result<SnapshotReply> decode_snapshot_reply(std::string_view line) {
+    return decode_line<SnapshotReply>(line, "the reply of stmfvold", read_snapshot_reply);
 }
 
 }  // namespace volume

@@ -40,6 +40,7 @@ constexpr std::pair<Errc, std::string_view> error_names[] = {
     {Errc::lun_in_use, "lun_in_use"},
     {Errc::target_online, "target_online"},
     {Errc::door_installed, "door_installed"},
+    {Errc::unsupported, "unsupported"},
     {Errc::post_failed, "post_failed"},
 };
 

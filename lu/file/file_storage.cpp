@@ -11,7 +11,6 @@
 
 #include <array>
 #include <filesystem>
-#include <fstream>
 
 #include "base/crc32c.hpp"
 #include "base/file.hpp"
@@ -23,6 +22,10 @@
 #include "lu/file/file_store.hpp"
 #include "lu/file/fingerprint.hpp"
 #include "lu/file/inspection.hpp"
+#include "lu/file/mounts.hpp"
+#include "lu/file/usage.hpp"
+#include "lu/snapshots/reflink_snapshots.hpp"
+#include "volume/snapshot_request.hpp"
 
 namespace lu {
 namespace {
@@ -43,16 +46,6 @@ std::string cure_for(int number) {
 
 Error open_error(Errc code, const std::string& path, int number) {
     return {code, fmt::format("cannot open {}: {}; {}", path, base::describe_errno(number), cure_for(number))};
-}
-
-// In a line of mountinfo the device number is the third word, and the file system's type follows a lone dash.
-bool is_nfs4(dev_t device) {
-    std::ifstream mounts("/proc/self/mountinfo");
-    const std::string number = fmt::format(" {}:{} /", major(device), minor(device));
-    for (std::string line; std::getline(mounts, line);) {
-        if (line.find(number) != std::string::npos) return line.find(" - nfs4 ") != std::string::npos;
-    }
-    return false;
 }
 
 struct OpenFile {
@@ -137,6 +130,13 @@ std::optional<Region> region_across_overlays(const std::string& path) {
                   .is_whole = system.f_type == OVERLAYFS_SUPER_MAGIC};
 }
 
+bool may_be_thin_volume_or_zvol(dev_t device) {
+    const std::string folder = fmt::format("/sys/dev/block/{}:{}", major(device), minor(device));
+    std::error_code failure;
+    return base::first_line_of(folder + "/dm/uuid").starts_with("LVM-") ||
+           std::filesystem::canonical(folder, failure).filename().string().starts_with("zd");
+}
+
 // Ties writes through `fd` to the NFS lease, by taking a lock. An NFS client fails a write through a file description
 // whose lock has expired, so a write that a long pause has made stale cannot land. The lock is on a random byte that
 // nobody else wants, so that a node that hangs does not block the other.
@@ -164,8 +164,10 @@ public:
 
     int write_durably(std::uint64_t offset, base::Bytes bytes) override {
         if (const int failure = base::write_at(fd_.get(), bytes, offset); failure != 0) return failure;
-        return ::fdatasync(fd_.get()) == 0 ? 0 : errno;
+        return flush();
     }
+
+    int flush() override { return ::fdatasync(fd_.get()) == 0 ? 0 : errno; }
 
 private:
     base::Fd fd_;
@@ -174,8 +176,8 @@ private:
 // FileStorage examines, locks and opens the files and block devices that this machine can reach.
 class FileStorage final : public Storage {
 public:
-    FileStorage(base::Workers& workers, const std::string& state_dir)
-        : workers_(workers), device_meta_dir_(state_dir + "/meta") {
+    FileStorage(base::Workers& workers, const std::string& state_dir, SnapshotHelper helper)
+        : workers_(workers), helper_(std::move(helper)), device_meta_dir_(state_dir + "/meta") {
         Ring::is_allowed();
     }
 
@@ -193,7 +195,7 @@ public:
         seen.why_read_only = why_read_only(path, *file);
         seen.locked = lock.l_type != F_UNLCK;
         const bool on_nfs = !seen.is_device && is_on_nfs(file->fd.get());
-        seen.lock_may_expire = on_nfs && is_nfs4(file->status.st_dev);
+        seen.lock_may_expire = on_nfs && file_system_type(file->status.st_dev) == "nfs4";
         seen.holder_is_silent = seen.lock_may_expire && !seen.locked;
         const auto length = static_cast<std::uint64_t>(lock.l_len);
         // Before NFSv4 a write names no lock, and lands even after the lock is lost. Such a lock must not count as
@@ -209,6 +211,21 @@ public:
 
     Fingerprint fingerprint(const std::string& path, Use use, bool reads) override {
         return fingerprint_of(path, use, reads);
+    }
+
+    Usage usage(const std::string& path) override { return usage_of(path); }
+
+    // ZFS may have reflinks too, but that can change with a setting, and its snapshots must still be found then.
+    base::Result<std::unique_ptr<Snapshots>> snapshots_of(const std::string& path) override {
+        auto file = open_file(path, O_RDONLY, Errc::data_file, Errc::data_file);
+        if (!file) return file.error();
+        const dev_t device = file->status.st_rdev;
+        if (!S_ISBLK(file->status.st_mode) && !is_on_zfs(file->status.st_dev)) {
+            return reflink_snapshots(path, std::move(file->fd));
+        }
+        const bool is_other_device = S_ISBLK(file->status.st_mode) && !may_be_thin_volume_or_zvol(device);
+        if (!helper_ || is_other_device) return makes_no_snapshots(path);
+        return helper_snapshots(path, helper_);
     }
 
     Inspection inspect(const std::string& path) override {
@@ -310,14 +327,16 @@ private:
     }
 
     base::Workers& workers_;
+    const SnapshotHelper helper_;
     std::string device_meta_dir_;
     std::string kernel_ = base::first_line_of("/proc/sys/kernel/random/boot_id");
 };
 
 }  // namespace
 
-std::unique_ptr<Storage> make_file_storage(base::Workers& workers, const std::string& state_dir) {
-    return std::make_unique<FileStorage>(workers, state_dir);
+std::unique_ptr<Storage> make_file_storage(base::Workers& workers, const std::string& state_dir,
+                                           SnapshotHelper helper) {
+    return std::make_unique<FileStorage>(workers, state_dir, std::move(helper));
 }
 
 }  // namespace lu

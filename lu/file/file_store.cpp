@@ -9,6 +9,7 @@
 #include "base/file.hpp"
 #include "base/log.hpp"
 #include "lu/file/file_transfer.hpp"
+#include "lu/snapshots/reflink_snapshots.hpp"
 
 namespace lu {
 namespace {
@@ -279,6 +280,14 @@ Fault FileStore::copy_from(Store& source, std::uint64_t from, std::uint64_t to, 
     base::ByteVector rest(size);
     const Fault fault = source.read(from, rest);
     return fault != Fault::none ? fault : write(to, rest);
+}
+
+int FileStore::reflink_from(int fd, std::uint64_t from, std::uint64_t to, std::uint64_t size) {
+    if (lasting_fault() != Fault::none) return EIO;
+    const OffLoop writing(*this);
+    const int failure = reflink(fd, from, fd_.get(), to, size);
+    if (failure == 0) grow_to(to + size);
+    return failure;
 }
 
 // A run is reported as allocated when in doubt, because a host may skip blocks that are not.

@@ -36,6 +36,7 @@ public:
     Fault discard(std::uint64_t offset, std::uint64_t size) override;
     Fault unmap(std::uint64_t offset, std::uint64_t size) override;
     Fault copy_from(Store& source, std::uint64_t from, std::uint64_t to, std::uint64_t size) override;
+    int reflink_from(int fd, std::uint64_t from, std::uint64_t to, std::uint64_t size) override;
     Run run_at(std::uint64_t offset) override;
     void will_read(std::uint64_t offset, std::uint64_t size) override;
     Fault probe() override;

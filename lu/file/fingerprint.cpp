@@ -42,7 +42,7 @@ Fingerprint fingerprint_of(const std::string& path, Use use, bool reads) {
     if (use == Use::metadata) boost::hash_combine(value, std::pair(file.stx_ctime.tv_sec, file.stx_ctime.tv_nsec));
     const bool is_readable = !(reads || is_device) || reads_first_block(path, is_device, value);
     boost::hash_combine(value, is_readable);
-    return {value, device, is_readable};
+    return {value, device, is_readable, !is_device};
 }
 
 }  // namespace lu

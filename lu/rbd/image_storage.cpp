@@ -4,6 +4,7 @@
 #include "base/strings/text.hpp"
 #include "lu/metadata.hpp"
 #include "lu/rbd/creation.hpp"
+#include "lu/rbd/image_snapshots.hpp"
 #include "lu/rbd/image_store.hpp"
 #include "lu/rbd/images.hpp"
 #include "lu/rbd/lock.hpp"
@@ -73,6 +74,16 @@ public:
     }
 
     Capabilities capabilities(const std::string& /*path*/) const override { return image_capabilities; }
+
+    Usage usage(const std::string& path) override {
+        const auto image = open_for_query(path);
+        const auto size = image ? (*image)->size() : image.error();
+        return size ? Usage{*size} : Usage();
+    }
+
+    base::Result<std::unique_ptr<Snapshots>> snapshots_of(const std::string& path) override {
+        return image_snapshots(path);
+    }
 
     base::Result<FoundStore> find_or_create(const WantedStore& wanted, std::span<const KnownStore> known) override {
         return find_or_create_image(wanted, known);

@@ -13,6 +13,10 @@ public:
     Fingerprint fingerprint(const std::string& path, Use use, bool reads) override {
         return home_of(path).fingerprint(path, use, reads);
     }
+    Usage usage(const std::string& path) override { return home_of(path).usage(path); }
+    base::Result<std::unique_ptr<Snapshots>> snapshots_of(const std::string& path) override {
+        return home_of(path).snapshots_of(path);
+    }
     Inspection inspect(const std::string& path) override { return home_of(path).inspect(path); }
     std::vector<Region> regions_of(const std::string& path) override { return home_of(path).regions_of(path); }
     std::string indirect_user_of(const std::string& path) override { return home_of(path).indirect_user_of(path); }

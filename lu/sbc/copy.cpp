@@ -23,11 +23,12 @@ constexpr std::uint8_t by_identification = 0xE4;
 scsi::Result<std::optional<CopyPlan::Unit>> parse_target(base::Bytes descriptor) {
     if (descriptor[0] != by_identification) return sense::unsupported_copy_target;
     const bool is_disk = (descriptor[1] & 0x3F) == 0;  // The NUL bit is clear, and the device type is a disk.
-    const bool is_lu_naa = (descriptor[5] & 0x3F) == 0x03 && descriptor[7] == 16;
-    if (!is_disk || !is_lu_naa) return std::optional<CopyPlan::Unit>();
-    CopyPlan::Unit unit{.block_bytes = base::be24(descriptor, 29)};
-    std::copy_n(descriptor.begin() + 8, 16, unit.guid.bytes.begin());
-    return std::optional(unit);
+    const base::Bytes name = descriptor.subspan(8, std::min<std::size_t>(descriptor[7], 20));
+    // The association, which is in the same byte as the type, is 0 for a logical unit.
+    const scsi::Designator designator{static_cast<scsi::Designator::Type>(descriptor[5] & 0x3F),
+                                      {name.begin(), name.end()}};
+    if (!is_disk || !designator.is_binary() || name.empty()) return std::optional<CopyPlan::Unit>();
+    return std::optional(CopyPlan::Unit{scsi::guid_for({&designator, 1}), base::be24(descriptor, 29)});
 }
 
 using Targets = std::vector<std::optional<CopyPlan::Unit>>;
@@ -150,6 +151,10 @@ private:
 };
 
 }  // namespace
+
+bool can_be_named_in_copy(const Properties& properties) {
+    return !properties.designators || std::ranges::any_of(*properties.designators, &scsi::Designator::is_binary);
+}
 
 // SPC-4, 6.4.2 defines the parameter list of EXTENDED COPY (LID1).
 scsi::Result<CopyPlan> parse_copy(scsi::Task& task) {

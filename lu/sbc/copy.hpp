@@ -26,6 +26,9 @@ struct CopyPlan {
     std::vector<Segment> segments;
 };
 
+// An EXTENDED COPY names a logical unit by the NAA or EUI-64 that hosts prefer, so the LU must have one.
+bool can_be_named_in_copy(const Properties& properties);
+
 struct CopyResults {
     std::uint8_t list_id = 0;
     bool failed = false;

@@ -3,6 +3,7 @@
 #include <sstream>
 
 #include "lu/limits.hpp"
+#include "lu/sbc/copy.hpp"
 #include "scsi/reply.hpp"
 
 namespace lu {
@@ -16,7 +17,7 @@ constexpr std::uint8_t no_device = 0x7F;
 base::ByteVector standard_data(const Properties& properties) {
     constexpr std::uint8_t spc_4 = 0x06;
     constexpr std::uint8_t hisup_and_format_2 = 0x12;
-    constexpr std::uint8_t third_party_copy = 0x08;
+    const std::uint8_t third_party_copy = can_be_named_in_copy(properties) ? 0x08 : 0;
     constexpr std::uint8_t multi_port = 0x10;
     constexpr std::uint8_t command_queuing = 0x02;
     constexpr std::size_t length = 96;
@@ -43,7 +44,18 @@ void identification(Writer& page, const Record& record, const Origin& origin) {
     const auto name = [&](std::uint16_t kind, const std::string& text) {
         page.u16(kind).u16(padded_length(text)).padded(text, padded_length(text), '\0');
     };
-    page.u16(0x0103).u16(16).bytes(record.guid.bytes);
+    if (const auto& designators = record.properties.designators) {
+        for (const scsi::Designator& designator : *designators) {
+            const auto type = static_cast<std::uint16_t>(designator.type);
+            if (designator.type == scsi::Designator::Type::name) {
+                name(0x0300 | type, std::string(base::text_of(designator.bytes)));
+            } else {
+                page.u8(designator.is_binary() ? 1 : 2).u8(type).u16(designator.bytes.size()).bytes(designator.bytes);
+            }
+        }
+    } else {
+        page.u16(0x0103).u16(16).bytes(record.guid.bytes);
+    }
     page.u16(0x5194).u16(4).u32(origin.relative_port);
     page.u16(0x5195).u16(4).u32(origin.node);
     if (record.properties.group) page.u16(0x0106).u16(4).u32(*record.properties.group);

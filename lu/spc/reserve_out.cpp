@@ -87,7 +87,7 @@ public:
         switch (op) {
             case Op::persistent_reserve: return reserve();
             case Op::persistent_release: return release();
-            case Op::clear_reservations: return clear();
+            case Op::clear_reservations: state_.clear(notice_); return Status::good;
             case Op::register_and_move: return move();
             default: return preempt(op == Op::preempt_and_abort);
         }
@@ -209,14 +209,6 @@ private:
         if (!state_.holds(*own())) return Status::good;
         if (state_.type != wanted_type()) return sense::invalid_release;
         end_reservation();
-        return Status::good;
-    }
-
-    // SPC-4, 5.13.11.2.3 gives the rules for clearing.
-    Outcome clear() {
-        tell_registrants(Attention::reservations_preempted);
-        state_.registrations.clear();
-        state_.type.reset();
         return Status::good;
     }
 

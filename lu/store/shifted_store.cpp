@@ -26,6 +26,9 @@ public:
     Fault copy_from(Store& source, std::uint64_t from, std::uint64_t to, std::uint64_t size) override {
         return whole_->copy_from(source, from, start_ + to, size);
     }
+    int reflink_from(int fd, std::uint64_t from, std::uint64_t to, std::uint64_t size) override {
+        return whole_->reflink_from(fd, from, start_ + to, size);
+    }
     Run run_at(std::uint64_t offset) override { return whole_->run_at(start_ + offset); }
     void will_read(std::uint64_t offset, std::uint64_t size) override { whole_->will_read(start_ + offset, size); }
     Fault probe() override { return whole_->probe(); }

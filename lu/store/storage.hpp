@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "lu/store/snapshots.hpp"
 #include "lu/store/store.hpp"
 #include "lu/store/traits.hpp"
 
@@ -76,6 +77,25 @@ struct Fingerprint {
     std::uint64_t value = 0;   // It changes if the path leads elsewhere, or the size or permissions change.
     std::uint64_t device = 0;  // Files on the same device fail together.
     bool is_readable = true;
+    bool is_file = false;
+};
+
+// How much space a store has and takes. Whatever its storage cannot tell cheaply is unset.
+struct Usage {
+    std::optional<std::uint64_t> store_bytes;
+    std::optional<std::uint64_t> allocated_bytes;
+    // These are of the file system that holds the store.
+    std::optional<std::uint64_t> free_bytes;
+    std::uint64_t total_bytes = 0;
+    // Even an allocated block may need new space when it is written. This is found out only if space is short.
+    bool copies_on_write = false;
+
+    bool is_short_of_space() const { return free_bytes && *free_bytes < total_bytes / 10; }
+    // Whether space is short, and writes to a disk of this size could use it up.
+    bool is_nearly_full(std::uint64_t disk_bytes) const {
+        const std::uint64_t safe_bytes = copies_on_write ? 0 : allocated_bytes.value_or(0);
+        return is_short_of_space() && safe_bytes + *free_bytes < disk_bytes;
+    }
 };
 
 enum class Use : std::uint8_t { store, metadata };
@@ -100,6 +120,8 @@ public:
     // Reads past any cache that another machine's write would leave stale. Bytes beyond the end read as zeros.
     virtual int read(std::uint64_t offset, base::MutableBytes into) = 0;
     virtual int write_durably(std::uint64_t offset, base::Bytes bytes) = 0;
+    // Makes durable what a process that was killed has left in this machine's cache.
+    virtual int flush() { return 0; }
 };
 
 // A store that `share` is to use, and to create if it is missing.
@@ -155,6 +177,15 @@ public:
     // With `reads`, and for a block device, it also reads a block past the cache. A write changes the value only for
     // metadata.
     virtual Fingerprint fingerprint(const std::string& /*path*/, Use /*use*/, bool /*reads*/) { return {}; }
+
+    virtual Usage usage(const std::string& path) {
+        const auto seen = look(path);
+        return seen ? Usage{seen->size_bytes} : Usage();
+    }
+    // If the storage makes no snapshots, the error names storage that does.
+    virtual base::Result<std::unique_ptr<Snapshots>> snapshots_of(const std::string& path) {
+        return makes_no_snapshots(path);
+    }
 
     // The next three cost far more than look(), and find nothing if the store cannot be opened.
     virtual Inspection inspect(const std::string& /*path*/) { return {}; }

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <cerrno>
+
 #include "base/async/loop.hpp"
 #include "base/result.hpp"
 #include "lu/store/revocable_lock.hpp"
@@ -100,6 +102,10 @@ public:
     // Frees the space if it can. The bytes then read as the store's Unmapping says.
     virtual Fault unmap(std::uint64_t offset, std::uint64_t size) { return discard(offset, size); }
     virtual Fault copy_from(Store& source, std::uint64_t from, std::uint64_t to, std::uint64_t size) = 0;
+    // Makes the bytes at `to` share their blocks with those of another open file. Returns 0 or an errno value.
+    virtual int reflink_from(int /*fd*/, std::uint64_t /*from*/, std::uint64_t /*to*/, std::uint64_t /*size*/) {
+        return ENOTSUP;
+    }
     virtual Run run_at(std::uint64_t offset) = 0;
     virtual void will_read(std::uint64_t offset, std::uint64_t size) = 0;
     // Finds out whether the store works now.

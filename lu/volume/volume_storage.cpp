@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "base/strings/image_name.hpp"
+#include "lu/volume/volume_snapshots.hpp"
 #include "lu/volume/volume_store.hpp"
 
 namespace lu {
@@ -48,11 +49,17 @@ public:
 
     int write_durably(std::uint64_t offset, base::Bytes bytes) override {
         if (mount_->is_revoked()) return EIO;
-        if (const int failure = file_->write_durably(offset, bytes); failure != 0) return failure;
+        return confirmed(file_->write_durably(offset, bytes));
+    }
+
+    int flush() override { return confirmed(file_->flush()); }
+
+private:
+    int confirmed(int failure) {
+        if (failure != 0) return failure;
         return mount_->confirm_blocking(Fault::none, Mount::Reached::disk) == Fault::none ? 0 : EIO;
     }
 
-private:
     const std::unique_ptr<MetaFile> file_;
     const std::shared_ptr<Mount> mount_;
 };
@@ -127,6 +134,18 @@ bool VolumeStorage::holder_is_silent(const std::string& path) {
 
 Fingerprint VolumeStorage::fingerprint(const std::string& path, Use use, bool reads) {
     return place_of(path).is_reachable() ? files_.fingerprint(path, use, reads) : Fingerprint();
+}
+
+Usage VolumeStorage::usage(const std::string& path) {
+    return place_of(path).is_reachable() ? files_.usage(path) : Usage();
+}
+
+base::Result<std::unique_ptr<Snapshots>> VolumeStorage::snapshots_of(const std::string& path) {
+    const Place place = place_of(path);
+    if (!place.is_reachable()) return volume_is_elsewhere(base::Errc::data_file, path);
+    auto snapshots = files_.snapshots_of(path);
+    if (!snapshots || !place.is_in_volume()) return snapshots;
+    return snapshots_in_volume(std::move(*snapshots), place.mount);
 }
 
 Inspection VolumeStorage::inspect(const std::string& path) {

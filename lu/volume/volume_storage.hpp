@@ -26,6 +26,8 @@ public:
     base::Result<StoreState> look(const std::string& path) override;
     bool holder_is_silent(const std::string& path) override;
     Fingerprint fingerprint(const std::string& path, Use use, bool reads) override;
+    Usage usage(const std::string& path) override;
+    base::Result<std::unique_ptr<Snapshots>> snapshots_of(const std::string& path) override;
     Inspection inspect(const std::string& path) override;
     std::vector<Region> regions_of(const std::string& path) override;
     std::string indirect_user_of(const std::string& path) override;

@@ -92,6 +92,9 @@ public:
         Store& origin = other != nullptr && other->mount_ == mount_ ? *other->file_ : source;
         return confirmed([&] { return file_->copy_from(origin, from, to, size); });
     }
+    int reflink_from(int fd, std::uint64_t from, std::uint64_t to, std::uint64_t size) override {
+        return mount_->is_revoked() ? EIO : file_->reflink_from(fd, from, to, size);
+    }
     // A run is reported as allocated when in doubt.
     Run run_at(std::uint64_t offset) override {
         const Run run = file_->run_at(offset);

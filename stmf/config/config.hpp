@@ -18,10 +18,27 @@
 
 namespace stmf {
 
+// A host whose name matches the pattern counts as a member of the host group, and of no other.
+struct HostRule {
+    std::string pattern;
+    std::string host_group;
+
+    bool operator==(const HostRule&) const = default;
+};
+
+struct DeletedLu {
+    std::uint64_t epoch = 0;
+    std::string store;
+
+    bool operator==(const DeletedLu&) const = default;
+};
+
 // A Group is a named set of hosts or of targets.
 struct Group {
     std::string name;
     std::vector<std::string> members;
+    // Only a target group has these. They hold for the hosts that come through its targets, and the first match wins.
+    std::vector<HostRule> host_rules;
 
     bool operator==(const Group&) const = default;
 };
@@ -32,6 +49,7 @@ struct View {
     std::optional<std::string> host_group;  // An unset group means all hosts, or all targets.
     std::optional<std::string> target_group;
     scsi::Lun lun = 0;
+    bool read_only = false;
 
     bool operator==(const View&) const = default;
 };
@@ -108,6 +126,11 @@ struct Config {
     // Only a joined pair has these two. The volumes are found by their names.
     std::map<std::string, volume::Definition> volumes;
     std::optional<volume::WitnessSettings> witness;
+    // The transport has restrictions that a release which reads only format version 3 would ignore.
+    bool transport_needs_version_4 = false;
+    // These LUs were deleted while the peer was away. The peer would otherwise learn of
+    // that only from their metadata, which may be gone by the time that it is back.
+    std::map<base::Guid, DeletedLu> deleted_lus;
 };
 
 }  // namespace stmf

@@ -53,13 +53,23 @@ base::Guid guid_in(const Json& text) {
 
 Json encode(const std::vector<Group>& groups) {
     Json json = Json::array();
-    for (const Group& group : groups) json.push_back({{"name", group.name}, {"members", group.members}});
+    for (const Group& group : groups) {
+        json.push_back({{"name", group.name}, {"members", group.members}});
+        for (const HostRule& rule : group.host_rules) {
+            json.back()["host_rules"].push_back({{"pattern", rule.pattern}, {"host_group", rule.host_group}});
+        }
+    }
     return json;
 }
 
 std::vector<Group> decode_groups(const Json& json) {
     std::vector<Group> groups;
-    for (const Json& group : json) groups.push_back({group.at("name"), group.at("members")});
+    for (const Json& group : json) {
+        groups.push_back({group.at("name"), group.at("members")});
+        for (const Json& rule : group.contains("host_rules") ? list(group, "host_rules") : Json::array()) {
+            groups.back().host_rules.push_back({rule.at("pattern"), rule.at("host_group")});
+        }
+    }
     return groups;
 }
 
@@ -67,6 +77,7 @@ Json encode(const base::Guid& guid, const View& view) {
     Json json{{"lu", guid.text()}, {"entry", view.entry}, {"lun", view.lun}};
     json["host_group"] = view.host_group ? Json(*view.host_group) : Json();
     json["target_group"] = view.target_group ? Json(*view.target_group) : Json();
+    if (view.read_only) json["read_only"] = true;
     return json;
 }
 
@@ -74,6 +85,7 @@ Json encode(const base::Guid& guid, const View& view) {
 void decode_view(const Json& json, Config& config) {
     const base::Guid guid = guid_in(json.at("lu"));
     View view{.entry = number<std::uint32_t>(json, "entry"), .lun = number(json, "lun", scsi::max_lun)};
+    view.read_only = json.value("read_only", false);
     if (!json.at("host_group").is_null()) view.host_group = json.at("host_group").get<std::string>();
     if (!json.at("target_group").is_null()) view.target_group = json.at("target_group").get<std::string>();
     std::vector<View> views = config.views.copy_of(guid);
@@ -164,7 +176,32 @@ Replica decode_replica(const Json& json, const Json& versions) {
     return replica;
 }
 
+bool needs_version_4(const std::vector<Group>& groups) {
+    return std::ranges::any_of(groups, [](const Group& group) { return !group.host_rules.empty(); });
+}
+bool needs_version_4(const std::vector<View>& views) { return std::ranges::any_of(views, &View::read_only); }
+bool needs_version_4(const LuCopy& lu) { return lu.record->format() > 1; }
+
+bool needs_version_4(const Config& config) {
+    bool needs_it = config.transport_needs_version_4 || needs_version_4(config.target_groups);
+    for (const auto& [guid, views] : config.views) needs_it |= needs_version_4(views);
+    for (const auto& [guid, lu] : config.lus) needs_it |= needs_version_4(lu);
+    return needs_it;
+}
+
+// Most changes are small, so the whole configuration is searched only if the change itself needs that version.
+bool comes_to_need_version_4(const Config& before, const Config& after) {
+    bool change_needs_it = needs_version_4(after.target_groups);
+    for (const base::Guid& guid : after.views.changed_since(before.views))
+        change_needs_it |= needs_version_4(after.views.copy_of(guid));
+    for (const base::Guid& guid : after.lus.changed_since(before.lus)) {
+        change_needs_it |= after.lus.contains(guid) && needs_version_4(after.lus.at(guid));
+    }
+    return change_needs_it && !needs_version_4(before);
+}
+
 unsigned format_version_of(const Config& config) {
+    if (needs_version_4(config)) return 4;
     if (!config.volumes.empty() || config.witness) return 3;
     return config.replica ? 2 : 1;
 }
@@ -239,6 +276,9 @@ Json encode_settings(const Config& config) {
     for (const auto& [name, definition] : config.volumes) json["volumes"].push_back(parse(volume::encode(definition)));
     if (config.witness) json["witness"] = parse(volume::encode(*config.witness));
     if (!config.transport.empty()) json["transport"] = Json::parse(config.transport);
+    if (config.transport_needs_version_4) json["transport_needs_version_4"] = true;
+    for (const auto& [guid, lu] : config.deleted_lus)
+        json["deleted_lus"].push_back({{"lu", guid.text()}, {"epoch", lu.epoch}, {"store", lu.store}});
     return json;
 }
 
@@ -268,6 +308,10 @@ Config decode(const Json& json) {
         // undefined for one that does not fit.
         for (const Json& value : transport->flatten()) require(!value.is_number_float(), "transport");
         config.transport = transport->dump();
+        config.transport_needs_version_4 = json.value("transport_needs_version_4", false);
+    }
+    for (const Json& lu : json.contains("deleted_lus") ? list(json, "deleted_lus") : Json::array()) {
+        config.deleted_lus[guid_in(lu.at("lu"))] = {number<std::uint64_t>(lu, "epoch"), lu.at("store")};
     }
     return config;
 }
@@ -399,10 +443,11 @@ std::string journal_header(const Snapshot& snapshot) {
 std::optional<std::string> journal_line(const Config& before, const Config& after) {
     const auto rest = [](const Config& config) {
         const auto& [instance, host_groups, target_groups, views, ports, lus, pairing, transport, defaults, replica,
-                     volumes, witness] = config;
-        return std::tie(instance, ports, pairing, transport, defaults, volumes, witness);
+                     volumes, witness, transport_needs_version_4, deleted_lus] = config;
+        return std::tie(instance, ports, pairing, transport, defaults, volumes, witness, deleted_lus);
     };
     if (rest(before) != rest(after) || before.replica.has_value() != after.replica.has_value()) return std::nullopt;
+    if (comes_to_need_version_4(before, after)) return std::nullopt;
     if (after.replica && (after.replica->forgotten != before.replica->forgotten ||
                           after.replica->withdrawn_luns != before.replica->withdrawn_luns ||
                           !after.replica->unmerged.changed_since(before.replica->unmerged).empty())) {

@@ -4,6 +4,7 @@
 
 #include "base/strings/input.hpp"
 #include "base/strings/text.hpp"
+#include "scsi/iscsi_name.hpp"
 #include "stmf/config/views.hpp"
 
 namespace stmf {
@@ -61,6 +62,11 @@ base::Result<void> delete_group(Config& config, GroupKind kind, const std::strin
     if (used_by_a_view(config, kind, name)) {
         return Error{Errc::group_in_use, name + ": group is in use by existing view entry"};
     }
+    for (const Group& targets : config.target_groups) {
+        if (kind == GroupKind::host && std::ranges::count(targets.host_rules, name, &HostRule::host_group) != 0) {
+            return Error{Errc::group_in_use, name + ": group is in use by a host rule of target group " + targets.name};
+        }
+    }
     std::erase_if(groups, [&](const Group& group) { return group.name == name; });
     return {};
 }
@@ -78,6 +84,26 @@ base::Result<void> remove_member(Config& config, GroupKind kind, const std::stri
     Group* found = find_in(groups_in(config, kind), group);
     if (found == nullptr) return no_such_group(group);
     if (std::erase(found->members, member) == 0) return Error{Errc::member_not_found, member + ": not found"};
+    return {};
+}
+
+base::Result<void> set_host_rules(Config& config, const std::string& target_group, std::vector<HostRule> rules) {
+    constexpr std::size_t max_rules = 1024;
+    Group* found = find_in(config.target_groups, target_group);
+    if (found == nullptr) return no_such_group(target_group);
+    if (rules.size() > max_rules) return Error{Errc::invalid_argument, "a target group has at most 1024 host rules"};
+    for (const HostRule& rule : rules) {
+        if (rule.pattern.empty() || !scsi::is_iscsi_name(rule.pattern)) {
+            return Error{
+                Errc::invalid_argument,
+                "'" + rule.pattern + "' is no pattern for hosts' names; give one such as iqn.2026-01.com.example:web*"};
+        }
+        if (find_group(config.host_groups, rule.host_group) == nullptr) {
+            return Error{Errc::invalid_host_group,
+                         "there is no host group " + rule.host_group + "; make it with create-hg"};
+        }
+    }
+    found->host_rules = std::move(rules);
     return {};
 }
 

@@ -16,5 +16,6 @@ base::Result<void> create_group(Config& config, GroupKind kind, const std::strin
 base::Result<void> delete_group(Config& config, GroupKind kind, const std::string& name);
 base::Result<void> add_member(Config& config, GroupKind kind, const std::string& group, const std::string& member);
 base::Result<void> remove_member(Config& config, GroupKind kind, const std::string& group, const std::string& member);
+base::Result<void> set_host_rules(Config& config, const std::string& target_group, std::vector<HostRule> rules);
 
 }  // namespace stmf

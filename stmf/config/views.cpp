@@ -29,25 +29,39 @@ GroupName group_of(const std::vector<Group>& groups, const std::string& member) 
     return std::nullopt;
 }
 
-bool shows(const View& view, const GroupName& host_group, const GroupName& target_group) {
-    return admits(view.host_group, host_group) && admits(view.target_group, target_group);
+SessionGroups groups_of_session(const Config& config, const std::string& host, const std::string& target) {
+    const GroupName target_group = group_of(config.target_groups, target);
+    const GroupName ruled = group_by_rule(config, host, target_group);
+    return {ruled ? ruled : group_of(config.host_groups, host), target_group};
 }
 
-std::vector<std::pair<scsi::Lun, base::Guid>> visible_luns(const Config& config, const GroupName& host_group,
-                                                           const GroupName& target_group) {
-    std::vector<std::pair<scsi::Lun, base::Guid>> luns;
+GroupName group_by_rule(const Config& config, const std::string& host, const GroupName& target_group) {
+    const Group* group = target_group ? find_group(config.target_groups, *target_group) : nullptr;
+    if (group == nullptr) return std::nullopt;
+    for (const HostRule& rule : group->host_rules) {
+        if (scsi::matches_name(rule.pattern, host)) return rule.host_group;
+    }
+    return std::nullopt;
+}
+
+bool shows(const View& view, const SessionGroups& session) {
+    return admits(view.host_group, session.host) && admits(view.target_group, session.target);
+}
+
+std::vector<LuView> visible_views(const Config& config, const SessionGroups& session) {
+    std::vector<LuView> visible;
     for (const auto& [guid, views] : config.views) {
         for (const View& view : views) {
-            if (shows(view, host_group, target_group)) luns.emplace_back(view.lun, guid);
+            if (shows(view, session)) visible.push_back({guid, view});
         }
     }
-    std::sort(luns.begin(), luns.end(), [](const auto& one, const auto& other) { return one.first < other.first; });
-    return luns;
+    std::sort(visible.begin(), visible.end(),
+              [](const LuView& one, const LuView& other) { return one.view.lun < other.view.lun; });
+    return visible;
 }
 
 bool may_discover(const Config& config, const std::string& initiator, const std::string& target) {
-    const GroupName host_group = group_of(config.host_groups, scsi::configured_name(initiator));
-    const GroupName target_group = group_of(config.target_groups, target);
+    const auto [host_group, target_group] = groups_of_session(config, scsi::configured_name(initiator), target);
     bool has_views = false;
     for (const auto& [guid, views] : config.views) {
         for (const View& view : views) {

@@ -12,15 +12,25 @@ namespace stmf {
 // Returns the name of the group that holds `member`, if one does.
 std::optional<std::string> group_of(const std::vector<Group>& groups, const std::string& member);
 
-// Whether the view is for a host in `host_group` that comes through a target in `target_group`.
-bool shows(const View& view, const std::optional<std::string>& host_group,
-           const std::optional<std::string>& target_group);
+// The groups that decide what a session sees. An unset one stands for a host or a target that is in no group.
+struct SessionGroups {
+    std::optional<std::string> host;
+    std::optional<std::string> target;
 
-// Returns, in order of LUN, what a host in `host_group` sees through a target in `target_group`. An unset group stands
-// for a host or a target that is in no group.
-std::vector<std::pair<scsi::Lun, base::Guid>> visible_luns(const Config& config,
-                                                           const std::optional<std::string>& host_group,
-                                                           const std::optional<std::string>& target_group);
+    bool operator<(const SessionGroups& other) const {
+        return std::tie(host, target) < std::tie(other.host, other.target);
+    }
+};
+
+// In these two, `host` is a configured name.
+SessionGroups groups_of_session(const Config& config, const std::string& host, const std::string& target);
+// Returns the host group that a rule of the target group gives the host, if one does.
+std::optional<std::string> group_by_rule(const Config& config, const std::string& host,
+                                         const std::optional<std::string>& target_group);
+
+bool shows(const View& view, const SessionGroups& session);
+// They come in order of LUN.
+std::vector<LuView> visible_views(const Config& config, const SessionGroups& session);
 
 // Returns false if the target has views and all of them are for other hosts.
 bool may_discover(const Config& config, const std::string& initiator, const std::string& target);

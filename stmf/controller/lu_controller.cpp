@@ -4,6 +4,7 @@
 #include <cassert>
 
 #include "base/log.hpp"
+#include "stmf/copies/lu_job.hpp"
 #include "stmf/history/move_words.hpp"
 #include "stmf/node/node.hpp"
 #include "stmf/path/lu_command.hpp"
@@ -143,17 +144,28 @@ void LuController::retire() {
 
 void LuController::perform(const action::Drain&) {
     assert(store_ && !drain_);
+    if (const auto running = job.lock())
+        running->stop("this node is letting go of the disk; see `stmfadm status`, and try again");
     // New commands wait from here on, and the callback runs once those that are using the store have ended.
-    drain_ = ExclusiveUse::queue(unit_, environment().control, [this] { handle_event(event::Drained{}); });
+    drain_ = GateEntry::queue(unit_, environment().control, [this] { handle_event(event::Drained{}); });
+    if (undone_drain_) std::exchange(undone_drain_, nullptr)->end();
 }
 
 void LuController::perform(const action::Resume&) {
     assert(store_ && drain_);
-    std::exchange(drain_, nullptr)->end();
+    if (!store_may_be_former_) return std::exchange(drain_, nullptr)->end();
+    undone_drain_ = std::exchange(drain_, nullptr);
+    handle_event(event::Superseded{});
+}
+
+void LuController::let_go_of_former_store() {
+    store_may_be_former_ = true;
+    handle_event(event::Superseded{});
 }
 
 base::Task<> LuController::close_store(action::CloseStore action) {
     assert(store_ && drain_);
+    if (store_may_be_former_) action.reason = CloseReason::deposed;
     bool marks_clean_stop = should_mark_clean_stop(action);
     if (marks_clean_stop) {
         // The mark is proof for the peer, so this node must first give up its own trust in the metadata.
@@ -186,6 +198,7 @@ base::Task<> LuController::close_store(action::CloseStore action) {
         co_return handle_event(event::CloseFailed{closed.error().message});
     }
 
+    store_may_be_former_ = false;
     log_closing(action);
     unit_->set_store(nullptr);
     const bool was_saved = action.reason == CloseReason::release || action.reason == CloseReason::remove ||
@@ -268,6 +281,20 @@ void LuController::use_store(OwnedStore owned) {
     store_watch.start();
 }
 
+std::shared_ptr<lu::Store> LuController::replace_store(OwnedStore owned) {
+    assert(store_ && owned.record.owner.epoch == record()->owner.epoch);
+    std::shared_ptr<lu::Store> former = std::move(store_);
+    store_ = owned.store;
+    // The saved copy must never have the new path with what was known of the former store's locks.
+    const Sharing sharing = owned.sharing;
+    if (sharing != Sharing::locks_reach) sharing_prober.set_sharing(sharing, "");
+    record_keeper.adopt(owned.record);
+    use_store(std::move(owned));
+    sharing_prober.set_sharing(sharing, "");
+    record_keeper.announce();
+    return former;
+}
+
 base::Task<base::Result<void>> LuController::save_no_locks_if_needed() {
     if (!exclusion().peer_could_take_unseen(ownership_.sharing())) co_return {};
     const LuCopy* saved = node_.saver.saved_copy(guid());
@@ -306,6 +333,14 @@ base::Task<> LuController::look(action::Look action) {
         co_return handle_event(volume->stand_in_for_look(left_by(local, *copy.record, copy.record->owner)));
     }
     Survey found = co_await on_worker([&] { return survey(local, copy, action.force); });
+
+    if (found.is_elsewhere && ownership_.is_idle() && record() == copy.record && !ownership_.peer().is_active()) {
+        base::log::info("{} has been moved from {} to {}", guid().text(), record()->path, found.record->path);
+        sharing_prober.on_relocation_found(*found.record);
+        record_keeper.adopt(std::move(*found.record));
+        co_return co_await look(action);
+    }
+    if (found.is_elsewhere) found.record.reset();
 
     const std::pair state{found.looked.locked, found.looked.left_by};
     if (std::exchange(last_look_, state).value_or(state) != state) node_.lock_poller.found_change();

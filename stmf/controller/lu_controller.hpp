@@ -3,7 +3,7 @@
 #include <deque>
 
 #include "alua/ownership.hpp"
-#include "stmf/controller/exclusive_use.hpp"
+#include "stmf/controller/gate_entry.hpp"
 #include "stmf/controller/lu_health.hpp"
 #include "stmf/controller/owner_watch.hpp"
 #include "stmf/controller/record_keeper.hpp"
@@ -14,6 +14,7 @@
 
 namespace stmf {
 
+class LuJob;
 class Node;
 
 // Runs one logical unit on the control loop. It gives events to the LU's Ownership, and carries out the actions that
@@ -39,6 +40,11 @@ public:
     base::Task<base::Result<void>> save_no_locks_if_needed();
     // Whether the peer may have begun to take the LU unseen, although the metadata still names this node.
     bool peer_may_be_taking() const;
+    // Serves the LU from another store from now on, and returns the former one. The caller is alone in the gate.
+    std::shared_ptr<lu::Store> replace_store(OwnedStore owned);
+    // The open store may have stopped being the disk. No command reaches it again, and nothing is saved in its
+    // metadata.
+    void let_go_of_former_store();
     // Shows the access states and the properties to the data path.
     void show_to_hosts();
     // The sender of a SET TARGET PORT GROUPS that is under way gets no unit attention for it.
@@ -88,6 +94,8 @@ public:
     OwnerWatch owner_watch{*this};
     StoreWatch store_watch{*this};
     LuHealth health{*this};
+    // This is the snapshot, rollback or move of the store that is under way, if any.
+    std::weak_ptr<LuJob> job;
 
 private:
     void perform(const alua::action::Send& action);
@@ -120,7 +128,10 @@ private:
 
     std::shared_ptr<lu::Store> store_;
     // This is set from the start of a drain until the store is closed or resumed.
-    std::shared_ptr<ExclusiveUse> drain_;
+    std::shared_ptr<GateEntry> drain_;
+    bool store_may_be_former_ = false;
+    // This keeps the gate shut between a drain that has been undone and the next.
+    std::shared_ptr<GateEntry> undone_drain_;
     std::array<base::Handle, alua::timer_count> timers_;
     std::multimap<alua::Goal, base::Promise<base::Result<void>>> waiting_;
 

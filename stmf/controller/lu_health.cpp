@@ -1,6 +1,7 @@
 #include "stmf/controller/lu_health.hpp"
 
 #include "base/log.hpp"
+#include "base/strings/input.hpp"
 #include "base/strings/text.hpp"
 #include "stmf/node/node.hpp"
 #include "stmf/store/survey.hpp"
@@ -58,6 +59,32 @@ void LuHealth::end_fingerprint(std::uint64_t fingerprint) {
     awaits_fingerprint_ = false;
     if (fingerprint_ == fingerprint) return;
     fingerprint_ = examine() ? std::optional(fingerprint) : std::nullopt;
+}
+
+void LuHealth::note_space(const std::optional<lu::Usage>& usage) {
+    const lu::Record& record = *lu_.record();
+    const bool is_nearly_full = usage && !record.write_protected() && usage->is_nearly_full(record.store_bytes());
+    if (is_nearly_full && !nearly_full_ && lu_.is_active()) {
+        const char* what = "is on a file system that is nearly full";
+        base::log::limited(base::log::Level::warning, "{} {}", lu_.guid().text(), what);
+        lu_.node().history.record_for_lu(EventKind::store, lu_.guid(), what, what);
+    }
+    nearly_full_ = is_nearly_full ? usage : std::nullopt;
+}
+
+std::string LuHealth::service_problem() const {
+    const lu::Record& record = *lu_.record();
+    if (record.unfinished_rollback) {
+        return fmt::format(
+            "hosts cannot use it until its rollback to {} has ended; if that does not happen, see stmfd's log, or roll "
+            "back to another snapshot",
+            *record.unfinished_rollback);
+    }
+    if (!nearly_full_) return "";
+    return fmt::format(
+        "the file system that holds {} is nearly full, with {} of {} free, and hosts' writes fail once it is full; "
+        "free some space or enlarge it, or move the disk with move-lu",
+        record.path, base::size_text(nearly_full_->free_bytes.value_or(0)), base::size_text(nearly_full_->total_bytes));
 }
 
 bool LuHealth::examine() {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "base/async/task.hpp"
+#include "lu/store/storage.hpp"
 #include "proxy/messages.hpp"
 #include "stmf/path/stall_meter.hpp"
 
@@ -24,6 +25,8 @@ public:
     void begin_fingerprint() { awaits_fingerprint_ = true; }
     // If the fingerprint of the LU's paths has changed, they are examined in full.
     void end_fingerprint(std::uint64_t fingerprint);
+    // `usage` is unset unless the store's file system is short of space.
+    void note_space(const std::optional<lu::Usage>& usage);
     // Returns for how long the present examination has been under way.
     base::Duration examination_age() const;
     void report_no_answer();
@@ -45,6 +48,9 @@ public:
     const std::optional<base::TimePoint>& owner_stalled_since() const { return owner_stalled_since_; }
     // What is wrong with the open store that would outlast a hand-over, or prevent one.
     std::string store_problem() const { return describe_store_problem(how_to_save_); }
+    // Why hosts' writes may soon fail, or why their commands are refused for now. Neither stands in the way of a
+    // failover.
+    std::string service_problem() const;
     // Why the standby could not take over although the link is up.
     std::string failover_problem() const;
 
@@ -68,6 +74,7 @@ private:
     // This is why the LU was last logged as not protected. It is empty once the LU is protected again.
     std::string logged_problem_;
     std::string recorded_problem_;
+    std::optional<lu::Usage> nearly_full_;
 
     // These are used on the owner.
     std::optional<base::TimePoint> examining_since_;

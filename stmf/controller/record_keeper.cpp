@@ -19,10 +19,9 @@ constexpr std::chrono::seconds repair_interval{1};
 bool has_lost_writes(const lu::Record& record) { return record.owner.disposition == lu::Disposition::lost_writes; }
 
 // Returns what hosts must be told when the record changes under them.
-scsi::Notice differences(const lu::Record& before, const lu::Record& after) {
+scsi::Notice differences(const lu::Record& before, const lu::Record& after, scsi::Notice notice = {}) {
     const lu::Properties& old = before.properties;
     const lu::Properties& now = after.properties;
-    scsi::Notice notice;
     if (old.size_bytes != now.size_bytes) notice.tell_all(scsi::Attention::capacity_changed);
     if (before.write_protected() != after.write_protected() || before.write_cache() != after.write_cache() ||
         before.modes != after.modes) {
@@ -83,20 +82,26 @@ void RecordKeeper::doubt_metadata() {
 }
 
 base::Task<base::Result<void>> RecordKeeper::update(Edit edit) {
+    return update_and_notify([edit = std::move(edit)](lu::Change& change) { return edit(change.record); });
+}
+
+base::Task<base::Result<void>> RecordKeeper::update_and_notify(std::function<base::Result<void>(lu::Change&)> edit) {
     if (!lu_.is_active()) co_return not_active();
     const LuPtr keep_alive = lu_.shared_from_this();
-    const bool is_inside = co_await ExclusiveUse::enter_within(lu_.unit(), lu_.node().loop(), update_limit);
+    const bool is_inside = co_await GateEntry::enter_within(lu_.unit(), lu_.node().loop(), update_limit);
     if (!is_inside) {
         co_return Error{Errc::busy, "commands are stuck in its backing store; check the storage, and try again"};
     }
     lu::Change change{*record_};
     // The LU may have been handed over during the wait.
-    const base::Result<void> edited = lu_.store() ? edit(change.record) : not_active();
+    base::Result<void> edited = lu_.store() ? edit(change) : not_active();
+    if (edited && change.record.format() > record_->format())
+        edited = lu_.node().peer.check_reads_format(change.record.format());
     if (!edited) {
         lu_.unit()->gate.leave(Gate::Use::alone);
         co_return edited;
     }
-    change.notice = differences(*record_, change.record);
+    change.notice = differences(*record_, change.record, std::move(change.notice));
     co_return co_await commit(std::move(change));
 }
 
@@ -177,7 +182,8 @@ void RecordKeeper::on_announcement(const proxy::Announcement& announcement, lu::
     const bool is_news = record != *record_ && (is_from_owner || record.sequence > record_->sequence);
     const bool is_using_store = lu_.ownership().store_is_open() || lu_.ownership().role() == alua::Role::activating;
     if (is_news && !is_using_store) {
-        if (record.path != record_->path || record.meta_path != record_->meta_path) lu_.sharing_prober.forget();
+        if (record.path != record_->path || record.meta_path != record_->meta_path)
+            lu_.sharing_prober.on_new_paths(record);
         if (announcement.notice.empty()) {
             adopt(std::move(record));
         } else {
@@ -207,6 +213,7 @@ void RecordKeeper::save_copy() {
         const bool alike = copy.properties == wanted->properties && copy.path == wanted->path &&
                            copy.meta_path == wanted->meta_path && copy.modes == wanted->modes &&
                            copy.owner.paired == wanted->owner.paired &&
+                           copy.unfinished_rollback == wanted->unfinished_rollback &&
                            has_lost_writes(copy) == has_lost_writes(*wanted);
         if (sharing == alua::Sharing::private_metadata ? copy == *wanted : alike) return;
     }

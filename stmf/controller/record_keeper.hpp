@@ -25,6 +25,8 @@ public:
     void begin_owning(std::string meta_file);
     // Waits until no command is running, and commits what `edit` makes of the record.
     base::Task<base::Result<void>> update(Edit edit);
+    // This is for an edit that has more to tell hosts than the differences in the record show.
+    base::Task<base::Result<void>> update_and_notify(std::function<base::Result<void>(lu::Change&)> edit);
     // Saves the change, and tells the hosts of both nodes. The caller has the gate to itself, and this leaves it.
     base::Task<base::Result<void>> commit(lu::Change change);
     // A save that failed may still have landed, so no number is given out twice.

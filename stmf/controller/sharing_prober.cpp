@@ -34,15 +34,14 @@ void SharingProber::conclude(const Probe& found, const lu::Record& probed) {
         if (saw_lock && probed.path == lu_.record()->path) set_sharing(Sharing::locks_reach, "");
         return start();
     }
-    PeerLink& peer = lu_.node().peer;
     const std::optional<Sharing> sharing =
         check_.conclude({found.reach, probed.owner.lock_token, probed.sequence}, lu_.ownership().sharing());
     // A report of `unknown` asks the owner to save the metadata again.
-    if (!sharing) return peer.send(proxy::SharingReport{lu_.guid(), Sharing::unknown});
+    if (!sharing) return report(Sharing::unknown);
 
     if (saw_lock && found.lock_may_expire) lu_.owner_watch.start();
     set_sharing(*sharing, found.problem);
-    peer.send(proxy::SharingReport{lu_.guid(), *sharing, found.problem});
+    report(*sharing, found.problem);
     if (alua::is_out_of_reach(*sharing)) {
         constexpr std::chrono::seconds retry_delay{1};
         retry_timer_ = lu_.node().loop().after(retry_delay, [this] { start(); });
@@ -58,10 +57,57 @@ void SharingProber::retry_if_unreachable() {
 void SharingProber::report_unreachable(const std::string& problem) {
     if (problem_ == problem) return;
     set_sharing(Sharing::unreachable, problem);
-    lu_.node().peer.send(proxy::SharingReport{lu_.guid(), Sharing::unreachable, problem});
+    report(Sharing::unreachable, problem);
+}
+
+void SharingProber::report(Sharing sharing, const std::string& problem) {
+    lu_.node().peer.send(proxy::SharingReport{lu_.guid(), sharing, problem, lu_.record()->owner.lock_token});
+}
+
+base::Task<> SharingProber::probe_destination(lu::Record record) {
+    const LocalNode local = lu_.node().local();
+    const Probe found = co_await lu_.on_worker([&] { return probe(local, record); });
+    const Sharing sharing = alua::SharingCheck().conclude({found.reach}, Sharing::unknown).value_or(Sharing::no_locks);
+    destination_ = proxy::SharingReport{lu_.guid(), sharing, found.problem, record.owner.lock_token};
+    lu_.node().peer.send(proxy::DestinationReport{*destination_});
+}
+
+bool SharingProber::has_seen_lock_of(const lu::Record& record) const {
+    return destination_ && destination_->lock_token == record.owner.lock_token &&
+           destination_->sharing == Sharing::locks_reach;
+}
+
+// What was known of the former store says nothing of this one. But a standby that has seen the new lock beforehand can
+// take over from the first moment.
+void SharingProber::on_new_paths(const lu::Record& record) {
+    check_ = {};
+    set_sharing(has_seen_lock_of(record) ? Sharing::locks_reach : Sharing::unknown, "");
+}
+
+// The other node may still count on `no_locks`, so that stands.
+void SharingProber::on_relocation_found(const lu::Record& record) {
+    if (has_seen_lock_of(record) || lasting_sharing() != Sharing::no_locks) return on_new_paths(record);
+    check_ = {};
+    set_sharing(Sharing::no_locks, "");
+}
+
+base::Task<std::optional<proxy::SharingReport>> SharingProber::ask_about_destination(const lu::Record& record) {
+    constexpr std::chrono::seconds limit{10};
+    Node& node = lu_.node();
+    const std::uint64_t lock_token = record.owner.lock_token;
+    const auto is_answered = [this, lock_token] { return destination_ && destination_->lock_token == lock_token; };
+    node.peer.send(proxy::DestinationProbe{lu::encode(record)});
+    co_await node.waits.until([&] { return is_answered() || !node.peer.is_listed(); }, limit);
+    co_return is_answered() ? destination_ : std::nullopt;
+}
+
+void SharingProber::on_destination_report(const proxy::SharingReport& report) {
+    destination_ = report;
+    lu_.node().waits.recheck();
 }
 
 void SharingProber::on_report(const proxy::SharingReport& report) {
+    if (report.lock_token != 0 && report.lock_token == ignored_lock_token_) return;
     if (report.sharing == Sharing::unknown) {
         if (lu_.ownership().store_is_open()) save_metadata_again().detach();
         return;

@@ -5,6 +5,7 @@
 
 #include "base/log.hpp"
 #include "lu/file/access.hpp"
+#include "stmf/copies/rollback.hpp"
 #include "stmf/node/node.hpp"
 
 namespace stmf {
@@ -29,6 +30,7 @@ struct Monitor::Batch {
         lu::RecordPtr record;
         std::string meta_file;
         std::uint64_t fingerprint = 0;
+        std::optional<lu::Usage> usage;  // This is set if the store's file system is short of space.
     };
 
     // A file's attributes come from the cache even if its disk is dead, so one file of each device is also read.
@@ -38,12 +40,18 @@ struct Monitor::Batch {
             lu::Fingerprint found = storage.fingerprint(path, use, false);
             if (!devices_read.contains(found.device)) found = storage.fingerprint(path, use, true);
             if (found.is_readable) devices_read.insert(found.device);
-            return found.value;
+            return found;
         };
+        std::set<std::uint64_t> devices_with_space;
         for (std::size_t index = next++; index < checks.size(); index = next++) {
             Check& check = checks[index];
-            check.fingerprint = check.meta_file.empty() ? 0 : fingerprint(check.meta_file, lu::Use::metadata);
-            boost::hash_combine(check.fingerprint, fingerprint(check.record->path, lu::Use::store));
+            check.fingerprint = check.meta_file.empty() ? 0 : fingerprint(check.meta_file, lu::Use::metadata).value;
+            const lu::Fingerprint store = fingerprint(check.record->path, lu::Use::store);
+            boost::hash_combine(check.fingerprint, store.value);
+            if (store.is_file && !devices_with_space.contains(store.device)) {
+                const lu::Usage usage = storage.usage(check.record->path);
+                usage.is_short_of_space() ? void(check.usage = usage) : void(devices_with_space.insert(store.device));
+            }
             done.store(index + 1);
         }
     }
@@ -90,6 +98,7 @@ void Monitor::check_next_paths() {
         if (entry == all.end()) entry = all.begin();
         last_checked_ = entry->first;
         entry->second->health.report_changes();
+        if (entry->second->record()->unfinished_rollback) resume_rollback(entry->second).detach();
         if (entry->second->health.is_due_for_fingerprint()) chosen.push_back(entry->second);
     }
     if (!chosen.empty()) start_batch(chosen);
@@ -117,6 +126,7 @@ void Monitor::start_batch(const std::vector<std::shared_ptr<LuController>>& lus)
 void Monitor::end_batch(const std::shared_ptr<Batch>& batch) {
     for (const std::size_t done = batch->done.load(); batch->taken < done; ++batch->taken) {
         if (const auto lu = batch->lus[batch->taken].lock()) {
+            lu->health.note_space(batch->checks[batch->taken].usage);
             lu->health.end_fingerprint(batch->checks[batch->taken].fingerprint);
         }
     }

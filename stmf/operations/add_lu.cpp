@@ -20,25 +20,6 @@ Error already_served(const std::string& path, const LuController& lu) {
                                            path, lu.guid().text())};
 }
 
-struct HeldPathLock {
-    std::string name;
-    bool peer_keeps_off_device = false;
-};
-
-// Keeps the peer from adding the same store at the same time. If this succeeds, the caller must unlock the name.
-Task<Result<HeldPathLock>> lock_path(Node& node, std::string path) {
-    lu::Storage& storage = node.storage();
-    bool is_device = false;
-    if (node.pairing().enabled && storage.capabilities(path).has_block_devices) {
-        const auto seen = co_await node.on_worker([&] { return storage.look(path); });
-        is_device = seen && seen->is_device;
-    }
-    const std::string name = is_device ? PathLocks::any_device : path;
-    const Result<void> locked = co_await node.path_locks.lock(name);
-    if (!locked) co_return locked.error();
-    co_return HeldPathLock{name, is_device && node.path_locks.peer_keeps_off(name)};
-}
-
 // It looks only among the LUs that the peer may serve, since the lock already keeps this node off its own.
 LuPtr find_by_device(const Node& node, const std::string& identity) {
     if (!lu::names_device(identity)) return nullptr;
@@ -97,15 +78,10 @@ Task<Result<void>> serve_new_lu(Node& node, base::Guid guid, bool peer_keeps_off
     co_return {};
 }
 
-Result<void> check_moves_as_one(const Node& node, const std::string& path, const std::string& meta_path) {
-    if (meta_path.empty() || node.volumes.holding(path) == node.volumes.holding(meta_path)) return {};
-    return Error{Errc::meta_file, fmt::format("only one of {} and {} would move with a volume; keep the metadata in "
-                                              "the same volume as the data",
-                                              path, meta_path)};
-}
-
 Task<Result<void>> create_under_lock(Node& node, NewLu wanted, bool peer_keeps_off) {
     if (auto together = check_moves_as_one(node, wanted.path, wanted.meta_path); !together) co_return together;
+    if (auto readable = node.peer.check_reads_format(lu::Record{.properties = wanted.properties}.format()); !readable)
+        co_return readable;
     if (const LuPtr lu = node.lus.find_by_path(wanted.path)) co_return already_served(wanted.path, *lu);
     std::string& url = wanted.properties.management_url;
     if (url.empty()) url = node.config().current()->defaults.management_url;
@@ -146,6 +122,31 @@ Task<Result<FoundLu>> import_path(Node& node, std::string path, ImportOptions op
 }
 
 }  // namespace
+
+Task<Result<HeldPathLock>> lock_path(Node& node, std::string path) {
+    lu::Storage& storage = node.storage();
+    std::optional<lu::StoreState> seen;
+    if (node.pairing().enabled && storage.capabilities(path).has_block_devices) {
+        const auto found = co_await node.on_worker([&] { return storage.look(path); });
+        if (found) seen = *found;
+    }
+    const bool is_device = seen && seen->is_device;
+    const std::string name = is_device ? PathLocks::any_device : path;
+    const Result<void> locked = co_await node.path_locks.lock(name);
+    if (!locked) co_return locked.error();
+    if (node.path_locks.is_held_by_peer(PathLocks::for_filling(is_device ? seen->identity : path))) {
+        node.path_locks.unlock(name);
+        co_return Error{Errc::file_in_use, fmt::format("the peer is moving a disk to {}; name another store", path)};
+    }
+    co_return HeldPathLock{name, is_device && node.path_locks.peer_keeps_off(name)};
+}
+
+Result<void> check_moves_as_one(const Node& node, const std::string& path, const std::string& meta_path) {
+    if (meta_path.empty() || node.volumes.holding(path) == node.volumes.holding(meta_path)) return {};
+    return Error{Errc::meta_file, fmt::format("only one of {} and {} would move with a volume; keep the metadata in "
+                                              "the same volume as the data",
+                                              path, meta_path)};
+}
 
 Task<Result<base::Guid>> create_lu(Node& node, NewLu wanted) {
     const Result<HeldPathLock> lock = co_await lock_path(node, wanted.path);

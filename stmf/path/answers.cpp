@@ -21,7 +21,7 @@ scsi::Result<base::ByteVector> report_luns_data(const scsi::Cdb& cdb, const LunT
     if (const auto command = scsi::find_command(cdb); !command) return command.error();
     std::vector<scsi::Lun> numbers;
     numbers.reserve(luns.size());
-    for (const auto& entry : luns) numbers.push_back(entry.first);
+    for (const auto& entry : luns) numbers.push_back(entry.lun);
     return lu::report_luns(cdb, numbers);
 }
 
@@ -51,8 +51,12 @@ void answer_from_record(scsi::Task& task, const scsi::Command& command, const Bi
         case scsi::Op::report_port_groups:
             return reply(alua::report_port_groups(task.cdb, port_groups_of(unit), binding.origin->relative_port));
         case scsi::Op::receive_copy_status: return reply(lu::copy_status(task.cdb, binding.copy_results));
-        default: return lu::answer(task, {command, unit.record, *binding.origin, unit.directory.ports});
+        default: break;
     }
+    if (!binding.read_only) return lu::answer(task, {command, unit.record, *binding.origin, unit.directory.ports});
+    lu::Record write_protected = unit.record;
+    write_protected.properties.write_protect = true;
+    lu::answer(task, {command, write_protected, *binding.origin, unit.directory.ports});
 }
 
 scsi::Result<std::optional<std::uint8_t>> requested_owner(scsi::Task& task, const UnitSnapshot& unit) {

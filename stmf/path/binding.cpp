@@ -19,4 +19,11 @@ bool Binding::has_aborted(const scsi::Task& task) const {
     return task.arrival < (kind == Kind::local ? aborted_before.load() : unit->last_abort());
 }
 
+Flow Binding::traffic() const {
+    Flow flow;
+    reads.add_to(flow.reads);
+    writes.add_to(flow.writes);
+    return flow;
+}
+
 }  // namespace stmf

@@ -29,10 +29,13 @@ struct Binding {
 
     // Tells whether a reset or a preemption has aborted the task since it arrived.
     bool has_aborted(const scsi::Task& task) const;
+    Flow traffic() const;
 
     const std::shared_ptr<Unit> unit;
     const std::shared_ptr<const lu::Origin> origin;
     const Kind kind;
+    // The host sees the unit through a read-only view. Only the node that it is logged in to enforces that.
+    bool read_only = false;
     scsi::AttentionQueue attentions;
     // This is the binding's position in the unit's list. The unit's mutex guards it.
     std::uint32_t index_in_unit = 0;

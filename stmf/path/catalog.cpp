@@ -2,7 +2,6 @@
 
 #include <fmt/core.h>
 
-#include <set>
 #include "alua/port_groups.hpp"
 #include "base/random.hpp"
 #include "scsi/iscsi_name.hpp"
@@ -96,27 +95,30 @@ std::shared_ptr<const LunTable> Catalog::luns(const std::string& initiator, cons
     auto table = shared_table(host, target);
     if (!peers_version_ || session <= last_session_before_clash_) return table;
 
-    const Config& other = *peers_version_;
-    std::set<base::Guid> allowed;
-    for (const auto& visible :
-         visible_luns(other, group_of(other.host_groups, host), group_of(other.target_groups, target))) {
-        allowed.insert(visible.second);
+    std::map<base::Guid, bool> is_read_only_there;
+    for (const auto& [guid, view] : visible_views(*peers_version_, groups_of_session(*peers_version_, host, target))) {
+        is_read_only_there[guid] = view.read_only;
     }
-    LunTable narrowed = *table;
-    std::erase_if(narrowed, [&](const auto& entry) { return !allowed.contains(entry.second->guid); });
+    LunTable narrowed;
+    for (const LunEntry& entry : *table) {
+        const auto there = is_read_only_there.find(entry.unit->guid);
+        if (there != is_read_only_there.end())
+            narrowed.push_back({entry.lun, entry.read_only || there->second, entry.unit});
+    }
     return std::make_shared<const LunTable>(std::move(narrowed));
 }
 
 std::shared_ptr<const LunTable> Catalog::shared_table(const std::string& host, const std::string& target) {
-    Groups groups;
-    if (const auto member = hosts_.find(host); member != hosts_.end()) groups.first = member->second;
-    if (const auto port = targets_.find(target); port != targets_.end()) groups.second = port->second;
+    SessionGroups groups;
+    if (const auto member = hosts_.find(host); member != hosts_.end()) groups.host = member->second;
+    if (const auto port = targets_.find(target); port != targets_.end()) groups.target = port->second;
+    if (auto ruled = group_by_rule(*config_, host, groups.target)) groups.host = std::move(ruled);
     std::shared_ptr<const LunTable>& shared = tables_[groups];
     if (shared) return shared;
     LunTable table;
-    for (const auto& visible : visible_luns(*config_, groups.first, groups.second)) {
-        if (const auto unit = units_.find(visible.second); unit != units_.end())
-            table.emplace_back(visible.first, unit->second);
+    for (const auto& [guid, view] : visible_views(*config_, groups)) {
+        if (const auto unit = units_.find(guid); unit != units_.end())
+            table.push_back({view.lun, view.read_only, unit->second});
     }
     return shared = std::make_shared<const LunTable>(std::move(table));
 }
@@ -147,6 +149,15 @@ std::vector<SessionStatus> Catalog::sessions() const {
     all.reserve(sessions_.size());
     for (const auto& session : sessions_) all.push_back(session.second);
     return all;
+}
+
+std::vector<std::uint64_t> Catalog::session_ids_of(const std::string& host) const {
+    const std::lock_guard lock(mutex_);
+    std::vector<std::uint64_t> ids;
+    for (const auto& [id, session] : sessions_) {
+        if (scsi::configured_name(session.login.initiator) == host) ids.push_back(id);
+    }
+    return ids;
 }
 
 std::size_t Catalog::session_count() const {

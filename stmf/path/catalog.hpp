@@ -2,7 +2,8 @@
 
 #include <unordered_map>
 
-#include "stmf/config/config.hpp"
+#include "stmf/config/views.hpp"
+#include "stmf/path/past_hosts.hpp"
 #include "stmf/path/unit.hpp"
 
 namespace stmf {
@@ -21,8 +22,16 @@ struct PortDirectory {
 // Returns the SCSI name of an iSCSI target port, such as "iqn.2026-01.test:disk,t,0x0001".
 std::string port_name(const std::string& target, std::uint16_t tag);
 
+struct LunEntry {
+    scsi::Lun lun = 0;
+    bool read_only = false;
+    std::shared_ptr<Unit> unit;
+
+    bool operator==(const LunEntry&) const = default;
+};
+
 // The logical units that one host sees through one target, in the order of their LUNs.
-using LunTable = std::vector<std::pair<scsi::Lun, std::shared_ptr<Unit>>>;
+using LunTable = std::vector<LunEntry>;
 
 // What the control loop publishes for the data loops: the ports, the logical units, and which hosts see them. It also
 // lists the sessions.
@@ -52,14 +61,15 @@ public:
     void remove_session(std::uint64_t id);
     bool has_session(std::uint64_t id) const;
     std::vector<SessionStatus> sessions() const;
+    // `host` is a configured name.
+    std::vector<std::uint64_t> session_ids_of(const std::string& host) const;
     std::size_t session_count() const;
     // `listener` runs on the session's loop with the catalog locked, so it must not call the catalog.
     void on_sessions_change(std::function<void()> listener);
 
-private:
-    // A host group and a target group decide which LUN table a session gets.
-    using Groups = std::pair<std::optional<std::string>, std::optional<std::string>>;
+    PastHosts past_hosts;
 
+private:
     // Maps the name of a member to the name of its group.
     using Membership = std::unordered_map<std::string, std::string>;
 
@@ -76,7 +86,7 @@ private:
     Membership hosts_;
     Membership targets_;
     // Each table is built on first use, and is shared by all sessions with the same groups.
-    std::map<Groups, std::shared_ptr<const LunTable>> tables_;
+    std::map<SessionGroups, std::shared_ptr<const LunTable>> tables_;
     std::map<std::uint64_t, SessionStatus> sessions_;
     std::uint64_t last_session_ = 0;
     std::vector<std::function<void()>> session_listeners_;

@@ -18,9 +18,10 @@ ExtendedCopy::ExtendedCopy(scsi::Task& task, Unit& addressed, const HostNexus* s
     plan_ = std::move(*plan);
     for (const lu::CopyPlan::Unit& named : plan_.units) {
         // The node that the host is logged in to has checked the host's views before it forwards a copy.
-        auto unit = session != nullptr ? session->find_unit(named.guid) : catalog.find(named.guid);
-        if (!unit) {
-            error_ = scsi::sense::copy_target_unreachable;
+        const LunEntry* seen = session != nullptr ? session->find_unit(named.guid) : nullptr;
+        auto unit = session == nullptr ? catalog.find(named.guid) : seen != nullptr ? seen->unit : nullptr;
+        if (!unit || (named.written && seen != nullptr && seen->read_only)) {
+            error_ = unit ? scsi::sense::write_protected : scsi::sense::copy_target_unreachable;
             return;
         }
         if (unit.get() != &addressed) units_to_enter_.push_back(unit.get());
@@ -66,6 +67,7 @@ bool ExtendedCopy::prepare(scsi::Task& task, const scsi::NexusId& nexus) {
         const alua::Access access = unit.path_state().access;
         if (access.held) return refuse_with_status(scsi::Status::busy);
         if (access.here != alua::State::optimized) return refuse_with_sense(scsi::sense::copy_target_unreachable);
+        if (unit.medium().record->unfinished_rollback) return refuse_with_sense(scsi::sense::copy_target_unreachable);
         const auto rule = plan_.units[i].written ? scsi::Reserved::as_write : scsi::Reserved::as_read;
         if (unit.medium().record->reservations.conflicts(nexus, rule)) {
             return refuse_with_status(scsi::Status::reservation_conflict);

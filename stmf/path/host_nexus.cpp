@@ -16,10 +16,9 @@ std::optional<std::uint16_t> relative_port_of(const PortDirectory& directory, co
     return std::nullopt;
 }
 
-std::shared_ptr<Unit> unit_at(const LunTable& table, scsi::Lun lun) {
-    const auto entry =
-        std::partition_point(table.begin(), table.end(), [&](const auto& one) { return one.first < lun; });
-    return entry != table.end() && entry->first == lun ? entry->second : nullptr;
+const LunEntry* entry_at(const LunTable& table, scsi::Lun lun) {
+    const auto entry = std::partition_point(table.begin(), table.end(), [&](const auto& one) { return one.lun < lun; });
+    return entry != table.end() && entry->lun == lun ? &*entry : nullptr;
 }
 
 void reply(scsi::Task& task, const scsi::Result<base::ByteVector>& data) {
@@ -46,11 +45,17 @@ HostNexus::HostNexus(Control& control, const Login& login, base::Loop& loop)
 
 HostNexus::~HostNexus() {  // NOLINT(*-exception-escape)
     control_.catalog().remove_session(id_);
+    Flow traffic;
     for (const auto& page : bindings_) {
         for (const auto& binding : page) {
-            if (binding) LuCommand::end_orphaned_reservation(binding->unit, control_, loop_);
+            if (!binding) continue;
+            traffic.add(binding->traffic());
+            LuCommand::end_orphaned_reservation(binding->unit, control_, loop_);
         }
     }
+    bindings_.clear();
+    control_.catalog().past_hosts.add_traffic(login_, traffic);
+    control_.catalog().past_hosts.note_logout(login_);
 }
 
 // Catches up with the catalog, if that has changed since the last command.
@@ -84,8 +89,10 @@ void HostNexus::unbind(bool all) {
             std::shared_ptr<Binding>& binding = bindings_[page][slot];
             if (!binding) continue;
             const std::size_t lun = page * luns_per_page + slot;
-            while (entry != luns_->end() && entry->first < lun) ++entry;
-            if (!all && entry != luns_->end() && entry->first == lun && entry->second == binding->unit) continue;
+            while (entry != luns_->end() && entry->lun < lun) ++entry;
+            const LunEntry bound{static_cast<scsi::Lun>(lun), binding->read_only, binding->unit};
+            if (!all && entry != luns_->end() && *entry == bound) continue;
+            control_.catalog().past_hosts.add_traffic(login_, binding->traffic());
             LuCommand::end_reservation_of(id_, binding->unit, control_, loop_);
             binding.reset();
         }
@@ -96,22 +103,24 @@ std::shared_ptr<Binding> HostNexus::binding_at(scsi::Lun lun) {
     const std::size_t page = lun / luns_per_page;
     const std::size_t slot = lun % luns_per_page;
     if (page < bindings_.size() && !bindings_[page].empty() && bindings_[page][slot]) return bindings_[page][slot];
-    auto unit = unit_at(*luns_, lun);
-    if (!unit) return nullptr;
+    const LunEntry* entry = entry_at(*luns_, lun);
+    if (entry == nullptr) return nullptr;
     if (page >= bindings_.size()) bindings_.resize(page + 1);
     bindings_[page].resize(luns_per_page);
-    return bindings_[page][slot] = std::make_shared<Binding>(std::move(unit), origin_, Binding::Kind::local);
+    auto binding = std::make_shared<Binding>(entry->unit, origin_, Binding::Kind::local);
+    binding->read_only = entry->read_only;
+    return bindings_[page][slot] = std::move(binding);
 }
 
-std::shared_ptr<Unit> HostNexus::find_unit(const base::Guid& guid) const {
+const LunEntry* HostNexus::find_unit(const base::Guid& guid) const {
     const auto entry =
-        std::find_if(luns_->begin(), luns_->end(), [&](const auto& one) { return one.second->guid == guid; });
-    return entry != luns_->end() ? entry->second : nullptr;
+        std::find_if(luns_->begin(), luns_->end(), [&](const auto& one) { return one.unit->guid == guid; });
+    return entry != luns_->end() ? &*entry : nullptr;
 }
 
 bool HostNexus::has_lun(scsi::Lun lun) {
     refresh();
-    return unit_at(*luns_, lun) != nullptr;
+    return entry_at(*luns_, lun) != nullptr;
 }
 
 void HostNexus::arrived(scsi::Task& task) { task.arrival = abort_clock(); }
@@ -146,7 +155,7 @@ void HostNexus::report_luns(scsi::Task& task) {
 void HostNexus::reset_target(scsi::Task& task) {
     const auto completion = completion_of(task);
     for (const auto& entry : *luns_) {
-        auto binding = std::make_shared<Binding>(entry.second, origin_, Binding::Kind::internal);
+        auto binding = std::make_shared<Binding>(entry.unit, origin_, Binding::Kind::internal);
         LuCommand::submit_function(scsi::Function::lu_reset, {std::move(binding), &control_, &loop_}, completion);
     }
 }

@@ -22,7 +22,7 @@ public:
     bool has_lun(scsi::Lun lun) override;
 
     // Returns null unless this host sees the unit.
-    std::shared_ptr<Unit> find_unit(const base::Guid& guid) const;
+    const LunEntry* find_unit(const base::Guid& guid) const;
     // A change of the LUNs is reported once for the whole nexus, through any logical unit (SAM-5, 5.14).
     bool take_luns_changed() { return std::exchange(luns_changed_, false); }
 

@@ -108,6 +108,7 @@ void LuCommand::dispatch() {
         // The state may change until the command is inside the gate, so it is read again from there.
         const bool active = path_state.access.here == alua::State::optimized;
         if (active && needs_gate() && progress_.gates_entered < units_to_enter().size()) {
+            if (unit_->throttle.is_on() && !pass_throttle()) return;
             if (pass_claims() && pass_gates()) continue;
             return;
         }
@@ -121,6 +122,7 @@ void LuCommand::dispatch() {
         if (!is_function() && command_ == nullptr) return fail(scsi::find_command(task_->cdb).error());
 
         const Verdict action = verdict(path_state);
+        if (action != Verdict::refuse && is_barred_by_view()) return fail(scsi::sense::write_protected);
         const bool needs_host = changes_something() || is(Op::set_port_groups);
         if (action != Verdict::refuse && needs_host && !progress_.host_confirmed) {
             progress_.stage = Stage::awaiting_host;
@@ -145,6 +147,7 @@ void LuCommand::resume() {
 bool LuCommand::withdraw() {
     switch (progress_.stage) {
         case Stage::held: return unit_->withdraw_from_hold(*this);
+        case Stage::throttled: return true;
         case Stage::at_gate: return units_to_enter()[progress_.gates_entered]->gate.withdraw(*this);
         case Stage::behind_claim:
             return std::any_of(written_ranges().begin(), written_ranges().end(),
@@ -178,6 +181,32 @@ Verdict LuCommand::verdict(const Unit::PathState& path_state) const {
     if (!is_function()) return alua::admit(*command_, state, path_state.peer_access);
     if (state == alua::State::optimized) return Verdict::run;
     return state == alua::State::transitioning ? Verdict::refuse : Verdict::forward;
+}
+
+// A host that may only read must not keep others from writing either, as a reservation or a mode page could. An
+// EXTENDED COPY is judged by its destinations.
+bool LuCommand::is_barred_by_view() const { return route_.binding->read_only && changes_something() && !copy_; }
+
+// Returns false if the command now waits for its turn. It does so outside the gate, and wakes now and then to see
+// whether it has been aborted, or the unit or its limits have changed.
+bool LuCommand::pass_throttle() {
+    constexpr std::chrono::milliseconds longest_sleep{100};
+    const bool is_write = command_ != nullptr && command_->changes_data();
+    const bool is_read = is(Op::read_10) || is(Op::read_16) || is(Op::read_12) || is(Op::read_6);
+    const bool is_verify = is(Op::verify_10) || is(Op::verify_16) || is(Op::verify_12);
+    Throttle& throttle = unit_->throttle;
+    if (!is_write && changes_something()) throttle.release_waiting_writes();
+    if (!(is_write || is_read || is_verify) || progress_.has_passed_throttle || progress_.gates_entered != 0)
+        return true;
+    const base::TimePoint now = home->now();
+    if (!ticket_ || !throttle.is_valid(*ticket_)) {
+        ticket_ = throttle.take_ticket(now, std::min(task_->expected_bytes, scsi::max_transfer_bytes), is_write);
+    }
+    progress_.has_passed_throttle = ticket_->due <= now || (is_write && throttle.is_released(*ticket_));
+    if (progress_.has_passed_throttle) return true;
+    progress_.stage = Stage::throttled;
+    throttle_timer_ = home->after(std::min<base::Duration>(ticket_->due - now, longest_sleep), [this] { resume(); });
+    return false;
 }
 
 // Asks the transport whether the host still holds its session. The command's blocks are claimed by now, so a retry that
@@ -220,6 +249,16 @@ bool LuCommand::pass_claims() {
     return std::none_of(written_ranges().begin(), written_ranges().end(), [this](UnitRange& written) {
         return written.unit->claims.wait(*this, written.range.extent, route_.first_claim_number);
     });
+}
+
+// An UNMAP claims all that lies between its descriptors, which a copy of the disk must not take for changed.
+void LuCommand::note_changes() {
+    if (!is(Op::unmap)) {
+        for (const UnitRange& written : written_ranges()) written.unit->note_change(written.range.extent);
+        return;
+    }
+    for (const lu::Extent& extent : lu::unmapped_extents(task_->data.bytes(), unit_->block_bytes()))
+        unit_->note_change(extent);
 }
 
 void LuCommand::drop_claims() {
@@ -273,6 +312,8 @@ void LuCommand::execute(const alua::Access& access) {
         case Effect::control: return change_record(record);
         default:
             assert(in_gate);
+            if (record.unfinished_rollback) return fail(scsi::sense::becoming_ready);
+            progress_.has_run = true;
             enter_store();
             // The store shares the loop's time fairly between flows, and each session is one flow.
             flow = route_.session;
@@ -355,6 +396,7 @@ void LuCommand::set_port_groups(const lu::Record& record, const alua::Access& ac
 
 void LuCommand::run_copy() {
     if (!copy_->prepare(*task_, origin().nexus)) return complete();
+    progress_.has_run = true;
     // A copy between several stores is not watched for stalls, since there is no telling which store is slow.
     if (copy_->units_to_enter().size() == 1) enter_store();
     copy_->run(*home, [this](const scsi::Result<>& result) { result ? complete() : fail(result.error()); });
@@ -443,9 +485,15 @@ void LuCommand::complete() {
         const bool failed = task.status != scsi::Status::good;
         if (const auto results = copy_->results(failed)) route_.binding->copy_results = results;
     }
+    if (progress_.has_run) note_changes();
     if (task.direction != scsi::Data::in) task.data = {};
     task.progress = nullptr;
     task.host_check = nullptr;
+    if (ticket_) {
+        if (!progress_.has_passed_throttle) unit_->throttle.give_back(*ticket_);
+        ticket_.reset();
+        throttle_timer_.reset();
+    }
     leave_store();
     drop_claims();
     // A zero-copy read stays inside the gate while the transport sends its pages. Otherwise they could be unmapped, or

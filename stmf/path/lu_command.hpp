@@ -12,8 +12,8 @@ class HostNexus;
 // Takes one task through a logical unit, on the task's data loop. A READ on the unit's owner goes like this:
 //
 //   submit()     takes an LuCommand from the loop's pool.
-//   dispatch()   waits while the unit is held, enters its gate, and checks for aborts and unit attentions.
-//   execute()    checks the reservations, and calls lu::Request::start(), which reads from the store.
+//   dispatch()   waits while the unit is held or over its limits, enters its gate, and checks for aborts and unit
+//   attentions. execute()    checks the reservations, and calls lu::Request::start(), which reads from the store.
 //   finished()   is called by lu::Request when the store is done.
 //   complete()   leaves the gate, and hands the task back to the transport.
 //
@@ -56,7 +56,7 @@ public:
 
 private:
     // What the command is waiting for, which cancel() must know to take it out of the right queue.
-    enum class Stage : std::uint8_t { running, held, behind_claim, at_gate, awaiting_host, forwarded };
+    enum class Stage : std::uint8_t { running, held, throttled, behind_claim, at_gate, awaiting_host, forwarded };
 
     // The state that starts afresh with each task.
     struct Progress {
@@ -72,6 +72,9 @@ private:
         bool host_confirmed = false;
         // While the command is in the store, the StallMeter counts it in this group.
         std::optional<unsigned> stall_group;
+        // The command has reached the store, and so may have changed its blocks.
+        bool has_run = false;
+        bool has_passed_throttle = false;
         unsigned forward_retries = 0;
         base::TimePoint began;
     };
@@ -83,6 +86,8 @@ private:
     bool report_attention();
     std::optional<scsi::Attention> take_attention();
     alua::Verdict verdict(const Unit::PathState& path_state) const;
+    bool is_barred_by_view() const;
+    bool pass_throttle();
     void check_host();
     void host_checked(bool is_waiting) override;
 
@@ -90,6 +95,7 @@ private:
     std::span<UnitRange> written_ranges();
     void claim_blocks();
     bool pass_claims();
+    void note_changes();
     void drop_claims();
     std::span<Unit* const> units_to_enter() const;
     bool needs_gate() const;
@@ -136,6 +142,9 @@ private:
     Progress progress_;
     UnitRange written_;
     RemoteCommand remote_;
+    // These two are set while the command waits for its turn under the unit's limits.
+    std::optional<Throttle::Ticket> ticket_;
+    base::Handle throttle_timer_;
     // Only an EXTENDED COPY has this.
     std::unique_ptr<ExtendedCopy> copy_;
 };

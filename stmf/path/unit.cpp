@@ -10,11 +10,6 @@ namespace {
 
 std::atomic<std::uint64_t> aborts_so_far = 0;
 
-void add_flow(const Binding& binding, Flow& flow) {
-    binding.reads.add_to(flow.reads);
-    binding.writes.add_to(flow.writes);
-}
-
 }  // namespace
 
 static_assert(std::atomic<Unit::PathState>::is_always_lock_free);
@@ -25,7 +20,9 @@ Unit::Unit(lu::RecordPtr record)
     : guid(record->guid),
       path_state_(
           PathState{.block_shift = static_cast<std::uint8_t>(std::countr_zero(record->properties.block_bytes))}),
-      record_(std::move(record)) {}
+      record_(std::move(record)) {
+    throttle.set_limits(record_->properties);
+}
 
 lu::RecordPtr Unit::record() const {
     const std::lock_guard lock(mutex_);
@@ -35,6 +32,18 @@ lu::RecordPtr Unit::record() const {
 void Unit::set_record(lu::RecordPtr record) {
     const std::lock_guard lock(mutex_);
     record_ = std::move(record);
+    throttle.set_limits(record_->properties);
+}
+
+void Unit::track_changes(std::shared_ptr<ChangeTracker> tracker) {
+    const std::lock_guard lock(mutex_);
+    tracker_ = std::move(tracker);
+    is_tracked_ = tracker_ != nullptr;
+}
+
+void Unit::tell_tracker(const lu::Extent& extent) {
+    const std::lock_guard lock(mutex_);
+    if (tracker_) tracker_->note(extent);
 }
 
 bool Unit::wait_while_held(Waiter& waiter) {
@@ -85,7 +94,7 @@ void Unit::remove_binding(Binding& binding) {
     const std::lock_guard lock(mutex_);
     const std::uint32_t index = binding.index_in_unit;
     assert(bindings_[index] == &binding);
-    add_flow(binding, traffic_of_past_bindings_);
+    traffic_of_past_bindings_.add(binding.traffic());
     bindings_[index] = bindings_.back();
     bindings_[index]->index_in_unit = index;
     bindings_.pop_back();
@@ -105,8 +114,8 @@ LuTraffic Unit::traffic() const {
     traffic.total = traffic_of_past_bindings_;
     for (const Binding* binding : bindings_) {
         const std::string& port = binding->origin->nexus.initiator_port;
-        add_flow(*binding, traffic.total);
-        add_flow(*binding, traffic.by_host[port.substr(0, port.find(','))]);
+        traffic.total.add(binding->traffic());
+        traffic.by_host[port.substr(0, port.find(','))].add(binding->traffic());
     }
     return traffic;
 }

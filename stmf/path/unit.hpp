@@ -3,8 +3,10 @@
 #include "alua/access.hpp"
 #include "lu/disk.hpp"
 #include "stmf/path/block_claims.hpp"
+#include "stmf/path/change_tracker.hpp"
 #include "stmf/path/gate.hpp"
 #include "stmf/path/stall_meter.hpp"
+#include "stmf/path/throttle.hpp"
 #include "stmf/status/status.hpp"
 
 namespace stmf {
@@ -52,6 +54,13 @@ public:
     // Raises unit attentions and aborts commands, for those of this node's nexuses that the notice names.
     void notify(const scsi::Notice& notice);
 
+    // From now on the tracker hears of every write that ends. Null stops that.
+    void track_changes(std::shared_ptr<ChangeTracker> tracker);
+    // A command calls this once it may have changed the extent, and before it leaves the gate.
+    void note_change(const lu::Extent& extent) {
+        if (is_tracked_.load()) tell_tracker(extent);
+    }
+
     void count_latency(bool write, std::uint64_t nanoseconds);
     LuTraffic traffic() const;
 
@@ -59,6 +68,7 @@ public:
     Gate gate;
     BlockClaims claims;
     StallMeter stall_meter;
+    Throttle throttle;
     // The first command to find the store failed sets this, so that the control loop is told only once.
     std::atomic<bool> fault_reported = false;
     // The store's lock can be lost without this node being told.
@@ -70,9 +80,11 @@ private:
 
     void add_binding(Binding& binding);
     void remove_binding(Binding& binding);
+    void tell_tracker(const lu::Extent& extent);
 
     std::atomic<PathState> path_state_;
     std::atomic<std::uint64_t> last_abort_ = 0;
+    std::atomic<bool> is_tracked_ = false;
     lu::Store* store_ = nullptr;
     // The first histogram counts reads, and the second counts writes.
     std::array<Histogram, 2> latency_{};
@@ -82,6 +94,7 @@ private:
     std::list<Waiter*> held_;
     std::vector<Binding*> bindings_;
     Flow traffic_of_past_bindings_;
+    std::shared_ptr<ChangeTracker> tracker_;
 };
 
 // The range of blocks that a command is going to change, and the unit that those blocks belong to.

@@ -32,6 +32,8 @@ base::Task<base::Result<void>> PathLocks::lock(const std::string& path) {
     return outcome.task();
 }
 
+bool PathLocks::is_held_by_peer(const std::string& path) const { return peers_.contains(key_of(path)); }
+
 base::Task<> PathLocks::acquire(std::string key) {
     const base::TimePoint deadline = node_.loop().now() + lock_wait_limit;
     while (true) {

@@ -17,6 +17,8 @@ class PathLocks {
 public:
     // A device has many names, so this one name stands for all devices.
     static constexpr const char* any_device = "devices";
+    // `move-lu` holds this lock for as long as it fills the store: a file by its path, and a device by its identity.
+    static std::string for_filling(const std::string& store) { return "filling " + store; }
 
     explicit PathLocks(Node& node) : node_(node) {}
 
@@ -25,6 +27,7 @@ public:
     void unlock(const std::string& path);
     // Whether the peer has heard that this node holds the lock.
     bool peer_keeps_off(const std::string& path) const;
+    bool is_held_by_peer(const std::string& path) const;
 
     void on_link_up();
     void on_link_down() { peers_.clear(); }

@@ -12,6 +12,13 @@ constexpr base::Duration connection_grace = 300ms;
 constexpr base::Duration settle_limit = 3s;
 constexpr base::Duration listen_retry_delay = 1s;
 
+// Whether this node took the LU over after the peer's copy of its record was made, and then deleted it.
+bool was_deleted_since(const Config& config, const lu::Record& copy) {
+    const auto deleted = config.deleted_lus.find(copy.guid);
+    return deleted != config.deleted_lus.end() && copy.owner.epoch < deleted->second.epoch &&
+           lu::same_identity(copy.owner.store, deleted->second.store);
+}
+
 }  // namespace
 
 PeerLink::PeerLink(Node& node)
@@ -146,7 +153,8 @@ void PeerLink::send_profile() {
                                  .takes_requests = transport_ != nullptr,
                                  .last_cause = static_cast<std::uint8_t>(alua::last_cause),
                                  .in_maintenance = node_.pairing().in_maintenance,
-                                 .portal_links = own_portal_links_};
+                                 .portal_links = own_portal_links_,
+                                 .last_record_format = lu::last_record_format};
     if (sent_profile_ == profile) return;
     sent_profile_ = profile;
     ++news_sent_;
@@ -203,6 +211,10 @@ void PeerLink::handle(const proxy::Announcement& announcement) {
         // The peer may still have its copy of an LU that was deleted here.
         const lu::Owner& owner = record->owner;
         if (owner.instance == node_.local().instance || owner.disposition == lu::Disposition::deleted) return;
+        if (announcement.role != alua::AnnouncedRole::active && was_deleted_since(*node_.config().current(), *record)) {
+            stale_copies_.insert(record->guid);
+            return send(proxy::Removed{record->guid});
+        }
         lu = std::make_shared<LuController>(node_, LuCopy{std::make_shared<const lu::Record>(*record)});
         lu->record_keeper.save_copy_with(alua::Sharing::unknown).detach();
         node_.lus.add(lu);
@@ -217,6 +229,12 @@ void PeerLink::handle(const proxy::Listed&) {
     for (const LuPtr& lu : node_.lus.snapshot()) {
         const bool was_deleted_by_peer = !lu->ownership().peer().role && lu->record()->owner.instance == instance_;
         if (was_deleted_by_peer) handle(proxy::Removed{lu->guid()});
+    }
+    if (!node_.config().current()->deleted_lus.empty()) {
+        const auto forget_deletions = [stale = std::exchange(stale_copies_, {})](Config& config) {
+            std::erase_if(config.deleted_lus, [&](const auto& deleted) { return !stale.contains(deleted.first); });
+        };
+        node_.config().amend(forget_deletions).detach();
     }
     node_.lus.handle_event_in_all(alua::event::LinkUp{});
     node_.volumes.reconsider();
@@ -236,6 +254,23 @@ void PeerLink::handle(const proxy::SharingReport& report) {
 
 void PeerLink::handle(const proxy::NoLocksSaved& saved) {
     if (const LuPtr lu = node_.lus.find(saved.guid)) lu->sharing_prober.on_owner_saved_no_locks();
+}
+
+void PeerLink::handle(const proxy::DestinationProbe& probe) {
+    base::Result<lu::Record> record = lu::decode_record(probe.record);
+    if (!record) return channel_.drop("it sent a malformed record");
+    if (const LuPtr lu = node_.lus.find(record->guid))
+        lu->sharing_prober.probe_destination(std::move(*record)).detach();
+}
+
+void PeerLink::handle(const proxy::DestinationReport& report) {
+    if (const LuPtr lu = node_.lus.find(report.found.guid)) lu->sharing_prober.on_destination_report(report.found);
+}
+
+base::Result<void> PeerLink::check_reads_format(unsigned format) const {
+    if (!is_listed() || format <= profile_.last_record_format) return {};
+    return base::Error{base::Errc::newer_format,
+                       "the peer runs an earlier release, which could then not take the disk over; upgrade it first"};
 }
 
 const std::vector<scsi::TargetPort>& PeerLink::ports() const {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <bitset>
+#include <set>
 
 #include "base/async/task.hpp"
 #include "proxy/door.hpp"
@@ -44,6 +45,8 @@ public:
     std::uint64_t instance() const { return instance_; }
     bool has_fence_agent() const { return profile_.has_fence_agent; }
     bool takes_requests() const { return profile_.takes_requests; }
+    // Fails if a peer is connected whose release could not open metadata in that format.
+    base::Result<void> check_reads_format(unsigned format) const;
     bool is_in_maintenance() const { return profile_.in_maintenance; }
     proxy::PortalLinks portal_links() const { return profile_.portal_links; }
     // Returns the cause, or one that stands in for it if the peer's release does not know it.
@@ -91,6 +94,8 @@ private:
     void handle(const proxy::Removed& removed);
     void handle(const proxy::SharingReport& report);
     void handle(const proxy::NoLocksSaved& saved);
+    void handle(const proxy::DestinationProbe& probe);
+    void handle(const proxy::DestinationReport& report);
     void handle(proxy::Profile& profile);
     void handle(const proxy::Summary& summary);
     void handle(const proxy::PathLock& lock);
@@ -123,6 +128,7 @@ private:
     std::string listen_problem_;
     std::uint64_t connections_ = 0;
     bool is_listed_ = false;
+    std::set<base::Guid> stale_copies_;  // The peer has announced these, which are in Config::deleted_lus.
     std::bitset<proxy::max_links> failed_links_;
 
     std::uint64_t instance_ = 0;

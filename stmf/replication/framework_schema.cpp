@@ -1,5 +1,7 @@
 #include "stmf/replication/framework_schema.hpp"
 
+#include <sstream>
+
 #include <fmt/core.h>
 
 #include <nlohmann/json.hpp>
@@ -15,12 +17,36 @@ constexpr std::array group_kinds{GroupKind::host, GroupKind::target};
 std::string_view group_prefix(GroupKind kind) { return kind == GroupKind::host ? "host-group" : "target-group"; }
 std::string_view member_prefix(GroupKind kind) { return kind == GroupKind::host ? "hg-member" : "tg-member"; }
 
+// A pattern has no space, and a group's name no line end.
+std::string text_of_rules(const Group& group) {
+    std::string text;
+    for (const HostRule& rule : group.host_rules) text += fmt::format("{} {}\n", rule.pattern, rule.host_group);
+    return text;
+}
+
+std::vector<HostRule> parse_rules(const std::string& text) {
+    std::vector<HostRule> rules;
+    std::istringstream lines(text);
+    for (HostRule rule; std::getline(lines, rule.pattern, ' ') && std::getline(lines, rule.host_group);)
+        rules.push_back(rule);
+    return rules;
+}
+
+// A target group that is to go loses its rules first, so that their host groups can go too.
+void set_rules(Config& config, const ObjectChanges& changes, Obstacles& obstacles) {
+    for (const auto& [key, text] : changes) {
+        if (kind_of(key) != group_prefix(GroupKind::target)) continue;
+        const auto set = set_host_rules(config, std::string(name_in(key)), parse_rules(text.value_or("")));
+        if (!set && text) obstacles.try_emplace(key, Obstacle{set.error().message});
+    }
+}
+
 // Lists everything but the views.
 ObjectTexts list_settings(const Config& config) {
     ObjectTexts texts;
     for (const GroupKind kind : group_kinds) {
         for (const Group& group : groups_in(config, kind)) {
-            texts[group_key(kind, group.name)];
+            texts[group_key(kind, group.name)] = text_of_rules(group);
             for (const std::string& member : group.members) texts[member_key(kind, member)] = group.name;
         }
     }
@@ -137,6 +163,7 @@ Obstacles FrameworkSchema::apply(Config& config, const ObjectChanges& changes) c
         config.defaults = defaults.value_or(config.defaults);
     }
     for (const GroupKind kind : group_kinds) add_groups_and_move_members(config, kind, changes, obstacles);
+    set_rules(config, changes, obstacles);
     obstacles.merge(apply_views(config, changes));
     for (const GroupKind kind : group_kinds) remove_groups(config, kind, changes, obstacles);
     return obstacles;
@@ -158,6 +185,11 @@ bool FrameworkSchema::agree(std::string_view key, const std::string& one, const 
 std::string FrameworkSchema::describe(std::string_view key, const std::string& text) const {
     if (is_view_key(key)) return fmt::format("LUN {}", lun_in_view(text));
     if (key == defaults_key) return text;
+    if (kind_of(key) == group_prefix(GroupKind::target) && !text.empty()) {
+        std::string rules = "the host rules";
+        for (const HostRule& rule : parse_rules(text)) rules += fmt::format(" {}={}", rule.pattern, rule.host_group);
+        return rules;
+    }
     return text.empty() ? "the group" : "group " + text;
 }
 

@@ -16,13 +16,9 @@ struct ShownDisk {
 };
 
 std::map<scsi::Lun, ShownDisk> disks_shown(const Config& config, const std::string& host, const std::string& target) {
-    const View login{.host_group = group_of(config.host_groups, host),
-                     .target_group = group_of(config.target_groups, target)};
     std::map<scsi::Lun, ShownDisk> shown;
-    for (const auto& [guid, views] : config.views) {
-        for (const View& view : views) {
-            if (shows(view, login.host_group, login.target_group)) shown[view.lun] = {guid, view_key(guid, view)};
-        }
+    for (const auto& [guid, view] : visible_views(config, groups_of_session(config, host, target))) {
+        shown[view.lun] = {guid, view_key(guid, view)};
     }
     return shown;
 }
@@ -52,7 +48,8 @@ Obstacles find_reused_luns(const Config& before, const Config& after, const Obje
                                                         : had_another || check.refused_before.contains(disk.view_key);
             if (!was_another) continue;
             const std::array causes{disk.view_key, member_key(GroupKind::host, host),
-                                    member_key(GroupKind::target, target)};
+                                    member_key(GroupKind::target, target),
+                                    group_key(GroupKind::target, group_of(after.target_groups, target).value_or(""))};
             const auto* cause = std::ranges::find_if(causes, may_refuse);
             if (cause == causes.end()) continue;
             obstacles[*cause] = {fmt::format("host {} is logged in, and may know LUN {} as another disk", host, lun),

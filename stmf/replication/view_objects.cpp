@@ -9,6 +9,8 @@ namespace stmf {
 namespace {
 
 constexpr std::size_t guid_digits = 32;
+// This follows the LUN, so two versions of a view that differ in it do not agree.
+constexpr std::string_view read_only_mark = ",read-only";
 
 std::string escaped_group(const std::optional<std::string>& group) {
     if (!group) return "*";
@@ -31,11 +33,14 @@ std::optional<std::string> unescaped_group(std::string_view text) {
 std::optional<LuView> parse_view(const std::string& key, const std::string& text) {
     const auto guid = lu_of_view(key);
     const std::string_view groups = name_in(name_in(key));
-    const auto lun = base::parse_number(lun_in_view(text));
+    std::string_view access = lun_in_view(text);
+    const bool read_only = access.ends_with(read_only_mark);
+    if (read_only) access.remove_suffix(read_only_mark.size());
+    const auto lun = base::parse_number(access);
     const auto entry = base::parse_number(std::string_view(text).substr(text.find(' ') + 1));
     if (!guid || !lun || !entry || *lun > scsi::max_lun || *entry > UINT32_MAX) return std::nullopt;
     const View view{static_cast<std::uint32_t>(*entry), unescaped_group(kind_of(groups)),
-                    unescaped_group(name_in(groups)), static_cast<scsi::Lun>(*lun)};
+                    unescaped_group(name_in(groups)), static_cast<scsi::Lun>(*lun), read_only};
     return view_key(*guid, view) == key ? std::optional(LuView{*guid, view}) : std::nullopt;
 }
 
@@ -89,7 +94,8 @@ std::string_view lun_in_view(std::string_view text) { return text.substr(0, text
 
 void list_views(const Config& config, const base::Guid& guid, ObjectTexts& texts) {
     for (const View& view : config.views.copy_of(guid)) {
-        texts[view_key(guid, view)] = fmt::format("{} {}", view.lun, view.entry);
+        texts[view_key(guid, view)] =
+            fmt::format("{}{} {}", view.lun, view.read_only ? read_only_mark : "", view.entry);
     }
 }
 

@@ -94,6 +94,7 @@ LuStatus status_of(const LuController& lu, const std::set<std::uint16_t>& split_
     if (status.owner) status.since = lu.record()->owner.since;
     status.unprotected = why_unprotected(lu);
     status.problem = problem_of(lu);
+    status.service_problem = lu.health.service_problem();
     const auto group = lu.record()->properties.group;
     if (status.problem.empty() && group && split_groups.contains(*group)) {
         status.problem =

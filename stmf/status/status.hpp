@@ -23,6 +23,8 @@ struct LuStatus {
     std::string unprotected;
     // This says what is wrong with the LU now, and the cure. It is empty if nothing is.
     std::string problem;
+    // This is the same for what neither node could mend by taking the LU over, such as a lack of space.
+    std::string service_problem;
 };
 
 struct PairStatus {
@@ -56,11 +58,30 @@ struct Counts {
     std::uint64_t errors = 0;
     std::uint64_t bytes = 0;
     std::uint64_t total_ns = 0;
+
+    void add(const Counts& other) {
+        commands += other.commands;
+        errors += other.errors;
+        bytes += other.bytes;
+        total_ns += other.total_ns;
+    }
 };
 
 struct Flow {
     Counts reads;
     Counts writes;
+
+    void add(const Flow& other) {
+        reads.add(other.reads);
+        writes.add(other.writes);
+    }
+};
+
+// What this node remembers of a host's earlier sessions, since the daemon started.
+struct PastHost {
+    std::vector<std::string> addresses;
+    std::time_t last_logout = 0;
+    Flow traffic;
 };
 
 // Reads and writes that hosts sent to this node.

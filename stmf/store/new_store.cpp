@@ -2,7 +2,9 @@
 
 #include <fmt/core.h>
 
+#include "base/log.hpp"
 #include "lu/comstar.hpp"
+#include "stmf/store/relocation.hpp"
 #include "stmf/store/store_checks.hpp"
 
 namespace stmf {
@@ -31,21 +33,13 @@ base::Result<void> check_no_pair_serves(const LocalNode& local, const Record& re
                                                 record.path)};
 }
 
-base::Result<void> check_meta_path(lu::Storage& storage, const std::string& meta_path) {
-    const auto seen = storage.look(meta_path);
-    if (!seen) return Error{Errc::meta_file, seen.error().message};
-    if (!seen->why_read_only.empty()) return Error{Errc::meta_file, seen->why_read_only};
-    if (!seen->locked) return {};
-    return Error{Errc::meta_file, fmt::format("{} is a backing store; name an empty file for the metadata", meta_path)};
-}
-
 // A new LU replaces any LU that the metadata describes, and continues its sequence and its epoch.
 base::Result<void> replace_old_record(const Addition& addition, const lu::StoreState& seen, Record& record) {
     const LocalNode& local = addition.local;
     const std::string meta_file = meta_file_of(record, seen);
     const auto old = lu::load_record(*local.storage, meta_file);
     // A host may have written such a header into a disk of ours, which then does not count.
-    if ((!old || old->data_offset) && lu::has_comstar_header(*local.storage, record.path)) {
+    if (!record.data_offset && (!old || old->data_offset) && lu::has_comstar_header(*local.storage, record.path)) {
         return Error{
             Errc::data_file,
             fmt::format("{} was made by COMSTAR, and its data does not start at byte 0; serve it with import-lu",
@@ -54,6 +48,12 @@ base::Result<void> replace_old_record(const Addition& addition, const lu::StoreS
     if (!old) return old.error().code == Errc::newer_format ? base::Result<void>(old.error()) : base::Result<void>();
     record.sequence = old->sequence;
     record.owner.epoch = old->owner.epoch;
+    // What `move-lu` has left behind is free for a new disk, unless it has become the LU's store after all.
+    if (old->relocation) {
+        const auto located = locate_disk(*local.storage, meta_file, *old);
+        if (located ? located->meta_file != meta_file : old->relocation->stage != lu::Relocation::Stage::filled)
+            return {};
+    }
     // Some scripts delete an LU and create it again, and its hosts are not to notice.
     if (old->guid == record.guid) record.geometry = old->geometry;
     if (lu::same_identity(old->owner.store, seen.identity)) {
@@ -70,11 +70,26 @@ base::Result<Record> reload(lu::Storage& storage, const Record& found, const lu:
     auto record = lu::load_record(storage, meta_file_of(found, seen));
     const bool is_comstars = found.sequence == 0;
     if (!record && record.error().code == Errc::not_found && is_comstars) return found;
+    if (record) record = confirm_is_the_disk(storage, meta_file_of(found, seen), std::move(*record));
     if (!record) return record;
     if (record->guid != found.guid) return Error{Errc::busy, fmt::format("{} has just changed; try again", found.path)};
     record->path = found.path;
     record->meta_path = found.meta_path;
     return record;
+}
+
+// COMSTAR keeps a zvol's metadata in the zvol, so `zfs rollback` brings back the LU's size with the zvol's. Scripts
+// count on that when they run delete-lu, roll back and run import-lu.
+void follow_rolled_back_zvol(const lu::StoreState& seen, Record& record) {
+    const std::uint64_t offset = record.data_offset.value_or(0);
+    const bool has_shrunk =
+        seen.is_device && seen.size_bytes < record.store_bytes() && seen.size_bytes >= offset + (1U << 20);
+    if (!has_shrunk || !record.path.starts_with("/dev/zvol/") || record.owner.disposition != lu::Disposition::deleted)
+        return;
+    lu::Properties& properties = record.properties;
+    properties.size_bytes = (seen.size_bytes - offset) / properties.block_bytes * properties.block_bytes;
+    base::log::warning("{} has shrunk since it was deleted, and its LU now has {} bytes", record.path,
+                       properties.size_bytes);
 }
 
 }  // namespace
@@ -87,6 +102,7 @@ base::Result<OwnedStore> create_store(const Addition& addition, const NewLu& wan
         return Error{Errc::data_file, fmt::format("{} is a logical unit's metadata; name the disk image", wanted.path)};
     }
     Record record{wanted.guid, 0, wanted.path, wanted.meta_path, wanted.properties};
+    record.data_offset = wanted.data_offset;
     lu::Properties& properties = record.properties;
     if (properties.size_bytes == 0) properties.size_bytes = locked->seen.size_bytes;
     record.geometry = local.storage->inspect(record.path).geometry;
@@ -117,6 +133,7 @@ base::Result<OwnedStore> import_store(const Addition& addition, const Record& fo
     if (!is_alone) return is_alone.error();
     record->set_abilities({.always_read_only = true});
     record->reservations.legacy.reset();
+    follow_rolled_back_zvol(locked->seen, *record);
     const bool is_new = record->sequence == 0;
     return become_owner(local, std::move(*locked), std::move(*record),
                         {.is_new = is_new, .breaks_metadata_lock = options.force});

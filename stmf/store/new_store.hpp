@@ -10,9 +10,10 @@ namespace stmf {
 
 struct NewLu {
     base::Guid guid;
-    std::string path;           // This is absolute.
-    std::string meta_path;      // This is absolute too, or empty for the usual place.
-    lu::Properties properties;  // A size of 0 means the store's size, and an empty alias means the path.
+    std::string path;                          // This is absolute.
+    std::string meta_path;                     // This is absolute too, or empty for the usual place.
+    lu::Properties properties;                 // A size of 0 means the store's size, and an empty alias means the path.
+    std::optional<std::uint64_t> data_offset;  // This is set for a clone of a disk that COMSTAR made.
 };
 
 // What the checks of a new store need to know.

@@ -4,6 +4,7 @@
 
 #include "lu/comstar.hpp"
 #include "lu/metadata.hpp"
+#include "stmf/store/relocation.hpp"
 #include "stmf/store/store_checks.hpp"
 
 namespace stmf {
@@ -21,6 +22,11 @@ base::Result<Record> newest_record(const LocalNode& local, const LuCopy& known, 
     const Record& copy = *known.record;
     const std::string meta_file = meta_file_of(copy, seen);
     auto saved = lu::load_record(*local.storage, meta_file);
+    if (saved && saved->guid == copy.guid && saved->relocation) {
+        // A later owner could not clear a mark of move-lu that only this node has.
+        const bool is_outdated = has_private_metadata(copy, seen) && saved->owner.epoch < copy.owner.epoch;
+        return is_outdated ? copy : saved;
+    }
     if (has_private_metadata(copy, seen) && copy.owner.paired) {
         if (!saved && saved.error().code == Errc::newer_format) return saved;
         return saved && saved->guid == copy.guid && saved->sequence > copy.sequence ? saved : copy;
@@ -60,17 +66,7 @@ base::Result<Record> prefer_own_metadata(lu::Storage& storage, Record comstars) 
     return own;
 }
 
-}  // namespace
-
-std::string meta_file_of(const Record& record, const lu::StoreState& seen) {
-    return record.meta_path.empty() ? seen.usual_meta_path : record.meta_path;
-}
-
-bool has_private_metadata(const Record& record, const lu::StoreState& seen) {
-    return seen.usual_meta_is_private && record.meta_path.empty();
-}
-
-base::Result<Record> find_record(lu::Storage& storage, const std::string& path) {
+base::Result<Record> find_any_record(lu::Storage& storage, const std::string& path) {
     const auto seen = storage.look(path);
     if (!seen) return seen.error();
     auto record = lu::load_record(storage, seen->usual_meta_path);
@@ -101,6 +97,24 @@ base::Result<Record> find_record(lu::Storage& storage, const std::string& path) 
                                               path)};
 }
 
+}  // namespace
+
+std::string meta_file_of(const Record& record, const lu::StoreState& seen) {
+    return record.meta_path.empty() ? seen.usual_meta_path : record.meta_path;
+}
+
+bool has_private_metadata(const Record& record, const lu::StoreState& seen) {
+    return seen.usual_meta_is_private && record.meta_path.empty();
+}
+
+base::Result<Record> find_record(lu::Storage& storage, const std::string& path) {
+    const auto record = find_any_record(storage, path);
+    if (!record || !record->relocation) return record;
+    const auto seen = storage.look(record->path);
+    if (!seen) return seen.error();
+    return confirm_is_the_disk(storage, meta_file_of(*record, *seen), *record);
+}
+
 bool is_same_store(lu::Storage& storage, const std::string& path, const std::string& other_path) {
     const auto one = storage.look(path);
     const auto other = storage.look(other_path);
@@ -110,8 +124,18 @@ bool is_same_store(lu::Storage& storage, const std::string& path, const std::str
 }
 
 base::Result<Record> verified_record(const LocalNode& local, const LuCopy& known, const lu::StoreState& seen,
-                                     bool force) {
+                                     bool force, std::optional<Record>* elsewhere) {
     auto record = newest_record(local, known, seen, force);
+    if (record && record->relocation) {
+        const std::string meta_file = meta_file_of(*known.record, seen);
+        auto located = locate_disk(*local.storage, meta_file, *record, force);
+        if (!located) return located.error();
+        if (located->meta_file != meta_file) {
+            if (elsewhere != nullptr) *elsewhere = located->record;
+            return not_the_disk(known.record->path, *record, located->record);
+        }
+        record = std::move(located->record);
+    }
     if (!record || force) return record;
     const lu::Owner& owner = record->owner;
     if (!lu::same_identity(owner.store, seen.identity)) {

@@ -18,9 +18,10 @@ base::Result<lu::Record> find_record(lu::Storage& storage, const std::string& pa
 bool is_same_store(lu::Storage& storage, const std::string& path, const std::string& other_path);
 
 // Returns the newest record of an LU that this node has a copy of. Unless `force` is set, it fails if the store that
-// was `seen` is not the one that the record describes.
+// was `seen` is not the one that the record describes. It always fails if `move-lu` has made another store the disk,
+// and then puts that one's record in `elsewhere`.
 base::Result<lu::Record> verified_record(const LocalNode& local, const LuCopy& known, const lu::StoreState& seen,
-                                         bool force);
+                                         bool force, std::optional<lu::Record>* elsewhere = nullptr);
 // Says who the `owner` in the metadata is to this node, whose copy of the record is `known`.
 alua::LeftBy left_by(const LocalNode& local, const lu::Record& known, const lu::Owner& owner);
 base::Error not_the_peers_store(const std::string& path, std::string_view how);

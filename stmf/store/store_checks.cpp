@@ -88,6 +88,14 @@ base::Result<void> check_unused(lu::Storage& storage, lu::Store& store, const lu
     return Error{Errc::file_in_use, fmt::format("{}; end that use first, since two writers would ruin the data", user)};
 }
 
+base::Result<void> check_meta_path(lu::Storage& storage, const std::string& meta_path) {
+    const auto seen = storage.look(meta_path);
+    if (!seen) return Error{Errc::meta_file, seen.error().message};
+    if (!seen->why_read_only.empty()) return Error{Errc::meta_file, seen->why_read_only};
+    if (!seen->locked) return {};
+    return Error{Errc::meta_file, fmt::format("{} is a backing store; name an empty file for the metadata", meta_path)};
+}
+
 base::Result<void> check_device_holds(const lu::StoreState& seen, const lu::Record& record) {
     if (!seen.is_device || record.store_bytes() <= seen.size_bytes) return {};
     return Error{Errc::file_size, fmt::format("{} has only {} bytes; grow the device, or give a smaller size",

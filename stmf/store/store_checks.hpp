@@ -12,6 +12,8 @@ base::Result<void> check_shares_no_blocks(lu::Storage& storage, const GuidMap<Lu
 // Fails if anything else on this machine is using the store or its metadata. Call it once the store is locked, so that
 // of two who try at once, at least one sees the other.
 base::Result<void> check_unused(lu::Storage& storage, lu::Store& store, const lu::Record& record);
+// Fails unless metadata can be kept at a path that the operator has named.
+base::Result<void> check_meta_path(lu::Storage& storage, const std::string& meta_path);
 // Fails if the store is a device, and the LU is larger than it.
 base::Result<void> check_device_holds(const lu::StoreState& seen, const lu::Record& record);
 

@@ -15,7 +15,9 @@ using lu::Record;
 Survey survey(const LocalNode& local, const LuCopy& known, bool force) {
     const auto seen = local.storage->look(known.record->path);
     if (!seen) return {{false, LeftBy::unreadable, seen.error().message}};
-    auto record = verified_record(local, known, *seen, force);
+    std::optional<Record> elsewhere;
+    auto record = verified_record(local, known, *seen, force, &elsewhere);
+    if (elsewhere) return {{seen->locked, LeftBy::unreadable, record.error().message}, std::move(elsewhere), "", true};
     if (!record) return {{seen->locked, LeftBy::unreadable, record.error().message}};
     const LeftBy left = left_by(local, *known.record, record->owner);
     const std::string meta_file = meta_file_of(*record, *seen);

@@ -11,6 +11,8 @@ struct Survey {
     alua::event::Looked looked;
     std::optional<lu::Record> record;  // This is set if the node may use it as its new copy.
     std::string meta_file;
+    // `move-lu` has made another store the disk, and `record` is that one's. Nothing else has been looked at.
+    bool is_elsewhere = false;
 };
 
 // Finds out whether the store is locked, and who used it last.

@@ -18,7 +18,7 @@
 namespace stmfvold {
 namespace {
 
-constexpr std::size_t max_output_bytes = 65536;
+constexpr std::size_t max_output_bytes = 16U << 20;
 constexpr int first_failure_status = 1;
 
 // These children have been killed, but may not have left the kernel yet.

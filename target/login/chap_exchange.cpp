@@ -54,18 +54,26 @@ base::Result<void, const char*> ChapExchange::challenge(TextKeys& keys, std::str
     return "it offers none of the CHAP algorithms MD5, SHA-1, SHA-256 and SHA3-256";
 }
 
-base::Result<void, const char*> ChapExchange::verify(TextKeys& keys) const {
+// A CHAP name that is the host's iSCSI name is, like that, the same in any capitalisation.
+bool ChapExchange::is_named(const Account& account, const std::string& user) const {
+    const std::string own_name = base::fold_case(initiator_);
+    const std::string& wanted = account.credentials.user;
+    return user == wanted || (base::fold_case(wanted) == own_name && base::fold_case(user) == own_name);
+}
+
+base::Result<void, const char*> ChapExchange::verify(TextKeys& keys) {
     const std::optional<std::string> user = take_key(keys, "CHAP_N");
     const std::optional<base::ByteVector> given = parse_binary(take_key(keys, "CHAP_R").value_or(""));
     if (!user || !given) return "it did not answer the CHAP challenge";
-    if (host_.secret.empty()) return "it has no CHAP secret here; give it one with itadm create-initiator";
-    const base::ByteVector expected = response(identifier_, host_.secret, challenge_);
+    if (accounts_.empty()) return "the target has no account for it; add one with itadm add-account";
+    const auto found = std::ranges::find_if(accounts_, [&](const Account& one) { return is_named(one, *user); });
+    const bool named = found != accounts_.end();
+    account_ = named ? *found : accounts_.front();
+    const std::string& secret = account_.credentials.secret;
+    if (secret.empty()) return "it has no CHAP secret here; give it one with itadm create-initiator";
+    const base::ByteVector expected = response(identifier_, secret, challenge_);
     const bool matches = !expected.empty() && given->size() == expected.size() &&
                          CRYPTO_memcmp(given->data(), expected.data(), expected.size()) == 0;
-    // A CHAP name that is the host's iSCSI name is, like that, the same in any capitalisation.
-    const std::string own_name = base::fold_case(initiator_);
-    const bool named =
-        *user == host_.user || (base::fold_case(host_.user) == own_name && base::fold_case(*user) == own_name);
     // Only the log tells these faults apart. The host gets the same status for all of them.
     if (!named && matches) return "its CHAP name is wrong, though its secret is right; see itadm list-initiator -v";
     if (!named) return "its CHAP name is wrong, and so is its secret; see itadm list-initiator -v";
@@ -85,11 +93,13 @@ base::Result<void, const char*> ChapExchange::prove(TextKeys& keys, std::string&
     }
     // Either of the next two would let a host make us compute the answer that it owes us (RFC 7143, 9.2.1).
     if (*theirs == challenge_) return "it sent our own CHAP challenge back";
-    if (own_.secret == host_.secret) return "it has the same CHAP secret as the target; change one of them";
-    if (own_.secret.empty()) return "it asks for mutual CHAP, and the target has no secret; set one with itadm";
-    append_key(reply, "CHAP_N", own_.user);
+    const Credentials& own = account_.mutual;
+    if (own.secret == account_.credentials.secret)
+        return "it has the same CHAP secret as the target; change one of them";
+    if (own.secret.empty()) return "it asks for mutual CHAP, and the target has no secret; set one with itadm";
+    append_key(reply, "CHAP_N", own.user);
     append_key(reply, "CHAP_R",
-               "0x" + base::to_hex(response(static_cast<std::uint8_t>(*identifier), own_.secret, *theirs)));
+               "0x" + base::to_hex(response(static_cast<std::uint8_t>(*identifier), own.secret, *theirs)));
     return {};
 }
 

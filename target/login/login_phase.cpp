@@ -13,6 +13,8 @@ constexpr std::uint8_t next_stage_bits = 0x03;
 constexpr std::size_t max_alias_bytes = 255;
 
 constexpr LoginRefusal chap_required{LoginStatus::authentication_failed, "it did not use CHAP, which is required"};
+constexpr LoginRefusal not_allowed{LoginStatus::not_authorized,
+                                   "its address or name is not allowed; see itadm list-access"};
 
 base::Bytes isid_of(const Header& request) { return base::Bytes(request.bytes).subspan(8, 6); }
 
@@ -85,6 +87,7 @@ base::Result<void, LoginRefusal> LoginPhase::check_access(const SettingsIndex& i
     if (!result_.is_discovery() && !index.serves(identity.target, identity.port_tag, result_.local)) {
         return LoginRefusal{LoginStatus::service_unavailable, "the target changed during the login"};
     }
+    if (!rules_in(index).admits(identity.initiator, result_.remote.address)) return not_allowed;
     if (requires_chap(index) && !(chap_ && chap_->succeeded())) return chap_required;
     return {};
 }
@@ -116,6 +119,7 @@ base::Result<void, LoginRefusal> LoginPhase::answer(TextKeys keys, const Setting
 base::Result<void, LoginRefusal> LoginPhase::identify(TextKeys& keys, const SettingsIndex& index) {
     stmf::Login& identity = result_.identity;
     identity.local_address = result_.local.address;
+    identity.remote_address = result_.remote.address;
     const std::string initiator = canonical_name(take_key(keys, "InitiatorName").value_or(""));
     const std::string name = scsi::configured_name(take_key(keys, "TargetName").value_or(""));
     const std::string type = take_key(keys, "SessionType").value_or("Normal");
@@ -148,6 +152,7 @@ base::Result<void, LoginRefusal> LoginPhase::identify(TextKeys& keys, const Sett
     if (target == nullptr) return LoginRefusal{LoginStatus::not_found, "there is no such target"};
     const std::optional<std::uint16_t> tag = portal_group_at(*target, result_.local);
     if (!tag) return LoginRefusal{LoginStatus::not_found, "the target is not served at this portal"};
+    if (!target->access.admits(initiator, result_.remote.address)) return not_allowed;
     // Hosts try again after a status of class 3, but give up on a first login after one of class 2.
     if (!target->online) return LoginRefusal{LoginStatus::service_unavailable, "the target is offline"};
     if (!target->admits_logins) {
@@ -189,15 +194,28 @@ base::Result<void, LoginRefusal> LoginPhase::choose_method(std::string_view offe
     if (result_.is_discovery()) own = index.settings().discovery_credentials;
     if (target != nullptr) own = target->credentials;
     if (own.user.empty()) own.user = target != nullptr ? target->name : "discovery";
-    chap_.emplace(result_.identity.initiator, index.credentials_of(result_.identity.initiator), std::move(own));
+    const std::string& initiator = result_.identity.initiator;
+    const AccessRules& rules = rules_in(index);
+    std::vector<Account> accounts =
+        rules.accounts.empty() ? std::vector<Account>{{index.credentials_of(initiator)}} : rules.accounts_of(initiator);
+    for (Account& account : accounts) {
+        if (account.mutual.user.empty()) account.mutual = own;
+    }
+    chap_.emplace(initiator, std::move(accounts));
     append_key(result_.response_text, "AuthMethod", "CHAP");
     return {};
 }
 
 bool LoginPhase::requires_chap(const SettingsIndex& index) const {
+    if (rules_in(index).has_account_for(result_.identity.initiator)) return true;
     if (result_.is_discovery()) return index.settings().discovery_requires_chap;
     const Target* target = index.find_target(result_.identity.target);
     return target == nullptr || target->requires_chap;
+}
+
+const AccessRules& LoginPhase::rules_in(const SettingsIndex& index) const {
+    const Target* target = index.find_target(result_.identity.target);
+    return target != nullptr ? target->access : index.settings().discovery_access;
 }
 
 }  // namespace target

@@ -35,6 +35,7 @@ private:
     base::Result<void, LoginRefusal> authenticate(TextKeys& keys, const SettingsIndex& index);
     base::Result<void, LoginRefusal> choose_method(std::string_view offer, const SettingsIndex& index);
     bool requires_chap(const SettingsIndex& index) const;
+    const AccessRules& rules_in(const SettingsIndex& index) const;
     bool authenticating() const { return chap_ && !chap_->succeeded(); }
 
     LoginResult result_;

@@ -13,6 +13,7 @@ namespace target {
 enum class LoginStatus : std::uint16_t {
     initiator_error = 0x0200,
     authentication_failed = 0x0201,
+    not_authorized = 0x0202,
     not_found = 0x0203,
     unsupported_version = 0x0205,
     too_many_connections = 0x0206,

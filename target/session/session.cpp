@@ -55,6 +55,9 @@ void Session::drain() { stop(State::draining); }
 void Session::end_if_no_longer_served() {
     const SettingsIndex& settings_index = *resources_.settings_index;
     const auto served = [&](const Connection& connection) {
+        const Target* target = settings_index.find_target(identity_.target);
+        if (target != nullptr && !target->access.admits(identity_.initiator, connection.login().remote.address))
+            return false;
         return identity_.target.empty()
                    ? settings_index.listens_at(connection.local())
                    : settings_index.serves(identity_.target, identity_.port_tag, connection.local());

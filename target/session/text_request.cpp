@@ -19,8 +19,7 @@ std::string answer_keys(Connection& connection, const TextKeys& keys, const stmf
                 continue;
             }
             if (which.empty()) which = identity.target;
-            answer +=
-                resources.settings_index->send_targets(which, identity.initiator, connection.local(), resources.ports);
+            answer += resources.settings_index->send_targets(which, identity, connection.local(), resources.ports);
         } else if (key.name == "MaxRecvDataSegmentLength") {
             const std::optional<std::uint32_t> length = parse_segment_length(key.value);
             if (length) connection.parameters().send_segment_bytes = *length;
