@@ -44,6 +44,8 @@ struct Services {
     std::shared_ptr<Invitation> invitation{};
     // This has not expired while a change of the key is under way.
     std::weak_ptr<void> key_rotation{};
+    // This has not expired while a worker finds out how much space the stores take.
+    std::weak_ptr<void> usage_survey{};
     // This belongs to ProvisioningLock.
     bool is_provisioning = false;
 };

@@ -33,8 +33,9 @@ std::string prompt(const char* words) {
     return secret;
 }
 
-std::string checked_secret(std::string secret, const std::string& source = "") {
-    if (secret.size() < 12 || secret.size() > 255) {
+std::string checked_secret(const Invocation& invocation, std::string secret, const std::string& source = "") {
+    const bool is_short = secret.size() < 12;
+    if (secret.empty() || (is_short && !invocation.has("short-secret")) || secret.size() > 255) {
         fail(Errc::property_length, "Secret must be between 12 and 255 characters");
     }
     if (!source.empty() && base::trimmed(secret) != secret) {
@@ -42,6 +43,8 @@ std::string checked_secret(std::string secret, const std::string& source = "") {
              source);
     }
     if (!base::is_utf8(secret)) fail(Errc::property_length, "Secret must be text, in UTF-8");
+    if (is_short)
+        invocation.print_error("warning: a secret of under 12 characters is easy to guess, and Windows refuses one");
     return secret;
 }
 
@@ -101,8 +104,9 @@ std::vector<std::string> read_lines(const std::string& path) {
     return must(base::decode_lines(must(base::read_file(path, base::max_admin_request_bytes)), path));
 }
 
-std::string prompt_for_secret() {
-    std::string secret = checked_secret(prompt("Enter CHAP secret: "));
+std::string prompt_for_secret(const Invocation& invocation, const std::string& kind) {
+    std::string secret =
+        checked_secret(invocation, prompt(kind == "chap" ? "Enter CHAP secret: " : "Enter mutual CHAP secret: "));
     if (prompt("Re-enter secret: ") != secret) fail(Errc::property_length, "Secret validation failed: the two differ");
     return secret;
 }
@@ -114,9 +118,10 @@ std::string token_operand(const Invocation& invocation) {
     return token;
 }
 
-std::optional<std::string> chap_secret(const Invocation& invocation) {
-    const auto path = invocation.value("chap-secret-file");
-    if (!path) return invocation.has("chap-secret") ? std::optional(prompt_for_secret()) : std::nullopt;
+std::optional<std::string> chap_secret(const Invocation& invocation, const std::string& kind) {
+    const auto path = invocation.value(kind + "-secret-file");
+    if (!path)
+        return invocation.has(kind + "-secret") ? std::optional(prompt_for_secret(invocation, kind)) : std::nullopt;
     std::vector<std::string> lines;
     try {
         lines = read_lines(*path);
@@ -125,7 +130,7 @@ std::optional<std::string> chap_secret(const Invocation& invocation) {
     }
     if (lines.size() > 1)
         fail(Errc::property_length, "{}, line 2: a secret file holds just the secret, on one line", *path);
-    return checked_secret(lines.empty() ? "" : lines[0], *path + ", line 1");
+    return checked_secret(invocation, lines.empty() ? "" : lines[0], *path + ", line 1");
 }
 
 std::optional<std::string> property(const Json& properties, std::string_view name) {

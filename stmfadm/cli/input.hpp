@@ -20,8 +20,9 @@ std::vector<std::string> read_lines(const std::string& path);
 // Returns the first operand, or what is on standard input if there is none, or if it is "-".
 std::string token_operand(const Invocation& invocation);
 // Reads the secret from --chap-secret-file, or prompts for it if --chap-secret was given.
-std::optional<std::string> chap_secret(const Invocation& invocation);
-std::string prompt_for_secret();
+// `kind` is "chap" or "mutual". With --short-secret, one of under 12 bytes gets a warning instead of an error.
+std::optional<std::string> chap_secret(const Invocation& invocation, const std::string& kind = "chap");
+std::string prompt_for_secret(const Invocation& invocation, const std::string& kind = "chap");
 
 // Collects every -p name=value option, and the size option, as the daemon's properties.
 Json lu_properties(const Invocation& invocation);

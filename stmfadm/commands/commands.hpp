@@ -14,6 +14,31 @@ int delete_lu(Invocation& invocation);
 int set_lu_online(Invocation& invocation);
 int list_lu(Invocation& invocation);
 
+// These are defined in disks.cpp.
+int list_disk(Invocation& invocation);
+int unshare(Invocation& invocation);
+
+// These are defined in sessions.cpp.
+int list_host(Invocation& invocation);
+int disconnect(Invocation& invocation);
+
+// These are defined in reservations.cpp.
+int list_reservation(Invocation& invocation);
+int clear_reservation(Invocation& invocation);
+
+// These are defined in snapshots.cpp.
+int create_snapshot(Invocation& invocation);
+int list_snapshot(Invocation& invocation);
+int delete_snapshot(Invocation& invocation);
+int rollback(Invocation& invocation);
+int clone_lu(Invocation& invocation);
+
+// This is defined in move.cpp.
+int move_lu(Invocation& invocation);
+
+// This is defined in migration.cpp.
+int migrate_from(Invocation& invocation);
+
 // These are defined in sbd.cpp.
 int sbd_create_lu(Invocation& invocation);
 int sbd_import_lu(Invocation& invocation);
@@ -26,6 +51,7 @@ int remove_view(Invocation& invocation);
 int list_view(Invocation& invocation);
 int create_or_delete_group(Invocation& invocation);
 int change_members(Invocation& invocation);
+int set_host_rules(Invocation& invocation);
 int list_groups(Invocation& invocation);
 int set_target_online(Invocation& invocation);
 int list_target(Invocation& invocation);
@@ -39,6 +65,9 @@ int delete_tpg(Invocation& invocation);
 int create_or_modify_initiator(Invocation& invocation);
 int delete_initiator(Invocation& invocation);
 int modify_defaults(Invocation& invocation);
+int add_account(Invocation& invocation);
+int remove_account(Invocation& invocation);
+int list_access(Invocation& invocation);
 int list_iscsi_targets(Invocation& invocation);
 int list_tpg(Invocation& invocation);
 int list_initiator(Invocation& invocation);
@@ -99,6 +128,8 @@ int stats(Invocation& invocation);
 Json make_lu(Invocation& invocation);
 // Returns the LU's access state as COMSTAR prints it, such as "Active" or "Standby->Active".
 std::string access_state(const Json& lu);
+// Returns a phrase such as "reserved by HOST (write-exclusive)".
+std::string reservation_text(const Json& reservation);
 // Carries out `takeover --volume`, and returns the daemon's answer.
 Json take_over_volume(Invocation& invocation);
 // Checks the name of a disk, and returns the path that it has in that volume.

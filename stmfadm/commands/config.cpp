@@ -88,8 +88,9 @@ int export_config(Invocation& invocation) {
 
 int apply_config(Invocation& invocation) {
     const std::string& path = invocation.operands[0];
-    const Json params{
+    Json params{
         {"config", read_json(path)}, {"dry_run", invocation.has("dry-run")}, {"prune", invocation.has("prune")}};
+    if (invocation.has("create-missing")) params["create_missing"] = true;
     check_new_stores(invocation, params.at("config"));
     Json changes;
     try {
@@ -98,6 +99,7 @@ int apply_config(Invocation& invocation) {
         if (failure.error.code == base::Errc::service_not_found) throw;
         fail(failure.error.code, "{}: {}", path == "-" ? "standard input" : path, failure.what());
     }
+    if (invocation.has("json")) return report(invocation, {{"changes", changes}}, "");
     for (const Json& change : changes) fmt::print("{}\n", base::printable(change.get<std::string>()));
     if (changes.empty()) fmt::print("Nothing to change.\n");
     return 0;

@@ -80,10 +80,12 @@ bool all_have_secrets(Invocation& invocation, const std::vector<std::string>& ho
     return std::all_of(hosts.begin(), hosts.end(), [&](auto& host) { return known.contains(base::fold_case(host)); });
 }
 
-// Returns the target that is easiest to use, preferring one that is online and then one without CHAP.
+// Returns the target that is easiest to use, preferring one that is online, then one without rules, then one without
+// CHAP.
 Json best_target(const Json& targets) {
     const auto rank = [](const Json& target) {
-        return std::pair(target.at("online") != true, target.at("requires_chap") == true);
+        return std::tuple(target.at("online") != true, target.contains("allow") || target.contains("accounts"),
+                          target.at("requires_chap") == true);
     };
     return *std::min_element(targets.begin(), targets.end(),
                              [&](auto& one, auto& other) { return rank(one) < rank(other); });
@@ -139,7 +141,8 @@ void print_login(const Json& target, const std::string& lun, const std::string& 
 
 bool is_open_to_network(const Json& target) {
     const Json& portals = target.at("portals");
-    return target.at("requires_chap") == false && std::any_of(portals.begin(), portals.end(), [](const Json& portal) {
+    return target.at("requires_chap") == false && !target.contains("allow") &&
+           std::any_of(portals.begin(), portals.end(), [](const Json& portal) {
                return !must(base::Endpoint::parse(portal.get<std::string>())).is_loopback();
            });
 }
@@ -154,12 +157,13 @@ int share(Invocation& invocation) {
     const bool chap = invocation.has("chap") || invocation.has("chap-secret-file");
     if (chap && hosts.empty()) fail(base::Errc::invalid_argument, "CHAP secrets belong to hosts; add --host IQN");
     Json params{{"path", path}, {"properties", lu_properties(invocation)}, {"hosts", hosts}, {"chap", chap}};
+    if (invocation.has("exists-ok")) params["exists_ok"] = true;
     if (volume && !property(params.at("properties"), "alias")) params["properties"]["alias"] = operand;
     check_new_store(invocation, path, params.at("properties"), WarningMode::refuse_images);
     if (const auto secret = chap_secret(invocation)) {
         params["chap_secret"] = *secret;
     } else if (chap && !all_have_secrets(invocation, hosts)) {
-        params["chap_secret"] = prompt_for_secret();
+        params["chap_secret"] = prompt_for_secret(invocation);
     }
 
     const Json shared = invocation.call("share", params);

@@ -28,6 +28,9 @@ Json settings_in(const Invocation& invocation) {
     if (const auto alias = invocation.value("alias")) params["alias"] = *alias;
     if (const auto user = invocation.value("chap-user")) params["chap_user"] = *user;
     if (const auto secret = chap_secret(invocation)) params["chap_secret"] = *secret;
+    if (invocation.has("short-secret")) params["short_secret"] = true;
+    if (const std::string list = joined(invocation.values("allow"), ","); invocation.has("allow"))
+        params["allow"] = list == "all" ? Json::array() : split_at_commas(list);
     if (const auto list = invocation.value("tpg-tag")) params["portal_groups"] = split_at_commas(*list);
     if (const auto list = invocation.value("isns-server")) {
         params["isns_servers"] = base::lower_case(*list) == "none" ? Json::array() : split_at_commas(*list);
@@ -101,6 +104,27 @@ Details portal_details(const Json& group) {
     Details details{{"portals:", joined(listening, ",")}};
     if (advertised != listening) details.emplace_back("advertised:", joined(advertised, ","));
     return details;
+}
+
+// Returns what names an account. The operand "discovery" stands for no target.
+Json account_in(const Invocation& invocation) {
+    Json account{{"chap_user", invocation.value("chap-user").value()}};
+    if (invocation.operands[0] != "discovery") account["target"] = invocation.operands[0];
+    if (const auto host = invocation.value("host")) account["host"] = *host;
+    return account;
+}
+
+void print_access(const Json& access) {
+    const std::vector<std::string> rules = access.at("allow");
+    fmt::print("{}\n    auth:     {}\n    allow:    {}\n", text(access, "name"),
+               access.at("requires_chap") == true ? "chap" : "none",
+               rules.empty() ? "all" : base::printable(joined(rules, ",")));
+    for (const Json& account : access.at("accounts")) {
+        fmt::print("    account:  {}{}{}{}\n", text(account, "chap_user"),
+                   account.contains("host") ? ", for " + text(account, "host") : "",
+                   account.contains("mutual") ? ", mutual as " + text(account.at("mutual"), "chap_user") : "",
+                   account.at("chap_secret_set") == true ? "" : ", secret unset");
+    }
 }
 
 }  // namespace
@@ -177,6 +201,49 @@ int modify_defaults(Invocation& invocation) {
     if (!invocation.has("radius-server")) require_some(params);
     invocation.call("defaults.modify", params);
     return 0;
+}
+
+int add_account(Invocation& invocation) {
+    const Json account = account_in(invocation);
+    Json params = account;
+    params.update(settings_in(invocation));
+    if (const auto secret = chap_secret(invocation, "mutual"))
+        params["mutual"] = {{"chap_secret", *secret}, {"short_secret", invocation.has("short-secret")}};
+    if (const auto user = invocation.value("mutual-user")) params["mutual"]["chap_user"] = *user;
+    invocation.call("account.set", params);
+    if (invocation.has("json")) print_json(account);
+    if (!account.contains("target") || account.contains("host")) return 0;
+    for (const Json& target : invocation.call("target.list")) {
+        if (base::fold_case(text(target, "name")) != base::fold_case(invocation.operands[0]) ||
+            target.at("requires_chap") == true)
+            continue;
+        invocation.print_error(
+            "warning: the target lets hosts in without CHAP; change that with modify-target -a chap");
+    }
+    return 0;
+}
+
+int remove_account(Invocation& invocation) {
+    const Json account = account_in(invocation);
+    invocation.call("account.remove", account);
+    if (invocation.has("json")) print_json(account);
+    return 0;
+}
+
+int list_access(Invocation& invocation) {
+    Json all = invocation.call("target.list");
+    Json discovery = invocation.call("defaults.get");
+    discovery.update(Json{{"name", "discovery"},
+                          {"requires_chap", discovery.at("auth") == "chap" || discovery.contains("accounts")}});
+    all.push_back(discovery);
+    for (Json& one : all) {
+        one = {{"name", one.at("name")},
+               {"requires_chap", one.at("requires_chap")},
+               {"allow", one.value("allow", Json::array())},
+               {"accounts", one.value("accounts", Json::array())}};
+    }
+    return list_rows(
+        invocation, all, "name", [](const std::string& name) { return base::fold_case(name); }, print_access);
 }
 
 int list_iscsi_targets(Invocation& invocation) {

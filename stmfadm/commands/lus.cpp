@@ -2,6 +2,7 @@
 
 #include "base/guid.hpp"
 #include "base/strings/input.hpp"
+#include "stmfadm/cli/disk_names.hpp"
 #include "stmfadm/cli/input.hpp"
 #include "stmfadm/cli/output.hpp"
 #include "stmfadm/commands/commands.hpp"
@@ -71,7 +72,8 @@ int import_lu(Invocation& invocation) {
 }
 
 int modify_lu(Invocation& invocation) {
-    const std::string& operand = invocation.operands[0];
+    const std::string operand =
+        invocation.has("file") ? invocation.operands[0] : guid_if_named(invocation, invocation.operands[0]);
     const Json properties = lu_properties(invocation);
     if (properties.empty()) throw UsageError("at least one option required");
     Json params{{"properties", properties}};
@@ -94,19 +96,21 @@ int modify_lu(Invocation& invocation) {
 }
 
 int delete_lu(Invocation& invocation) {
-    return invocation.for_each_operand([&](const std::string& guid) {
-        invocation.call("lu.delete", {{"guid", guid}, {"keep_views", invocation.has("keep-views")}});
+    return invocation.for_each_operand([&](const std::string& disk) {
+        invocation.call("lu.delete",
+                        {{"guid", guid_if_named(invocation, disk)}, {"keep_views", invocation.has("keep-views")}});
     });
 }
 
 int set_lu_online(Invocation& invocation) {
-    invocation.call("lu.set_online",
-                    {{"guid", invocation.operands[0]}, {"online", invocation.subcommand == "online-lu"}});
+    invocation.call("lu.set_online", {{"guid", guid_if_named(invocation, invocation.operands[0])},
+                                      {"online", invocation.subcommand == "online-lu"}});
     return 0;
 }
 
 int list_lu(Invocation& invocation) {
     const bool is_joined = invocation.has("verbose") && invocation.call("state.get").value("joined", false);
+    for (std::string& operand : invocation.operands) operand = guid_if_named(invocation, operand);
     return list_rows(invocation, invocation.call("lu.list"), "guid", guid_operand,
                      [&](const Json& lu) { print_lu(lu, invocation.has("verbose"), is_joined); });
 }

@@ -7,6 +7,7 @@
 #include "base/random.hpp"
 #include "base/strings/input.hpp"
 #include "base/strings/text.hpp"
+#include "stmfadm/cli/disk_names.hpp"
 #include "stmfadm/cli/input.hpp"
 #include "stmfadm/cli/output.hpp"
 #include "stmfadm/commands/commands.hpp"
@@ -133,7 +134,7 @@ int enable_alua(Invocation& invocation) {
 }
 
 int standby_lu(Invocation& invocation) {
-    invocation.call("lu.standby", {{"guid", invocation.operands[0]}});
+    invocation.call("lu.standby", {{"guid", guid_if_named(invocation, invocation.operands[0])}});
     return 0;
 }
 
@@ -143,6 +144,7 @@ int takeover(Invocation& invocation) {
         if (invocation.has("json")) print_json(volume);
         return 0;
     }
+    for (std::string& operand : invocation.operands) operand = guid_if_named(invocation, operand);
     Json params{{"guids", invocation.operands}, {"force", invocation.has("force")}};
     // "unattended" is sent only when set, because a daemon that has not been restarted since an upgrade refuses
     // parameters that it does not know.

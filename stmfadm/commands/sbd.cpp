@@ -2,6 +2,7 @@
 
 #include "base/guid.hpp"
 #include "base/strings/text.hpp"
+#include "stmfadm/cli/disk_names.hpp"
 #include "stmfadm/cli/input.hpp"
 #include "stmfadm/cli/output.hpp"
 #include "stmfadm/commands/commands.hpp"
@@ -35,7 +36,7 @@ int sbd_import_lu(Invocation& invocation) {
 
 int sbd_modify_lu(Invocation& invocation) {
     const std::string& operand = invocation.operands[0];
-    if (!base::Guid::parse(operand) && operand.find_first_of("/.") != std::string::npos)
+    if (!base::Guid::parse(guid_if_named(invocation, operand)) && operand.find_first_of("/.") != std::string::npos)
         invocation.options.emplace("file", "");
     return modify_lu(invocation);
 }

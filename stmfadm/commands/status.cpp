@@ -199,6 +199,10 @@ int status(Invocation& invocation) {
             print_volume_table(status.at("volumes"));
         }
         print_section(lu_table(status), "No logical units; 'stmfadm share -s SIZE FILE' makes one.");
+        for (const Json& lu : status.at("lus")) {
+            if (lu.contains("reservation"))
+                fmt::print("LU {} is {}\n", text(lu, "guid"), reservation_text(lu.at("reservation")));
+        }
         print_section(target_table(status), "No targets.");
         print_section(host_table(status), "No host is logged in.");
         fmt::print("\n{}\n", problems.empty() ? "Nothing is wrong." : "Problems:");

@@ -5,6 +5,7 @@
 #include "base/strings/case_folding.hpp"
 #include "base/strings/input.hpp"
 #include "base/strings/text.hpp"
+#include "stmfadm/cli/disk_names.hpp"
 #include "stmfadm/cli/input.hpp"
 #include "stmfadm/cli/output.hpp"
 #include "stmfadm/commands/commands.hpp"
@@ -18,8 +19,8 @@ const char* group_kind(const Invocation& invocation) {
     return invocation.subcommand.find("-hg") != std::string_view::npos ? "host" : "target";
 }
 
-std::string lu_name(const Invocation& invocation) {
-    return base::lower_case(guid_operand(invocation.value("lu-name").value()));
+std::string lu_name(Invocation& invocation) {
+    return base::lower_case(guid_operand(guid_if_named(invocation, invocation.value("lu-name").value())));
 }
 
 Json views_of(Invocation& invocation, const std::string& guid) {
@@ -58,7 +59,7 @@ void print_target(const Json& target, bool verbose) {
 }  // namespace
 
 int add_view(Invocation& invocation) {
-    const std::string& guid = invocation.operands[0];
+    const std::string guid = guid_if_named(invocation, invocation.operands[0]);
     if (!base::Guid::parse(base::trimmed(guid)))
         fail(Errc::invalid_argument, "{}: must be 32 hexadecimal digits", guid);
     Json params{{"guid", guid}};
@@ -69,6 +70,7 @@ int add_view(Invocation& invocation) {
         if (!lun) fail(Errc::invalid_argument, "{}: Logical unit number must be less than 16384", *typed);
         params["lun"] = *lun;
     }
+    if (invocation.has("read-only")) params["read_only"] = true;
     invocation.call("view.add", params);
     return 0;
 }
@@ -102,6 +104,7 @@ int list_view(Invocation& invocation) {
         fmt::print("View Entry: {}\n    Host group   : {}\n    Target group : {}\n    LUN          : {}\n",
                    text(view, "entry"), text(view, "host_group", "All"), text(view, "target_group", "All"),
                    text(view, "lun"));
+        if (view.contains("read_only")) fmt::print("    Access       : Read-only\n");
     }
     return failures == 0 ? 0 : 1;
 }
@@ -121,12 +124,27 @@ int change_members(Invocation& invocation) {
     });
 }
 
+int set_host_rules(Invocation& invocation) {
+    Json rules = Json::array();
+    for (const std::string& rule : invocation.operands) {
+        const std::size_t equals = rule.find('=');
+        if (equals == std::string::npos) throw UsageError(fmt::format("{}: write a rule as PATTERN=HOST_GROUP", rule));
+        rules.push_back({{"pattern", rule.substr(0, equals)}, {"host_group", rule.substr(equals + 1)}});
+    }
+    const Json group{{"name", invocation.value("group-name").value()}, {"host_rules", rules}};
+    invocation.call("group.set_host_rules", group);
+    if (invocation.has("json")) print_json(group);
+    return 0;
+}
+
 int list_groups(Invocation& invocation) {
     const auto as_typed = [](const std::string& name) { return name; };
     const auto print = [&](const Json& group) {
         fmt::print("{} Group: {}\n", invocation.subcommand == "list-hg" ? "Host" : "Target", text(group, "name"));
         if (!invocation.has("verbose")) return;
         for (const Json& member : group.at("members")) fmt::print("\tMember: {}\n", member.get<std::string>());
+        for (const Json& rule : group.value("host_rules", Json::array()))
+            fmt::print("\tHost rule: {}={}\n", text(rule, "pattern"), text(rule, "host_group"));
     };
     return list_rows(invocation, invocation.call("group.list", {{"kind", group_kind(invocation)}}), "name", as_typed,
                      print);

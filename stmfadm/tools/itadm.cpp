@@ -41,20 +41,25 @@ Tool tool() {
     const Option json{0, "json"};
     const Option parsable{'p', "parsable"};
     const std::vector<Option> listing{{'v', "verbose"}, parsable, json};
-    const std::vector<Option> chap{{'s', "chap-secret"}, {'S', "chap-secret-file", "FILE"}, {'u', "chap-user", "USER"}};
+    const std::vector<Option> chap{{'s', "chap-secret"}, {'S', "chap-secret-file", "FILE"}, {'u', "chap-user", "USER"},
+                                   {0, "short-secret"}};
+    const Option allow{0, "allow", "RULE[,RULE...]|all"};
+    const Option user{'u', "chap-user", "USER", true};
+    const Option host{0, "host", "IQN"};
     std::vector<Option> target{{'a', "auth-method", "chap|none|default"}, {'n', "node-name", "NAME"},
-                               {'l', "alias", "ALIAS"}, {'t', "tpg-tag", "TPG[,TPG...]"}};
+                               {'l', "alias", "ALIAS"}, {'t', "tpg-tag", "TPG[,TPG...]"}, allow};
     std::vector<Option> defaults{{'a', "auth-method", "chap|none"}, {'r', "radius-server", "none"},
                                  {'d', "radius-secret"}, {'D', "radius-secret-file", "FILE"},
-                                 {'i', "isns", "enable|disable"}, {'I', "isns-server", "IP[:PORT][,...]|none"}};
+                                 {'i', "isns", "enable|disable"}, {'I', "isns-server", "IP[:PORT][,...]|none"}, allow};
     target.insert(target.end(), chap.begin(), chap.end());
     defaults.insert(defaults.begin() + 1, chap.begin(), chap.end());
 
     return {"itadm", {
         {"create-target", create_target, target, "", "Make an iSCSI target\n"
-         "-s, -S and -u are what the target proves itself with in mutual CHAP."},
+         "-s, -S and -u are what the target proves itself with in mutual CHAP.\n"
+         "A rule is an address, a network or a pattern for names. A host must match one of each kind that is given."},
         {"modify-target", modify_target, target, "TARGET", "Change a target\n"
-         "-n renames it; '-l none' and '-u none' clear; -t replaces its portal groups."},
+         "-n renames it; '-l none' and '-u none' clear; -t replaces its portal groups, and --allow its rules."},
         {"delete-target", delete_target, {force}, "TARGET", "Delete a target that is offline, or any with -f"},
         {"list-target", list_iscsi_targets, listing, "[TARGET]", "List targets"},
 
@@ -68,8 +73,15 @@ Tool tool() {
         {"delete-initiator", delete_initiator, {}, "INITIATOR", "Forget a host's CHAP user and secret"},
         {"list-initiator", list_initiator, listing, "[INITIATOR]", "List the hosts that are recorded"},
 
+        {"add-account", add_account, {user, chap[0], chap[1], host, {0, "mutual-user", "USER"}, {0, "mutual-secret"},
+                                      {0, "mutual-secret-file", "FILE"}, chap[3], json}, "TARGET|discovery",
+         "Give a target a CHAP account, or change one\n"
+         "A target that has accounts does not accept hosts' own secrets. With --host, that host must use this one."},
+        {"remove-account", remove_account, {user, host, json}, "TARGET|discovery", "Take an account from a target"},
+        {"list-access", list_access, {json}, "[TARGET|discovery]", "Show who may log in"},
+
         {"modify-defaults", modify_defaults, defaults, "", "Set the default authentication, and iSNS\n"
-         "-s, -S and -u are for mutual CHAP in discovery. RADIUS is not supported."},
+         "-s, -S and -u are for mutual CHAP in discovery, and --allow is for discovery too. RADIUS is not supported."},
         {"list-defaults", list_defaults, {parsable, json}, "", "Show the defaults"},
     }, report, true};
 }

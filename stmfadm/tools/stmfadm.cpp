@@ -5,10 +5,11 @@ namespace {
 
 constexpr Option verbose{'v', "verbose"};
 constexpr Option json{0, "json"};
+constexpr Option dry_run{0, "dry-run"};
 constexpr Option force{0, "force"};
 constexpr Option property{'p', "lu-prop", "NAME=VALUE"};
 constexpr Option size{'s', "size", "SIZE"};
-constexpr Option lu_name{'l', "lu-name", "GUID", true};
+constexpr Option lu_name{'l', "lu-name", "DISK", true};
 constexpr Option listen{0, "listen", "ADDR:PORT", true};
 constexpr Option volume{0, "volume", "NAME"};
 constexpr Option group{'g', "group-name", "GROUP", true};
@@ -17,12 +18,20 @@ constexpr Option group{'g', "group-name", "GROUP", true};
 Tool tool() {
     return {"stmfadm", {
         {"share", share, {size, property, {0, "host", "IQN"}, {0, "chap"}, {0, "chap-secret-file", "FILE"},
-                          volume, json}, "FILE",
+                          volume, {0, "exists-ok"}, json}, "FILE",
          "Serve a file as a disk, and print how hosts log in\n"
          "-s makes the file if it is missing. --host, which may be repeated, hides the disk from other hosts.\n"
          "With --volume, FILE is the name of a disk in that volume, and becomes its alias.\n"
          "FILE may be a Ceph image: rbd:POOL[/NAMESPACE]/IMAGE[:id=USER][:conf=FILE].\n"
+         "With --exists-ok, it is no error if the disk is shared like this already.\n"
          "In a pair that was made with pair, run the same line on both nodes."},
+        {"unshare", unshare, {force, json}, "DISK", "Stop serving a disk, and keep its file\n"
+         "--force does so even while a host is logged in to it."},
+        {"list-disk", list_disk, {json}, "[DISK...]", "List disks by name, with their use, owner and hosts\n"
+         "Everywhere, DISK is an alias, a path, a GUID, or the first eight or more digits of one."},
+        {"list-host", list_host, {json}, "[HOST...]", "List hosts, with their sessions and disks"},
+        {"disconnect", disconnect, {json}, "HOST", "End a host's sessions on both nodes\n"
+         "It may log in again, unless its access is taken away first."},
         {"status", status, {json}, "", "Show the peer, the disks, the hosts and whatever is wrong\n"
          "Exits with 1 if something is wrong."},
         {"stats", stats, {json}, "[INTERVAL [COUNT]]", "Show reads and writes by disk and host\n"
@@ -32,8 +41,28 @@ Tool tool() {
         {"host-config", host_config, {{0, "devices-only"}}, "", "Print a multipath.conf drop-in for the hosts\n"
          "It sets find_multipaths for all of a host's disks. --devices-only leaves that out."},
         {"export", export_config, {}, "", "Print the configuration as JSON, without secrets or the pairing"},
-        {"apply", apply_config, {{0, "dry-run"}, {0, "prune"}}, "FILE|-", "Make the configuration as an export says\n"
-         "--dry-run only shows the difference. --prune deletes what the file leaves out, but never a backing file."},
+        {"apply", apply_config, {dry_run, {0, "prune"}, {0, "create-missing"}, json}, "FILE|-",
+         "Make the configuration as an export says\n"
+         "--dry-run only shows the difference. --prune deletes what the file leaves out, but never a backing file.\n"
+         "--create-missing makes the files that are missing, with their sizes."},
+        {"migrate", migrate_from, {dry_run, json}, "FILE", "Take over the configuration of LIO, tgt, SCST or ctld\n"
+         "FILE is its saveconfig.json, targets.conf, scst.conf or ctl.conf. Stop the old target first.\n"
+         "--dry-run shows what would be made and what would be left out, even while the old target runs."},
+
+        {"create-snapshot", create_snapshot, {json}, "DISK NAME", "Take a snapshot of a disk, and of the rest of its LU group"},
+        {"list-snapshot", list_snapshot, {json}, "[DISK...]", "List snapshots"},
+        {"delete-snapshot", delete_snapshot, {json}, "DISK@NAME", "Delete a snapshot"},
+        {"rollback", rollback, {json}, "DISK@NAME", "Make a disk as it was at a snapshot\n"
+         "No host may be logged in to it. Its present state is first kept as another snapshot."},
+        {"clone-lu", clone_lu, {property, json}, "DISK@NAME ALIAS", "Make a new disk of a snapshot\n"
+         "Hosts see it once it is given to share or to add-view."},
+        {"move-lu", move_lu, {{0, "rate", "BYTES|none"}, {0, "meta", "FILE"}, {0, "overwrite"}, force, {0, "cancel"}, json},
+         "DISK [PATH]", "Copy a disk to another store while hosts use it, and switch to that\n"
+         "--rate is for each second: by default the disk's max-bandwidth, or else 256M. Ctrl-C or --cancel stops the move.\n"
+         "--overwrite allows a store that holds data, and --force one from which the peer could not take over."},
+        {"list-reservation", list_reservation, {json}, "DISK", "Show a disk's reservation and registered keys"},
+        {"clear-reservation", clear_reservation, {json}, "DISK", "Remove a disk's reservation and all its keys\n"
+         "Hosts that were fenced by it can then write again."},
 
         {"invite", invite, {listen, {0, "witness"}, {0, "timeout", "SECONDS"}, json}, "",
          "Print the line with which another node joins this one\n"
@@ -51,14 +80,14 @@ Tool tool() {
          "Make this node one of a pair in which each has its own settings\nFILE is made if it is missing. Both nodes need the same one."},
         {"unpair", unpair, {force}, "", "Leave the pair, keeping the disks that are active here\n"
          "--force also keeps those that the other node may be taking over. If it is, data is lost."},
-        {"takeover", takeover, {{0, "node", "0|1"}, force, {0, "unattended"}, volume, json}, "[GUID...]",
+        {"takeover", takeover, {{0, "node", "0|1"}, force, {0, "unattended"}, volume, json}, "[DISK...]",
          "Make these disks, or all, active here or on that node\n"
          "--volume moves that volume instead, with all its disks.\n"
          "--force does without proof that the other node has stopped writing. If it has not, data is lost.\n"
          "--unattended is for programs: it leaves a disk that has lost writes or a changed file, even with --force."},
         {"set-takeover", set_takeover, {}, "automatic|manual", "Say whether this node takes disks by itself\n"
          "manual is for a cluster manager, such as Pacemaker. Set it on both nodes."},
-        {"standby-lu", standby_lu, {}, "GUID", "Release a disk, for the peer's import-lu"},
+        {"standby-lu", standby_lu, {}, "DISK", "Release a disk, for the peer's import-lu"},
         {"failback", failback, {json}, "", "Move each disk to its preferred-node"},
         {"maintenance", set_maintenance, {json}, "on|off", "Keep every disk on the peer, or stop doing so\n"
          "It lasts across restarts, and even if the peer fails. It is refused if a host would lose its last path."},
@@ -94,19 +123,21 @@ Tool tool() {
          "status lists the pairs. One that still exists can then no longer fail over its mirrors."},
 
         {"create-lu", create_lu, {property, size}, "FILE", "Make a logical unit of a file or a block device\n"
-         "Properties: alias, mgmt-url, wcd, wp, alua, peer-access, lu-group, preferred-node,\n"
-         "and, only here, blk, guid, oui, host-id, meta, vid, pid, serial."},
+         "Properties: alias, mgmt-url, wcd, wp, alua, peer-access, lu-group, preferred-node, max-iops,\n"
+         "max-bandwidth, and, only here, blk, guid, designators, oui, host-id, meta, vid, pid, serial."},
         {"import-lu", import_lu, {force}, "FILE", "Bring back a logical unit from its metadata\n"
          "--force is as for takeover."},
-        {"modify-lu", modify_lu, {property, size, {'f', "file"}}, "GUID|FILE", "Change a logical unit\n"
-         "Properties: alias, mgmt-url, wcd, wp, alua, peer-access, lu-group, preferred-node. With -f, name its file."},
-        {"delete-lu", delete_lu, {{'k', "keep-views"}}, "GUID...", "Forget logical units, leaving their files"},
-        {"online-lu", set_lu_online, {}, "GUID", "Show a logical unit to hosts again"},
-        {"offline-lu", set_lu_online, {}, "GUID", "Hide a logical unit from hosts"},
-        {"list-lu", list_lu, {verbose, json}, "[GUID...]", "List logical units"},
+        {"modify-lu", modify_lu, {property, size, {'f', "file"}}, "DISK|FILE", "Change a logical unit\n"
+         "Properties: alias, mgmt-url, wcd, wp, alua, peer-access, lu-group, preferred-node, max-iops,\n"
+         "max-bandwidth. With -f, name its file."},
+        {"delete-lu", delete_lu, {{'k', "keep-views"}}, "DISK...", "Forget logical units, leaving their files"},
+        {"online-lu", set_lu_online, {}, "DISK", "Show a logical unit to hosts again"},
+        {"offline-lu", set_lu_online, {}, "DISK", "Hide a logical unit from hosts"},
+        {"list-lu", list_lu, {verbose, json}, "[DISK...]", "List logical units"},
 
-        {"add-view", add_view, {{'h', "host-group", "GROUP"}, {'t', "target-group", "GROUP"}, {'n', "lun", "LUN"}},
-         "GUID", "Let hosts see a logical unit"},
+        {"add-view", add_view, {{'h', "host-group", "GROUP"}, {'t', "target-group", "GROUP"}, {'n', "lun", "LUN"},
+                                {0, "read-only"}},
+         "DISK", "Let hosts see a logical unit"},
         {"remove-view", remove_view, {lu_name, {'a', "all"}}, "[ENTRY...]", "Remove views"},
         {"list-view", list_view, {lu_name, verbose, json}, "[ENTRY...]", "List a logical unit's views"},
 
@@ -119,6 +150,9 @@ Tool tool() {
         {"delete-tg", create_or_delete_group, {}, "GROUP", "Delete a target group"},
         {"add-tg-member", change_members, {group}, "TARGET...", "Add offline targets to a group"},
         {"remove-tg-member", change_members, {group}, "TARGET...", "Remove offline targets from a group"},
+        {"set-host-rules", set_host_rules, {group, json}, "[PATTERN=HOST_GROUP...]",
+         "Sort a target group's hosts into host groups by their names\n"
+         "Through these targets, a host counts as a member of the first group whose pattern fits, and of no other."},
         {"list-tg", list_groups, {verbose, json}, "[GROUP...]", "List target groups"},
 
         {"online-target", set_target_online, {}, "TARGET", "Let hosts log in to a target"},

@@ -17,6 +17,8 @@ struct Caller {
     bool is_on_peer = false;         // The process runs on the other node, which has passed its request on.
     base::Fd passed;                 // The descriptor that came with its latest request.
     std::function<void()> on_close;  // Set while the connection holds the door.
+    // Returns whether the process has closed the connection. It is unset for a caller on the peer.
+    std::function<bool()> has_left;
 };
 
 // Takes the line that answers a request, or an empty one if none does. Called exactly once.

@@ -64,6 +64,13 @@ bool is_owned_by_joined_peer(const stmf::Node& node, const base::Guid& guid) {
     return lu && node.is_joined() && node.peer.is_listed() && !lu->is_active() && lu->ownership().peer().is_active();
 }
 
+bool peer_takes_calls(const stmf::Node& node) { return node.peer.is_listed() && node.peer.takes_requests(); }
+
+bool is_for_owning_peer(const Call& call, const stmf::LuController& lu) {
+    return !call.caller->is_on_peer && peer_takes_calls(call.services.node) && !lu.is_active() &&
+           lu.ownership().peer().is_active();
+}
+
 void answer_peer(Services& services, const RequestHandler& requests) {
     services.node.peer.requests().answer_with([requests](std::string_view text, const Answer& answer) {
         if (text.size() < caller_bytes) return answer(rejection_line("invalid_argument", "the request is too short"));

@@ -18,6 +18,10 @@ bool can_forward(const Call& call);
 bool adds_lus_on_peer(const Call& call);
 // If this is true, a command that needs the LU's store runs on the peer, which has it open.
 bool is_owned_by_joined_peer(const stmf::Node& node, const base::Guid& guid);
+// Whether the peer answers calls, which it does even in a pair that is not joined.
+bool peer_takes_calls(const stmf::Node& node);
+// Whether a call about the LU is to be passed to the peer, because that owns it.
+bool is_for_owning_peer(const Call& call, const stmf::LuController& lu);
 
 // From now on, `requests` answers the peer's calls.
 void answer_peer(Services& services, const RequestHandler& requests);

@@ -20,7 +20,7 @@ enum Code {
 };
 
 // These parameters hold secrets, or may.
-constexpr std::array unlogged_params{"chap_secret", "key", "options", "config", "token"};
+constexpr std::array unlogged_params{"chap_secret", "key", "options", "config", "token", "mutual", "accounts"};
 
 // Text from a host, such as its alias, may be any bytes.
 std::string text_of(const Json& json) { return json.dump(-1, ' ', false, Json::error_handler_t::replace); }

@@ -1,6 +1,7 @@
 #include "stmfd/admin/server.hpp"
 
 #include <fcntl.h>
+#include <poll.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 
@@ -51,9 +52,14 @@ public:
           handler_(handler),
           caller_(std::make_shared<Caller>(Caller{peer.uid, peer.pid})) {
         ++count;
+        caller_->has_left = [socket = stream_.fd()] {
+            pollfd state{socket, 0, 0};
+            return ::poll(&state, 1, 0) == 1;
+        };
     }
     ~Connection() {
         --count;
+        caller_->has_left = [] { return true; };
         hold(0);
     }
 

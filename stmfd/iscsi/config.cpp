@@ -23,6 +23,33 @@ Json with_chap(Json object, const target::Credentials& chap, Secrets secrets) {
 
 target::Credentials chap_in(const Json& object) { return {object.at("chap_user"), object.at("chap_secret")}; }
 
+Json with_access(Json object, const target::AccessRules& access, Secrets secrets) {
+    if (!access.allowed.empty()) object["allow"] = access.allowed;
+    for (const target::Account& account : access.accounts) {
+        Json entry = with_chap(Json::object(), account.credentials, secrets);
+        if (!account.host.empty()) entry["host"] = account.host;
+        if (!account.mutual.user.empty()) entry["mutual"] = with_chap(Json::object(), account.mutual, secrets);
+        object["accounts"].push_back(std::move(entry));
+    }
+    return object;
+}
+
+target::AccessRules decode_access(const Json& object) {
+    target::AccessRules access{object.value("allow", std::vector<std::string>())};
+    for (const Json& account : object.value("accounts", Json::array())) {
+        access.accounts.push_back({chap_in(account), account.value("host", ""),
+                                   account.contains("mutual") ? chap_in(account.at("mutual")) : target::Credentials()});
+    }
+    return access;
+}
+
+bool needs_format_version_4(const IscsiConfig& config) {
+    const auto needs_it = [](const TargetEntry& target) {
+        return !target.access.empty() || target.ports.tags_in_use().size() < target.ports.tags.size();
+    };
+    return !config.discovery_access.empty() || std::ranges::any_of(config.targets, needs_it);
+}
+
 NodePortals decode_node_portals(const Json& objects) {
     NodePortals portals;
     for (const auto& object : objects.items()) portals.set_object(object.key(), object.value().get<std::string>());
@@ -32,6 +59,7 @@ NodePortals decode_node_portals(const Json& objects) {
 IscsiConfig decode(const Json& json) {
     IscsiConfig config{.default_auth = auth_named(json.at("defaults").at("auth").get<std::string>()),
                        .discovery_chap = chap_in(json.at("defaults"))};
+    config.discovery_access = decode_access(json.at("defaults"));
     config.isns = json.at("defaults").value("isns", false);
     for (const Json& server : json.at("defaults").value("isns_servers", Json::array())) {
         config.isns_servers.push_back(decode_endpoint(server));
@@ -42,7 +70,7 @@ IscsiConfig decode(const Json& json) {
     for (const Json& target : json.at("targets")) {
         config.targets.push_back({target.at("name"), target.at("alias"),
                                   auth_named(target.at("auth").get<std::string>()), chap_in(target),
-                                  decode_ports(target)});
+                                  decode_ports(target), decode_access(target)});
         for (const Json& tag : target.at("tags")) {
             const auto group = tag.at("portal_group").get<std::string>();
             if (find_named(config.portal_groups, group) == nullptr && !tag.contains("missing")) {
@@ -73,6 +101,7 @@ Json describe(const IscsiConfig& config, Secrets secrets) {
               {"portal_groups", Json::array()},
               {"targets", Json::array()},
               {"initiators", Json::array()}};
+    json["defaults"] = with_access(json["defaults"], config.discovery_access, secrets);
     json["defaults"]["isns"] = config.isns;
     Json& servers = json["defaults"]["isns_servers"] = Json::array();
     for (const base::Endpoint& server : config.isns_servers) servers.push_back(server.text());
@@ -86,7 +115,7 @@ Json describe(const IscsiConfig& config, Secrets secrets) {
                 tag["missing"] = true;
         }
         entry.update(Json{{"name", target.name}, {"alias", target.alias}, {"auth", name_of(target.auth)}});
-        json["targets"].push_back(with_chap(entry, target.chap, secrets));
+        json["targets"].push_back(with_access(with_chap(entry, target.chap, secrets), target.access, secrets));
     }
     for (const target::Initiator& initiator : config.initiators) {
         json["initiators"].push_back(with_chap({{"name", initiator.name}}, initiator.credentials, secrets));
@@ -118,6 +147,7 @@ base::Result<void> save_iscsi(stmf::Config& config, IscsiConfig iscsi) {
     if (iscsi.addresses) json["this_node"] = NodePortals{.addresses = iscsi.addresses}.objects();
     if (iscsi.peer != NodePortals()) json["peer"] = iscsi.peer.objects();
     config.transport = json.dump();
+    config.transport_needs_version_4 = needs_format_version_4(iscsi);
     return {};
 }
 

@@ -14,6 +14,7 @@ struct IscsiConfig {
     target::Credentials discovery_chap;
     bool isns = false;
     std::vector<base::Endpoint> isns_servers;
+    target::AccessRules discovery_access;
 
     // These three are set only on a node of a joined pair. The first is that node's number.
     std::optional<std::uint8_t> joined_as;
@@ -23,6 +24,7 @@ struct IscsiConfig {
     bool requires_chap(const TargetEntry& target) const {
         return (target.auth == Auth::inherited ? default_auth : target.auth) == Auth::chap;
     }
+    bool discovery_requires_chap() const { return default_auth == Auth::chap || !discovery_access.accounts.empty(); }
     std::vector<target::PortalGroup> portals_of(const TargetEntry& target, const base::Endpoint& default_portal) const {
         return target.ports.portals(portal_groups, default_portal);
     }

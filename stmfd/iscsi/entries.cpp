@@ -36,7 +36,11 @@ std::vector<target::PortalGroup> TargetPorts::portals(const std::vector<PortalGr
                                                       const base::Endpoint& default_portal) const {
     std::vector<target::PortalGroup> all;
     for (const Tag& tag : tags) {
-        if (const auto* group = find_named(groups, tag.portal_group)) all.push_back({tag.tag, group->portals});
+        const PortalGroupEntry* group = find_named(groups, tag.portal_group);
+        if (group == nullptr) continue;
+        auto port = std::ranges::find(all, tag.tag, &target::PortalGroup::tag);
+        if (port == all.end()) port = all.insert(port, {tag.tag});
+        port->portals.insert(port->portals.end(), group->portals.begin(), group->portals.end());
     }
     if (tags.empty()) all.push_back({default_tag, {{default_portal}}});
     return all;

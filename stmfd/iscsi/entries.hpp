@@ -25,6 +25,7 @@ struct TargetPorts {
     struct Tag {
         // A target that the peer has made may name a group which this node does not have yet.
         std::string portal_group;
+        // Several groups may have one tag, and are then one port of the target.
         std::uint16_t tag = 0;
 
         bool operator==(const Tag&) const = default;
@@ -46,6 +47,7 @@ struct TargetEntry {
     Auth auth = Auth::inherited;
     target::Credentials chap;  // An empty user stands for the target's name.
     TargetPorts ports;
+    target::AccessRules access;
 
     bool operator==(const TargetEntry&) const = default;
 };

@@ -7,6 +7,10 @@
 namespace stmfd {
 
 ChapChange chap_in(const Params& params);
+AccountChange account_in(const Params& params);
+AccessChange access_in(const Params& params);
+// Here a list that is left out counts as empty.
+AccessChange whole_access_in(const Params& params);
 TargetChange target_change_in(const Params& params);
 DefaultsChange defaults_change_in(const Params& params);
 PortalGroupEntry portal_group_in(const Params& params);

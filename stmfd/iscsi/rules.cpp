@@ -12,6 +12,7 @@ namespace {
 using base::Errc;
 
 constexpr std::size_t max_targets = 4095;
+constexpr std::size_t max_access_rules = 1024;
 constexpr std::size_t max_isns_servers = 8;
 constexpr std::size_t max_text_bytes = 255;
 constexpr std::size_t min_secret_bytes = 12;
@@ -66,10 +67,69 @@ void rename_on_peer(NodePortals& peer, const std::string& name, const std::strin
     if (ports) peer.ports[new_name] = ports.mapped();
 }
 
+std::vector<std::string> canonical_rules(const std::vector<std::string>& typed) {
+    if (typed.size() > max_access_rules) refuse(Errc::no_space, "A target has at most {} rules", max_access_rules);
+    std::vector<std::string> rules;
+    for (const std::string& text : typed) {
+        const auto rule = target::canonical_rule(base::trimmed(text));
+        if (!rule || rule->empty()) {
+            refuse(Errc::invalid_argument,
+                   "Invalid rule '{}': give an address, a network such as 192.0.2.0/24, or a pattern such as "
+                   "iqn.2026-01.com.example:*",
+                   text);
+        }
+        if (std::ranges::count(rules, *rule) == 0) rules.push_back(*rule);
+    }
+    return rules;
+}
+
+auto find_account(auto& accounts, const std::string& user, const std::string& host) {
+    return std::ranges::find_if(accounts, [&](const target::Account& one) {
+        return one.credentials.user == user && one.host == folded_name(host);
+    });
+}
+
+// Puts the changed account into `accounts`. What the change leaves unset is taken from `before`.
+void put_account(std::vector<target::Account>& accounts, const std::vector<target::Account>& before,
+                 const AccountChange& change) {
+    const std::string user = one_line("CHAP user", change.chap.user.value_or(""));
+    if (user.empty()) refuse(Errc::invalid_argument, "An account needs a CHAP user");
+    const auto old = find_account(before, user, change.host);
+    target::Account account =
+        old != before.end() ? *old : target::Account{{user}, change.host.empty() ? "" : initiator_name(change.host)};
+    change_chap(account.credentials, {.secret = change.chap.secret, .may_be_short = change.chap.may_be_short});
+    if (change.mutual.user != account.mutual.user)
+        account.mutual = {one_line("CHAP user", change.mutual.user.value_or(""))};
+    change_chap(account.mutual, {.secret = change.mutual.secret, .may_be_short = change.mutual.may_be_short});
+    if (account.mutual.user.empty() && change.mutual.secret)
+        refuse(Errc::invalid_argument, "A mutual secret needs a user");
+
+    const auto place = find_account(accounts, user, change.host);
+    if (place != accounts.end()) return void(*place = account);
+    if (accounts.size() >= max_access_rules)
+        refuse(Errc::no_space, "A target has at most {} accounts", max_access_rules);
+    accounts.push_back(account);
+}
+
+void change_access(target::AccessRules& access, const AccessChange& change) {
+    if (change.allowed) access.allowed = canonical_rules(*change.allowed);
+    if (!change.accounts) return;
+    const std::vector<target::Account> before = std::exchange(access.accounts, {});
+    for (const AccountChange& account : *change.accounts) put_account(access.accounts, before, account);
+}
+
+target::AccessRules& access_of(IscsiConfig& config, const std::optional<std::string>& name) {
+    if (!name) return config.discovery_access;
+    TargetEntry* target = find_named(config.targets, folded_name(*name));
+    if (target == nullptr) refuse(Errc::not_found, "Target {} not found", *name);
+    return target->access;
+}
+
 void change_target(const IscsiConfig& config, TargetEntry& target, const TargetChange& change, bool creating) {
     if (change.alias) target.alias = line_or_none("alias", *change.alias);
     if (change.auth) target.auth = auth_named(*change.auth);
     change_chap(target.chap, change.chap);
+    change_access(target.access, change.access);
     if (!change.portal_groups) return;
 
     std::vector<std::string> names = *change.portal_groups;
@@ -92,7 +152,8 @@ bool erase_named(Entries& entries, const std::string& name) {
 void change_chap(target::Credentials& credentials, const ChapChange& change) {
     if (change.user) credentials.user = line_or_none("CHAP user", *change.user);
     if (!change.secret) return;
-    if (change.secret->size() < min_secret_bytes || change.secret->size() > max_text_bytes) {
+    if (change.secret->size() < (change.may_be_short ? 1 : min_secret_bytes) ||
+        change.secret->size() > max_text_bytes) {
         refuse(Errc::property_length, "Secret must be between 12 and 255 characters");
     }
     credentials.secret = *change.secret;
@@ -107,6 +168,7 @@ void modify_defaults(IscsiConfig& config, const DefaultsChange& change) {
         refuse(Errc::invalid_argument, "Too many iSNS servers: give at most {}", max_isns_servers);
     }
     change_chap(config.discovery_chap, discovery);
+    change_access(config.discovery_access, change.access);
     if (discovery.user == "none" && !discovery.secret) config.discovery_chap = {};
     if (!config.discovery_chap.secret.empty() && config.discovery_chap.user.empty()) {
         refuse(Errc::invalid_argument, "Discovery names no target, so its CHAP secret needs a user; add -u");
@@ -141,12 +203,27 @@ std::set<std::uint16_t> tags_on_peer(const IscsiConfig& config, const std::strin
     return tags;
 }
 
+void set_account(IscsiConfig& config, const std::optional<std::string>& target, const AccountChange& change) {
+    if (!change.chap.secret) refuse(Errc::invalid_argument, "An account needs a secret; give -s or -S");
+    std::vector<target::Account>& accounts = access_of(config, target).accounts;
+    put_account(accounts, std::vector(accounts), change);
+}
+
+void remove_account(IscsiConfig& config, const std::optional<std::string>& target, const std::string& user,
+                    const std::string& host) {
+    std::vector<target::Account>& accounts = access_of(config, target).accounts;
+    const auto found = find_account(accounts, user, host);
+    if (found == accounts.end())
+        refuse(Errc::not_found, "Account {} not found; see itadm list-access, and give --host if it has one", user);
+    accounts.erase(found);
+}
+
 void check_tags(const TargetPorts& ports) {
+    if (ports.default_tag == 0) refuse(Errc::invalid_argument, "the default portal needs a tag from 1 up");
     std::set<std::string> groups;
-    std::set<std::uint16_t> tags;
     for (const TargetPorts::Tag& tag : ports.tags) {
-        if (tag.tag < first_tag || !tags.insert(tag.tag).second || !groups.insert(tag.portal_group).second) {
-            refuse(Errc::invalid_argument, "each portal group needs a tag of its own, from 2 up");
+        if (tag.tag == 0 || !groups.insert(tag.portal_group).second) {
+            refuse(Errc::invalid_argument, "each portal group is listed once, with a tag from 1 up");
         }
     }
 }

@@ -9,6 +9,20 @@ namespace stmfd {
 struct ChapChange {
     std::optional<std::string> user;
     std::optional<std::string> secret;
+    // RFC 7143 asks for 12 bytes, but hosts that come from another target may have fewer.
+    bool may_be_short = false;
+};
+
+struct AccountChange {
+    ChapChange chap;
+    std::string host;
+    ChapChange mutual;
+};
+
+// Each list replaces the old one. An account whose secret is unset keeps the one that it had.
+struct AccessChange {
+    std::optional<std::vector<std::string>> allowed;
+    std::optional<std::vector<AccountChange>> accounts;
 };
 
 struct TargetChange {
@@ -17,6 +31,7 @@ struct TargetChange {
     std::optional<std::string> auth;
     std::optional<std::vector<std::string>> portal_groups;
     ChapChange chap;
+    AccessChange access;
 };
 
 struct DefaultsChange {
@@ -24,6 +39,7 @@ struct DefaultsChange {
     ChapChange discovery;
     std::optional<bool> isns;
     std::optional<std::vector<base::Endpoint>> isns_servers;
+    AccessChange access;
 };
 
 void create_target(IscsiConfig& config, const std::string& name, const TargetChange& change);
@@ -32,6 +48,11 @@ void create_target(IscsiConfig& config, const std::string& name, const TargetCha
 void use_peers_portal_groups(IscsiConfig& config, TargetEntry& target);
 void modify_target(IscsiConfig& config, const std::string& name, const TargetChange& change);
 void delete_target(IscsiConfig& config, const std::string& name);
+
+// In these two, an unset target stands for discovery. An account is known by its user and its host.
+void set_account(IscsiConfig& config, const std::optional<std::string>& target, const AccountChange& change);
+void remove_account(IscsiConfig& config, const std::optional<std::string>& target, const std::string& user,
+                    const std::string& host);
 
 void check_tags(const TargetPorts& ports);
 // Returns the tags that the peer of a joined pair uses for the target, or would use on its default portal.

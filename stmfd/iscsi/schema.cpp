@@ -42,10 +42,20 @@ ObjectTexts shared_objects(const IscsiConfig& iscsi) {
     return texts;
 }
 
-// The settings go through the same rules as an administrator's, for which an empty secret must be left out.
+// An empty secret must be left out, and the peer's administrator has agreed to a short one.
+void put_secret_as_typed(Json& holder) {
+    if (holder.at("chap_secret").get<std::string>().empty()) holder.erase("chap_secret");
+    holder["short_secret"] = true;
+}
+
+// The settings go through the same rules as an administrator's.
 Params settings_in(const std::string& text) {
     Json json = Json::parse(base::is_too_deep(text) ? "" : text);
-    if (json.at("chap_secret").get<std::string>().empty()) json.erase("chap_secret");
+    put_secret_as_typed(json);
+    for (Json& account : json["accounts"]) {
+        put_secret_as_typed(account);
+        if (account.contains("mutual")) put_secret_as_typed(account.at("mutual"));
+    }
     return Params(json);
 }
 
@@ -53,13 +63,16 @@ void set_target(IscsiConfig& iscsi, const std::string& name, const std::optional
     TargetEntry* known = find_named(iscsi.targets, name);
     if (!text) return known != nullptr ? delete_target(iscsi, name) : void();
     const Params settings = settings_in(*text);
-    const TargetChange change{
-        .alias = settings.text("alias"), .auth = settings.text("auth"), .chap = chap_in(settings)};
+    const TargetChange change{.alias = settings.text("alias"),
+                              .auth = settings.text("auth"),
+                              .chap = chap_in(settings),
+                              .access = access_in(settings)};
     if (known == nullptr) {
         create_target(iscsi, name, change);
         return use_peers_portal_groups(iscsi, iscsi.targets.back());
     }
     known->chap = {};
+    known->access = {};
     modify_target(iscsi, name, change);
 }
 
@@ -72,6 +85,7 @@ void set_shared_object(IscsiConfig& iscsi, const std::string& key, const std::op
         return;
     }
     iscsi.discovery_chap = {};
+    iscsi.discovery_access = {};
     modify_defaults(iscsi, text ? defaults_change_in(settings_in(*text))
                                 : DefaultsChange{"default", {}, false, std::vector<base::Endpoint>()});
 }
@@ -203,10 +217,11 @@ std::string IscsiSchema::describe(std::string_view key, const std::string& text)
     // Only these are shown, since a later release may have added another secret.
     std::vector<std::string> parts;
     const Json unset = "";
-    for (const char* member : {"alias", "auth", "chap_user", "isns", "isns_servers"}) {
+    for (const char* member : {"alias", "auth", "chap_user", "isns", "isns_servers", "allow"}) {
         const Json value = json.value(member, unset);
         if (value != unset) parts.push_back(fmt::format("{} {}", member, value.dump()));
     }
+    if (json.contains("accounts")) parts.push_back(fmt::format("{} accounts", json.at("accounts").size()));
     parts.emplace_back(json.value("chap_secret", unset) == unset ? "no secret" : "a secret");
     return fmt::format("{}", fmt::join(parts, ", "));
 }

@@ -20,12 +20,13 @@ void keep_secret_if_same(target::Credentials& credentials, const target::Credent
 
 target::Settings server_settings(const IscsiConfig& config, const base::Endpoint& default_portal) {
     target::Settings settings{.default_portals = {{default_portal}},
-                              .discovery_requires_chap = config.default_auth == Auth::chap,
-                              .discovery_credentials = config.discovery_chap};
+                              .discovery_requires_chap = config.discovery_requires_chap(),
+                              .discovery_credentials = config.discovery_chap,
+                              .discovery_access = config.discovery_access};
     for (const TargetEntry& target : config.targets) {
         settings.targets.push_back({target.name, target.alias, true, config.requires_chap(target),
                                     named(target.chap, target.name), config.portals_of(target, default_portal),
-                                    config.peer.portals_of(target.name)});
+                                    config.peer.portals_of(target.name), true, target.access});
     }
     for (const target::Initiator& initiator : config.initiators) {
         settings.initiators.push_back({initiator.name, named(initiator.credentials, initiator.name)});
@@ -37,9 +38,14 @@ target::Settings server_settings(const IscsiConfig& config, const base::Endpoint
 void admit_only_what_both_do(target::Settings& settings, const target::Settings& other) {
     settings.discovery_requires_chap |= other.discovery_requires_chap;
     keep_secret_if_same(settings.discovery_credentials, other.discovery_credentials);
+    if (settings.discovery_access != other.discovery_access) {
+        // An account without a secret lets nobody in.
+        settings.discovery_access = {.accounts = {target::Account()}};
+        settings.discovery_requires_chap = true;
+    }
     for (target::Target& target : settings.targets) {
         const target::Target* same = find_named(other.targets, target.name);
-        target.admits_logins = same != nullptr;
+        target.admits_logins = same != nullptr && same->access == target.access;
         if (same == nullptr) continue;
         target.requires_chap |= same->requires_chap;
         keep_secret_if_same(target.credentials, same->credentials);

@@ -188,6 +188,19 @@ void IscsiService::set_service_online(bool online) {
     refresh();
 }
 
+base::Task<std::size_t> IscsiService::disconnect(std::string host) {
+    constexpr std::chrono::milliseconds poll_interval{10};
+    // A session lasts until its commands have ended, which a store that hangs may put off.
+    const base::TimePoint deadline = control_.now() + std::chrono::seconds(10);
+    const std::vector<std::uint64_t> sessions = node_.catalog().session_ids_of(host);
+    server_.disconnect(host);
+    const auto lasts = [&](std::uint64_t session) { return node_.catalog().has_session(session); };
+    base::Handle timer;
+    while (std::ranges::any_of(sessions, lasts) && control_.now() < deadline)
+        co_await base::sleep(control_, poll_interval, timer);
+    co_return sessions.size();
+}
+
 std::vector<target::Portal> IscsiService::portals_in(const IscsiConfig& config) const {
     std::vector<target::Portal> portals;
     for (const TargetEntry& target : config.targets) {

@@ -44,6 +44,8 @@ public:
     base::Result<void> set_online(const std::string& target, bool online);
     bool is_service_online() const { return service_online_; }
     void set_service_online(bool online);
+    // Ends the sessions that the host has with this node, and then ends with their number.
+    base::Task<std::size_t> disconnect(std::string host);
     // Returns the current problems with portals, iSNS servers and hosts.
     std::vector<std::string> problems() const;
     // `listener` runs whenever the targets, or which of them are online, may have changed.

@@ -31,6 +31,7 @@ struct AccessRules {
 
 using IsUnprotected = bool (*)(const AccessRules&, const TargetEntry&);
 bool lacks_chap(const AccessRules& rules, const TargetEntry& target) { return !rules.iscsi.requires_chap(target); }
+bool lacks_access_rules(const AccessRules&, const TargetEntry& target) { return target.access.empty(); }
 bool uses_default_portal(const AccessRules& rules, const TargetEntry& target) {
     return rules.on_default_portal.contains(target.name);
 }
@@ -69,6 +70,12 @@ void compare_view(const AccessRules& alone, const AccessRules& merged, const stm
         lines.push_back(
             fmt::format("LU {} needs CHAP on {}, but target {} would show it without; have that target require CHAP, "
                         "or limit the view to a target group",
+                        guid, node, open));
+    }
+    if (const std::string open = opened_by(lacks_access_rules); !open.empty()) {
+        lines.push_back(
+            fmt::format("LU {} is behind access rules on {}, but target {} would show it without; give that target "
+                        "rules, or limit the view to a target group",
                         guid, node, open));
     }
     if (const std::string open = opened_by(uses_default_portal); !open.empty()) {

@@ -26,7 +26,7 @@ Json config_export(const Call& call) {
     if (!config.volumes.empty()) all["volumes"] = export_volumes(config);
     all["lus"] = Json::array();
     for (const stmf::LuStatus& lu : stmf::lu_statuses(call.services.node)) {
-        all["lus"].push_back({{"path", lu.record->path}, {"properties", property_texts(*lu.record)}});
+        all["lus"].push_back({{"path", lu.record->path}, {"properties", exported_properties(*lu.record)}});
     }
     return all;
 }
@@ -40,7 +40,7 @@ base::Task<Json> config_apply(const Call& call) {
     wanted.allow_only(
         "version lus views host_groups target_groups targets portal_groups initiators defaults nodes volumes");
     check_volumes_exist(call.services.config(), wanted);
-    ApplyPlan plan(call.services, *call.caller, wanted, prune);
+    ApplyPlan plan(call.services, *call.caller, wanted, {prune, call.params.flag("create_missing")});
     if (!call.params.flag("dry_run")) must(co_await plan.run());
     co_return Json::object({{"changes", plan.changes()}});
 }

@@ -123,6 +123,18 @@ Json describe_targets(const Services& services) {
     return targets;
 }
 
+base::Task<Json> account_set(const Call& call) {
+    return change(call, [target = call.params.optional_text("target"), account = account_in(call.params)](
+                            IscsiConfig& iscsi) { set_account(iscsi, target, account); });
+}
+
+base::Task<Json> account_remove(const Call& call) {
+    return change(call, [params = call.params](IscsiConfig& iscsi) {
+        remove_account(iscsi, params.optional_text("target"), params.text("chap_user"),
+                       params.optional_text("host").value_or(""));
+    });
+}
+
 base::Task<Json> portal_group_create(const Call& call) {
     return change(call,
                   [group = portal_group_in(call.params)](IscsiConfig& iscsi) { create_portal_group(iscsi, group); });

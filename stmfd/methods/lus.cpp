@@ -114,20 +114,14 @@ base::Task<Json> lu_delete(const Call& call) {
 }
 
 base::Task<Json> lu_standby(const Call& call) {
-    const std::string name = call.params.text("guid");
-    const base::Guid guid = guid_named(name);
-    if (!call.services.node.lus.find(guid)) refuse(Errc::not_found, "{}: not found", name);
+    const base::Guid guid = lu_in(call)->guid();
     if (is_for_peer(call, guid)) return forward_to_peer(call);
     return null_or_refusal(stmf::standby_lu(call.services.node, guid));
 }
 
 base::Task<Json> lu_set_online(const Call& call) {
-    const std::string name = call.params.text("guid");
-    const base::Guid guid = guid_named(name);
-    const bool online = call.params.flag("online");
-    const stmf::LuPtr lu = call.services.node.lus.find(guid);
-    if (!lu) refuse(Errc::not_found, "{}: not found", name);
-    call.services.node.lus.set_online(*lu, online);
+    const stmf::LuPtr lu = lu_in(call);
+    call.services.node.lus.set_online(*lu, call.params.flag("online"));
     if (can_forward(call)) co_await forward_to_peer(call);
     co_return nullptr;
 }
@@ -166,6 +160,13 @@ base::Task<Json> store_inspect(const Call& call) {
                  {"compressor", found.inspection.compressor}};
     }
     co_return Json::object({{"lu", lu}, {"store", store}});
+}
+
+stmf::LuPtr lu_in(const Call& call) {
+    const std::string name = call.params.text("guid");
+    stmf::LuPtr lu = call.services.node.lus.find(guid_named(name));
+    if (!lu) refuse(Errc::not_found, "{}: not found", name);
+    return lu;
 }
 
 Json describe_lu(const Services& services, const stmf::LuStatus& lu) {

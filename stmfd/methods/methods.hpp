@@ -19,6 +19,35 @@ base::Task<Json> lu_set_online(const Call& call);
 Json lu_list(const Call& call);
 base::Task<Json> store_inspect(const Call& call);
 Json describe_lu(const Services& services, const stmf::LuStatus& lu);
+// Returns the LU that the parameter "guid" names, or throws a Refusal.
+stmf::LuPtr lu_in(const Call& call);
+
+// disks.cpp
+base::Task<Json> disk_find(const Call& call);
+base::Task<Json> disk_list(const Call& call);
+base::Task<Json> disk_measure(const Call& call);
+
+// hosts.cpp
+base::Task<Json> host_list(const Call& call);
+Json host_activity(const Call& call);
+base::Task<Json> host_disconnect(const Call& call);
+
+// reservations.cpp
+base::Task<Json> reservation_list(const Call& call);
+base::Task<Json> reservation_clear(const Call& call);
+Json describe_reservations(const lu::Record& record);
+
+// snapshots.cpp
+base::Task<Json> snapshot_create(const Call& call);
+base::Task<Json> snapshot_list(const Call& call);
+base::Task<Json> snapshot_delete(const Call& call);
+base::Task<Json> snapshot_roll_back(const Call& call);
+base::Task<Json> snapshot_clone(const Call& call);
+
+// relocation.cpp
+base::Task<Json> move_run(const Call& call);
+base::Task<Json> move_progress(const Call& call);
+base::Task<Json> move_cancel(const Call& call);
 
 // views.cpp
 base::Task<Json> view_add(const Call& call);
@@ -29,6 +58,7 @@ base::Task<Json> group_create(const Call& call);
 base::Task<Json> group_delete(const Call& call);
 base::Task<Json> group_add_member(const Call& call);
 base::Task<Json> group_remove_member(const Call& call);
+base::Task<Json> group_set_host_rules(const Call& call);
 Json group_list(const Call& call);
 Json describe_views(const stmf::Config& config);
 Json describe_groups(const std::vector<stmf::Group>& groups);
@@ -39,6 +69,8 @@ base::Task<Json> target_modify(const Call& call);
 base::Task<Json> target_delete(const Call& call);
 base::Task<Json> target_set_online(const Call& call);
 Json target_list(const Call& call);
+base::Task<Json> account_set(const Call& call);
+base::Task<Json> account_remove(const Call& call);
 base::Task<Json> portal_group_create(const Call& call);
 base::Task<Json> portal_group_delete(const Call& call);
 Json portal_group_list(const Call& call);
@@ -100,6 +132,7 @@ base::Task<Json> events_list(const Call& call);
 
 // share.cpp
 base::Task<Json> share(const Call& call);
+base::Task<Json> unshare(const Call& call);
 
 // apply.cpp
 Json config_export(const Call& call);

@@ -1,6 +1,7 @@
 #include <nlohmann/json.hpp>
 
 #include "stmfd/methods/methods.hpp"
+#include "stmfd/status/host_activity.hpp"
 #include "stmfd/status/problems.hpp"
 #include "stmfd/status/summary.hpp"
 #include "stmfd/volumes/volume_status.hpp"
@@ -59,16 +60,6 @@ Json describe_hosts(const Services& services) {
     return hosts;
 }
 
-Json describe_flow(const stmf::Flow& flow) {
-    const auto describe = [](const stmf::Counts& counts) {
-        return Json{{"commands", counts.commands},
-                    {"errors", counts.errors},
-                    {"bytes", counts.bytes},
-                    {"total_ns", counts.total_ns}};
-    };
-    return {{"reads", describe(flow.reads)}, {"writes", describe(flow.writes)}};
-}
-
 }  // namespace
 
 Json state_get(const Call& call) {
@@ -76,6 +67,7 @@ Json state_get(const Call& call) {
     return Json{{"online", call.services.iscsi.is_service_online()},
                 {"alua", pairing.enabled},
                 {"joined", call.services.node.is_joined()},
+                {"default_portal", call.services.iscsi.default_portal().text()},
                 {"node", pairing.node}};
 }
 
@@ -108,6 +100,8 @@ Json status(const Call& call) {
     for (const stmf::LuStatus& lu : stmf::lu_statuses(services.node)) {
         lus.push_back(describe_lu(services, lu));
         lus.back()["since"] = lu.since ? Json(*lu.since) : Json();
+        if (Json held = describe_reservations(*lu.record).at("reservation"); !held.is_null())
+            lus.back()["reservation"] = std::move(held);
     }
     const std::vector<std::string> problems = find_problems(services);
     Json result{{"ok", problems.empty()},

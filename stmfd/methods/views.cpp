@@ -3,6 +3,7 @@
 #include <nlohmann/json.hpp>
 
 #include "stmfd/methods/methods.hpp"
+#include "stmfd/operations/reconcile.hpp"
 #include "stmfd/parsing/names.hpp"
 
 namespace stmfd::methods {
@@ -11,11 +12,13 @@ namespace {
 using base::Errc;
 
 Json describe_view(const base::Guid& guid, const stmf::View& view) {
-    return {{"guid", guid.text()},
-            {"entry", view.entry},
-            {"host_group", view.host_group ? Json(*view.host_group) : Json()},
-            {"target_group", view.target_group ? Json(*view.target_group) : Json()},
-            {"lun", view.lun}};
+    Json json{{"guid", guid.text()},
+              {"entry", view.entry},
+              {"host_group", view.host_group ? Json(*view.host_group) : Json()},
+              {"target_group", view.target_group ? Json(*view.target_group) : Json()},
+              {"lun", view.lun}};
+    if (view.read_only) json["read_only"] = true;
+    return json;
 }
 
 stmf::View groups_in(const Params& params) {
@@ -60,6 +63,7 @@ base::Task<Json> change_member(const Call& call, decltype(stmf::add_member)* rul
 base::Task<Json> view_add(const Call& call) {
     const base::Guid guid = guid_named(call.params.text("guid"));
     stmf::View view = groups_in(call.params);
+    view.read_only = call.params.flag("read_only");
     const std::optional<scsi::Lun> lun = lun_in(call.params);
     const auto edit = [&](stmf::Config& config) {
         return attempt([&] { view = must(stmf::add_view(config, guid, view, lun)); });
@@ -96,6 +100,13 @@ base::Task<Json> group_delete(const Call& call) { return change_group(call, stmf
 base::Task<Json> group_add_member(const Call& call) { return change_member(call, stmf::add_member); }
 base::Task<Json> group_remove_member(const Call& call) { return change_member(call, stmf::remove_member); }
 
+base::Task<Json> group_set_host_rules(const Call& call) {
+    const auto edit = [name = call.params.text("name"), rules = host_rules_in(call.params)](stmf::Config& config) {
+        return stmf::set_host_rules(config, name, rules);
+    };
+    return null_or_refusal(call.services.node.replicator.change(edit));
+}
+
 Json group_list(const Call& call) {
     return describe_groups(stmf::groups_in(call.services.config(), kind_in(call.params)));
 }
@@ -110,7 +121,11 @@ Json describe_views(const stmf::Config& config) {
 
 Json describe_groups(const std::vector<stmf::Group>& groups) {
     Json all = Json::array();
-    for (const stmf::Group& group : groups) all.push_back({{"name", group.name}, {"members", group.members}});
+    for (const stmf::Group& group : groups) {
+        all.push_back({{"name", group.name}, {"members", group.members}});
+        for (const stmf::HostRule& rule : group.host_rules)
+            all.back()["host_rules"].push_back({{"pattern", rule.pattern}, {"host_group", rule.host_group}});
+    }
     return all;
 }
 

@@ -40,6 +40,10 @@ std::string metadata_path(const stmf::NewLu& lu) {
     return lu.meta_path.empty() ? lu.path + std::string(stmf::meta_suffix) : lu.meta_path;
 }
 
+lu::WantedStore store_of(const stmf::NewLu& lu) {
+    return {lu.path, lu.properties.size_bytes, lu.meta_path.empty() ? metadata_path(lu) : ""};
+}
+
 Task<Result<AdoptedLu>> adopt_lu(Services& services, stmf::NewLu wanted) {
     const std::shared_ptr<const stmf::Config> before = services.store.current();
     const std::string path = wanted.meta_path.empty() ? wanted.path : wanted.meta_path;

@@ -41,15 +41,15 @@ lu::Record revised(const lu::Record& record, const std::string& path, const Prop
 
 }  // namespace
 
-ApplyPlan::ApplyPlan(Services& services, const Caller& caller, const Params& wanted, bool prune)
-    : services_(services), caller_(caller), prune_(prune) {
+ApplyPlan::ApplyPlan(Services& services, const Caller& caller, const Params& wanted, Options options)
+    : services_(services), caller_(caller), options_(options) {
     Unlisted unlisted;
     for (const stmf::LuStatus& lu : stmf::lu_statuses(services_.node)) {
         unlisted.by_guid[lu.record->guid] = lu;
         unlisted.by_path.emplace(lu.record->path, lu.record->guid);
     }
     for_each_entry(wanted, "lus", "path properties", [&](const Params& lu) { plan_lu(lu, unlisted); });
-    if (prune_) {
+    if (options_.prunes) {
         for (const auto& [guid, lu] : unlisted.by_guid) plan_deletion(lu);
     }
     plan_settings(wanted);
@@ -85,6 +85,7 @@ void ApplyPlan::plan_lu(const Params& entry, Unlisted& unlisted) {
                    wanted.path, volume->name());
         }
         changes_.push_back("+ LU " + wanted.path);
+        if (options_.creates_missing_stores) steps_.emplace_back([this, wanted] { return create_if_missing(wanted); });
         return steps_.push_back([this, wanted, texts] { return add_lu(wanted, texts); });
     }
     const stmf::LuStatus& lu = known.mapped();
@@ -131,11 +132,29 @@ Task<Result<void>> ApplyPlan::change_lu_on_peer(lu::Record before, lu::Record af
 void ApplyPlan::plan_settings(const Params& wanted) {
     stmf::Config config = services_.config();
     IscsiConfig iscsi = services_.iscsi.config();
-    const std::vector<std::string> differences = reconcile(config, iscsi, wanted, prune_);
+    const std::vector<std::string> differences = reconcile(config, iscsi, wanted, options_.prunes);
     if (differences.empty()) return;
     changes_.insert(changes_.end(), differences.begin(), differences.end());
-    const auto edit = [this, wanted](auto& saved, auto& settings) { reconcile(saved, settings, wanted, prune_); };
+    const auto edit = [this, wanted](auto& saved, auto& settings) {
+        reconcile(saved, settings, wanted, options_.prunes);
+    };
     steps_.emplace_back([this, edit] { return services_.iscsi.change(edit); });
+}
+
+Task<Result<void>> ApplyPlan::create_if_missing(stmf::NewLu wanted) {
+    const lu::WantedStore store = store_of(wanted);
+    const Result<lu::FoundStore> found =
+        co_await services_.on_worker([&] { return services_.storage().find_or_create(store, {}); });
+    if (!found) co_return with_comstar_text(found.error(), wanted.path);
+    if (found->was_created) undo_steps_.emplace_back([this, path = wanted.path] { return remove_store(path); });
+    co_return {};
+}
+
+Task<Result<void>> ApplyPlan::remove_store(std::string path) {
+    // If it is still an LU, another command has given it to hosts.
+    if (services_.node.lus.find_by_path(path)) co_return {};
+    co_await services_.on_worker([&] { services_.storage().remove_unless_locked(path, path); });
+    co_return {};
 }
 
 Task<Result<void>> ApplyPlan::add_lu(stmf::NewLu wanted, PropertyTexts texts) {

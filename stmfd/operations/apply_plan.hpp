@@ -13,8 +13,13 @@ namespace stmfd {
 // if one fails, those before it are undone in reverse.
 class ApplyPlan {
 public:
-    // Only with `prune` is anything deleted. It throws a Refusal if it can tell already that a step would fail.
-    ApplyPlan(Services& services, const Caller& caller, const Params& wanted, bool prune);
+    struct Options {
+        bool prunes = false;  // Only with this is anything deleted.
+        bool creates_missing_stores = false;
+    };
+
+    // It throws a Refusal if it can tell already that a step would fail.
+    ApplyPlan(Services& services, const Caller& caller, const Params& wanted, Options options);
     ApplyPlan(const ApplyPlan&) = delete;
     ApplyPlan& operator=(const ApplyPlan&) = delete;
 
@@ -37,6 +42,8 @@ private:
     void plan_settings(const Params& wanted);
 
     // Each of these adds to `undo_steps_` as it succeeds.
+    base::Task<base::Result<void>> create_if_missing(stmf::NewLu wanted);
+    base::Task<base::Result<void>> remove_store(std::string path);
     base::Task<base::Result<void>> add_lu(stmf::NewLu wanted, PropertyTexts texts);
     base::Task<base::Result<void>> change_lu(base::Guid guid, std::string path, PropertyTexts texts);
     base::Task<base::Result<void>> delete_lu(lu::RecordPtr record);
@@ -49,7 +56,7 @@ private:
 
     Services& services_;
     const Caller& caller_;
-    const bool prune_;
+    const Options options_;
     std::set<std::string> paths_;
     std::vector<std::string> changes_;
     std::vector<Step> steps_;

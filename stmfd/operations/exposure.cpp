@@ -36,6 +36,15 @@ std::set<GroupName> host_groups_for(stmf::Config& config, const std::vector<std:
                    "{} is in host group {} with {}, which would see the disk too; name every member with --host", host,
                    group, member);
         }
+        for (const stmf::Group& targets : config.target_groups) {
+            const auto adds_others = [&](const stmf::HostRule& rule) {
+                return rule.host_group == group && rule.pattern != host;
+            };
+            if (std::ranges::none_of(targets.host_rules, adds_others)) continue;
+            refuse(Errc::invalid_argument,
+                   "{} is in host group {}, to which a rule of target group {} adds other hosts; use add-view", host,
+                   group, targets.name);
+        }
         groups.insert(group);
     }
     return groups;
@@ -46,13 +55,14 @@ std::set<GroupName> host_groups_for(stmf::Config& config, const std::vector<std:
 std::string chap_target_group(stmf::Config& config, IscsiConfig& iscsi) {
     const auto requires_chap = [&](const std::string& name) {
         const TargetEntry* target = find_named(iscsi.targets, name);
-        return target != nullptr && iscsi.requires_chap(*target);
+        // A target with accounts does not accept the hosts' own secrets.
+        return target != nullptr && iscsi.requires_chap(*target) && target->access.empty();
     };
     for (const TargetEntry& target : iscsi.targets) {
-        if (!iscsi.requires_chap(target)) continue;
+        if (!requires_chap(target.name)) continue;
         std::string group = group_for(config, GroupKind::target, target.name);
-        const auto& members = stmf::find_group(config.target_groups, group)->members;
-        if (std::all_of(members.begin(), members.end(), requires_chap)) return group;
+        const stmf::Group& found = *stmf::find_group(config.target_groups, group);
+        if (found.host_rules.empty() && std::ranges::all_of(found.members, requires_chap)) return group;
     }
     const std::string name = random_target_name();
     create_target(iscsi, name, {.auth = "chap"});
@@ -125,8 +135,8 @@ Audience as_on_peer(Audience audience, const Services& services, const base::Gui
     const auto requires_chap = [&](const TargetEntry& target) { return iscsi.requires_chap(target); };
     const auto is_for_all = [](const Summary::Access& one) { return one.host.empty(); };
     const std::set<Summary::Access>& access = peer->lus.at(guid);
-    if (audience.chap && std::any_of(access.begin(), access.end(), is_for_all) && !iscsi.targets.empty() &&
-        std::all_of(iscsi.targets.begin(), iscsi.targets.end(), requires_chap)) {
+    if (audience.chap && !reach->second.has_rules && std::any_of(access.begin(), access.end(), is_for_all) &&
+        !iscsi.targets.empty() && std::all_of(iscsi.targets.begin(), iscsi.targets.end(), requires_chap)) {
         return {};
     }
     refuse(Errc::view_conflict,

@@ -66,6 +66,8 @@ void set_tags(TargetPorts& ports, const Params& entry, const GroupsInReach& grou
         tag.allow_only("portal_group tag");
         ports.tags.push_back({tag.text("portal_group"), static_cast<std::uint16_t>(tag.number("tag", UINT16_MAX))});
     }
+    if (entry.has("default_tag"))
+        ports.default_tag = static_cast<std::uint16_t>(entry.number("default_tag", UINT16_MAX));
     check_tags(ports);
     for (const TargetPorts::Tag& tag : ports.tags) {
         const std::string& name = tag.portal_group;
@@ -110,7 +112,7 @@ Json export_iscsi(const IscsiConfig& iscsi) {
     for (const TargetEntry& target : iscsi.targets) own.ports[target.name] = target.ports;
     const bool has_sections = iscsi.joined_as && (uses_portal_groups(own) || uses_portal_groups(iscsi.peer));
     for (Json& target : all.at("targets")) {
-        target.erase("default_tag");
+        if (iscsi.joined_as) target.erase("default_tag");
         target["tags"] = tags_in_export(own.ports.at(target.at("name")));
         if (has_sections) target.erase("tags");
     }

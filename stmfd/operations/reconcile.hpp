@@ -5,7 +5,10 @@
 
 namespace stmfd {
 
-constexpr std::string_view target_members = "name alias auth tags chap_user chap_secret chap_secret_set";
+constexpr std::string_view target_members =
+    "name alias auth tags default_tag chap_user chap_secret chap_secret_set short_secret allow accounts";
+
+std::vector<stmf::HostRule> host_rules_in(const Params& group);
 
 // Runs `work` on each entry of a list, and says in a refusal which one it was.
 template <class Work>

@@ -36,8 +36,7 @@ Task<Result<base::Guid>> find_or_add_lu(Services& services, const stmf::NewLu& w
     const stmf::GuidMap<stmf::LuIndex::Keys> lus = services.node.lus.index().keys();
     std::vector<base::Guid> guids;
     lu::Storage& storage = services.storage();
-    const lu::WantedStore store{wanted.path, wanted.properties.size_bytes,
-                                wanted.meta_path.empty() ? metadata_path(wanted) : ""};
+    const lu::WantedStore store = store_of(wanted);
     const auto find_or_create = [&] {
         // A store that is new can be no other LU's, which saves going through them all.
         auto first = storage.find_or_create(store, {});
@@ -95,7 +94,7 @@ Task<Result<SharedLu>> run_steps(Services& services, const ShareRequest& request
         // The nodes of a joined pair have the same views, so there is nothing to take over from the peer.
         const auto peer = config.replica ? std::nullopt : peer_summary(services);
         if (!config.replica) shared.audience = as_on_peer(shared.audience, services, *guid, peer);
-        if (expose(config, iscsi, *guid, shared.audience, peer) || progress.adopted) return;
+        if (expose(config, iscsi, *guid, shared.audience, peer) || progress.adopted || request.may_exist) return;
         refuse(Errc::file_in_use, "it is already shared as LU {}, LUN {}; see 'stmfadm status'", guid->text(),
                config.views.at(*guid).front().lun);
     };

@@ -10,6 +10,7 @@ struct ShareRequest {
     stmf::NewLu wanted;
     PropertyTexts given_properties;  // These are the ones that the operator typed.
     Audience audience;
+    bool may_exist = false;  // It is no error if the disk is shared like this already.
 };
 
 struct SharedLu {

@@ -1,5 +1,9 @@
 #include "stmfd/parsing/lu_properties.hpp"
 
+#include <fmt/format.h>
+
+#include <sstream>
+
 #include "base/random.hpp"
 #include "base/strings/image_name.hpp"
 #include "base/strings/input.hpp"
@@ -17,6 +21,9 @@ constexpr std::array<std::string_view, 3> peer_access_names{"standby", "standby-
 struct Draft : stmf::NewLu {
     base::ByteVector company{0x02, 0x54, 0x53};  // The default company id is a locally administered one.
     base::ByteVector host;
+    // These are the values of `guid` and `designators`, which must agree.
+    std::optional<base::Guid> given_guid;
+    std::vector<scsi::Designator> given_designators;
 };
 
 // A Value is the text of one property. Its methods parse that text, and refuse it if it is malformed.
@@ -68,10 +75,11 @@ struct Value {
     }
 
     template <class T>
-    std::optional<T> number_or_none(T most) const {
+    std::optional<T> number_or_none(T most, T least = 0) const {
         if (clears()) return std::nullopt;
         const auto number = base::parse_number(word());
-        if (!number || *number > most) malformed(fmt::format("give a number from 0 to {}, or none", most));
+        if (!number || *number < least || *number > most)
+            malformed(fmt::format("give a number from {} to {}, or none", least, most));
         return static_cast<T>(*number);
     }
 };
@@ -94,10 +102,68 @@ void set_block_size(Draft& lu, const Value& value) {
     lu.properties.block_bytes = static_cast<std::uint32_t>(*bytes);
 }
 
+scsi::Designator designator_in(const Value& value, std::string_view text) {
+    const auto designator = scsi::Designator::parse(base::trimmed(text));
+    if (!designator) {
+        value.malformed(
+            fmt::format("'{}' is no designator; give naa. and 16 or 32 digits of which the first is its NAA "
+                        "type, eui. and 16, 24 or 32 digits, or t10. and at least 8 characters",
+                        text));
+    }
+    return *designator;
+}
+
 void set_guid(Draft& lu, const Value& value) {
+    constexpr std::size_t eui_digits = 16;
+    const std::string word = value.word();
+    if (word.size() == eui_digits || word.find('.') != std::string::npos) {
+        const scsi::Designator designator =
+            designator_in(value, word.find('.') == std::string::npos ? "eui." + word : std::string(value.text));
+        if (lu.given_designators.empty()) lu.given_designators = {designator};
+        lu.given_guid = scsi::guid_for({&designator, 1});
+        return;
+    }
     const base::ByteVector bytes = value.hex(32);
     if (bytes[0] >> 4 != 6) value.malformed("the first digit must be 6");
-    std::copy(bytes.begin(), bytes.end(), lu.guid.bytes.begin());
+    std::ranges::copy(bytes, lu.given_guid.emplace().bytes.begin());
+}
+
+void set_designators(Draft& lu, const Value& value) {
+    if (value.clears()) return;
+    lu.given_designators.clear();
+    std::istringstream list{std::string(value.text)};
+    for (std::string text; std::getline(list, text, ',');) lu.given_designators.push_back(designator_in(value, text));
+    if (lu.given_designators.size() > scsi::max_designators) value.malformed("give at most 8");
+}
+
+// An LU whose one designator is a 16-byte NAA needs none stored, and so stays readable to the first release.
+void settle_identity(Draft& lu) {
+    const std::vector<scsi::Designator>& designators = lu.given_designators;
+    lu.guid = designators.empty() ? lu.given_guid.value_or(lu.guid) : scsi::guid_for(designators);
+    if (lu.given_guid.value_or(lu.guid) != lu.guid) {
+        refuse(Errc::property_format, "unable to set guid: bad format: these designators make it {}; leave it out",
+               lu.guid.text());
+    }
+    if (designators.empty()) return;
+    const bool is_plain = designators.size() == 1 && designators[0].type == scsi::Designator::Type::naa &&
+                          std::ranges::equal(designators[0].bytes, lu.guid.bytes);
+    lu.properties.designators = is_plain ? std::nullopt : std::optional(designators);
+}
+
+void set_max_iops(Draft& lu, const Value& value) {
+    lu.properties.max_iops = value.number_or_none<std::uint64_t>(10'000'000, 1);
+}
+
+void set_max_bandwidth(Draft& lu, const Value& value) {
+    constexpr std::uint64_t least = 1024;
+    constexpr std::uint64_t most = std::uint64_t{1} << 40;
+    std::string word = value.word();
+    if (word.ends_with("/s")) word.resize(word.size() - 2);
+    const auto bytes = base::parse_size(word);
+    if (!value.clears() && (!bytes || *bytes < least || *bytes > most)) {
+        value.malformed("give the bytes a second, from 1K to 1T, as in 100M, or none");
+    }
+    lu.properties.max_bytes_per_second = bytes;
 }
 
 void set_meta(Draft& lu, const Value& value) {
@@ -140,6 +206,9 @@ constexpr Property known_properties[] = {
      [](Draft& lu, const Value& value) { lu.properties.group = value.number_or_none<std::uint16_t>(65535); }},
     {"preferred-node", true,
      [](Draft& lu, const Value& value) { lu.properties.preferred_node = value.number_or_none<std::uint8_t>(1); }},
+    {"max-iops", true, set_max_iops},
+    {"max-bandwidth", true, set_max_bandwidth},
+    {"designators", false, set_designators},
     {"blk", false, set_block_size},
     {"guid", false, set_guid},
     {"oui", false, [](Draft& lu, const Value& value) { lu.company = value.hex(6); }},
@@ -179,6 +248,7 @@ stmf::NewLu describe_new_lu(const std::string& path, const PropertyTexts& texts)
     if (is_image && !lu.meta_path.empty()) {
         refuse(Errc::meta_file, "meta file error: an RBD image holds its own metadata; leave meta out");
     }
+    settle_identity(lu);
     if (lu.guid == base::Guid()) lu.guid = random_guid(lu);
     return {lu.guid, lu.path, lu.meta_path, lu.properties};
 }
@@ -189,6 +259,10 @@ void modify_properties(lu::Record& record, const PropertyTexts& texts, bool sett
         const Property& property = property_named(name);
         const lu::Properties before = lu.properties;
         if (property.modifiable || settled_may_repeat) property.set(lu, {name, text});
+        settle_identity(lu);
+        // A GUID in short form stands for the LU, even if that has further designators.
+        if (property.name == "guid") lu.properties.designators = before.designators;
+        lu.given_designators.clear();
         const bool same = lu.properties == before && lu.guid == record.guid && lu.meta_path == record.meta_path;
         if (!property.modifiable && !(settled_may_repeat && same)) {
             refuse(Errc::create_only_property, "invalid property for modify: {} is fixed when the LU is created", name);
@@ -200,7 +274,13 @@ void modify_properties(lu::Record& record, const PropertyTexts& texts, bool sett
 PropertyTexts property_texts(const lu::Record& record) {
     const lu::Properties& chosen = record.properties;
     const auto or_none = [](const auto& value) { return value ? fmt::format("{}", *value) : "none"; };
+    std::vector<std::string> designators;
+    for (const scsi::Designator& one : chosen.designators.value_or(std::vector<scsi::Designator>()))
+        designators.push_back(one.text());
     return {{"alias", chosen.alias},
+            {"max-iops", or_none(chosen.max_iops)},
+            {"max-bandwidth", or_none(chosen.max_bytes_per_second)},
+            {"designators", designators.empty() ? "none" : fmt::format("{}", fmt::join(designators, ","))},
             {"mgmt-url", chosen.management_url},
             {"wcd", or_none(chosen.write_cache_disabled)},
             {"wp", fmt::format("{}", chosen.write_protect)},
@@ -216,6 +296,14 @@ PropertyTexts property_texts(const lu::Record& record) {
             {"vid", chosen.vendor},
             {"pid", chosen.product},
             {"serial", chosen.serial}};
+}
+
+PropertyTexts exported_properties(const lu::Record& record) {
+    PropertyTexts texts = property_texts(record);
+    for (const char* name : {"max-iops", "max-bandwidth", "designators"}) {
+        if (texts.at(name) == "none") texts.erase(name);
+    }
+    return texts;
 }
 
 base::Error with_comstar_text(base::Error error, std::string_view path) {

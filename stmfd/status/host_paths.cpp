@@ -34,7 +34,7 @@ HostPaths own_host_paths(const Services& services, SessionAge age) {
         paths.hosts[scsi::configured_name(login.initiator)].insert(place->second);
         if (!is_new) continue;
         std::set<std::string>& list = paths.lists.emplace_back();
-        for (const auto& [lun, unit] : *table) list.insert(unit->guid.text());
+        for (const stmf::LunEntry& entry : *table) list.insert(entry.unit->guid.text());
     }
     return paths;
 }

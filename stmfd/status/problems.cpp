@@ -56,6 +56,7 @@ std::vector<std::string> find_problems(const Services& services) {
         problems.emplace_back("the service is offline; call stmfOnline or restart stmfd");
     for (const std::string& problem : services.iscsi.problems()) problems.push_back(problem);
     if (!services.metrics_problem.empty()) problems.push_back(services.metrics_problem);
+    std::set<std::string> service_problems;
     for (const stmf::LuStatus& lu : stmf::lu_statuses(services.node)) {
         const std::string guid = lu.record->guid.text();
         if (!lu.problem.empty()) problems.push_back(fmt::format("LU {}: {}", guid, lu.problem));
@@ -63,6 +64,9 @@ std::vector<std::string> find_problems(const Services& services) {
             !repeats_volume_problem(services, lu.record->path, lu.unprotected)) {
             problems.push_back(fmt::format("LU {} is not protected: {}", guid, lu.unprotected));
         }
+        // LUs that share a file system all run out of space together.
+        if (!lu.service_problem.empty() && service_problems.insert(lu.service_problem).second)
+            problems.push_back(fmt::format("LU {}: {}", guid, lu.service_problem));
         if (!lu.online) problems.push_back(fmt::format("LU {0} is offline here; run 'stmfadm online-lu {0}'", guid));
     }
     if (const auto peer = peer_summary(services)) {

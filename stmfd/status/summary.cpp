@@ -6,6 +6,7 @@
 #include <charconv>
 
 #include "base/strings/text.hpp"
+#include "stmf/config/groups.hpp"
 
 // The summary is sent as small notes, each a key and a text, so that a change costs only the notes that it touches.
 //
@@ -15,6 +16,8 @@
 //   "member NAME"         GROUP      The host is in that host group.
 //   "view GUID ENTRY"     LUN GROUP  The LU has this view. GROUP is its host group, and is empty for all hosts.
 //   "through GUID ENTRY"  GROUP      The view has this target group.
+//   "read-only GUID ENTRY"           The view is read-only.
+//   "ruled NAME"                     That target group, or any target if NAME is empty, has access rules or host rules.
 //   "group NAME"          STATE      STATE is "chap" or "open" for that target group, or for all targets if NAME is
 //                                    empty. " offline" follows if no target is online, and " some" if the group leaves
 //                                    a target out.
@@ -53,6 +56,7 @@ Entries lu_entries(const stmf::Config& config, const base::Guid& guid) {
     for (const stmf::View& view : config.views.copy_of(guid)) {
         entries[fmt::format("view {} {}", guid.text(), view.entry)] =
             fmt::format("{} {}", view.lun, view.host_group.value_or(""));
+        if (view.read_only) entries[fmt::format("read-only {} {}", guid.text(), view.entry)];
         if (view.target_group) entries[fmt::format("through {} {}", guid.text(), view.entry)] = *view.target_group;
     }
     return entries;
@@ -102,6 +106,14 @@ Entries iscsi_entries(const Services& services) {
     Entries entries;
     for (const stmf::Group& group : services.config().target_groups)
         entries["group " + group.name] = group_entry(services, &group);
+    for (const TargetEntry& target : services.iscsi.config().targets) {
+        const auto group = stmf::group_of(services.config().target_groups, target.name);
+        const bool has_host_rules =
+            group && !stmf::find_group(services.config().target_groups, *group)->host_rules.empty();
+        if (target.access.empty() && !has_host_rules) continue;
+        entries["ruled "];
+        entries["ruled " + group.value_or("")];
+    }
     entries["group "] = group_entry(services, nullptr);
     for (const target::Initiator& host : services.iscsi.config().initiators) {
         target::Credentials credentials = host.credentials;
@@ -136,6 +148,8 @@ void add_reach(const Entries& entries, std::string_view view, Summary::Reach& re
     reach.has_way_in |= targets->second.find("offline") == std::string::npos;
     reach.is_open |= targets->second.starts_with("open");
     reach.requires_chap |= targets->second.starts_with("chap");
+    reach.has_rules |= entries.contains(fmt::format("read-only {}", view)) ||
+                       entries.contains("ruled " + (group == entries.end() ? "" : group->second));
     reach.is_narrowed |= targets->second.ends_with(" some");
 }
 
@@ -242,7 +256,7 @@ std::optional<std::vector<std::string>> hosts_to_repeat(const Summary& summary, 
     const Summary::Reach& reach = summary.reach.at(guid);
     std::set<std::string> hosts;
     for (const Summary::Access& one : summary.lus.at(guid)) hosts.insert(one.host);
-    if (hosts.empty() || (reach.is_narrowed && !reach.requires_chap)) return std::nullopt;
+    if (hosts.empty() || reach.has_rules || (reach.is_narrowed && !reach.requires_chap)) return std::nullopt;
     if (hosts.contains("")) return reach.requires_chap ? std::nullopt : std::optional(std::vector<std::string>());
     // The first release does not say through which targets a view leads, and `share --chap` makes one of its own.
     if (!summary.is_detailed && !reach.requires_chap) return std::nullopt;

@@ -24,6 +24,7 @@ struct Summary {
         bool is_open = false;        // Some target lets hosts in without CHAP.
         bool requires_chap = false;  // Some view leads only to targets that require CHAP.
         bool is_narrowed = false;    // Some view leaves a target out.
+        bool has_rules = false;      // Some view is read-only, or leads through access rules or host rules.
     };
 
     // This has every LU that the node knows or still has views of, since those views keep their LUNs.
