@@ -10,8 +10,11 @@ add_library(fuzz_target OBJECT target.cpp)
 add_library(fuzz_replay OBJECT replay_main.cpp)
 add_library(fuzz_libfuzzer OBJECT libfuzzer_main.cpp)
 target_compile_options(fuzz_libfuzzer PRIVATE -fno-sanitize=all $<$<CXX_COMPILER_ID:Clang>:-Qunused-arguments>)
-add_library(fuzz_rigs STATIC memory_daemon.cpp memory_node.cpp memory_storage.cpp nested_json.cpp wired_session.cpp)
-target_link_libraries(fuzz_rigs PUBLIC twinstar_stmfd twinstar_raw_initiator)
+add_library(fuzz_rigs STATIC memory_daemon.cpp memory_node.cpp memory_storage.cpp migration.cpp nested_json.cpp
+                             wired_session.cpp)
+set_source_files_properties(migration.cpp PROPERTIES COMPILE_DEFINITIONS
+                            MIGRATION_FILES="${PROJECT_SOURCE_DIR}/tests/scripts/migration")
+target_link_libraries(fuzz_rigs PUBLIC twinstar_migrate twinstar_stmfd twinstar_raw_initiator)
 # memory_daemon.cpp has a target::Server that opens no sockets, which the linker takes in place of the library's.
 target_link_options(fuzz_rigs PUBLIC LINKER:--allow-multiple-definition)
 
@@ -29,4 +32,5 @@ foreach(source ${sources})
     set_tests_properties(fuzz.${name} PROPERTIES LABELS unit TIMEOUT 240)
   endif()
 endforeach()
+target_link_libraries(fuzz_description PRIVATE twinstar_stmfvold)
 target_compile_definitions(fuzz_metadata PRIVATE METADATA_V1="${PROJECT_SOURCE_DIR}/tests/lu/metadata_v1.json")

@@ -17,6 +17,7 @@ target::Server::Server(stmf::Ports& /*ports*/, base::EventLoop& /*control*/,
                        std::vector<base::EventLoop*> /*data*/,  // NOLINT(performance-unnecessary-value-param)
                        Limits /*limits*/) {}
 target::Server::~Server() = default;
+void target::Server::disconnect(const std::string& /*host*/) {}
 std::vector<std::string> target::Server::problems() const { return {}; }
 void target::Server::shut_down(std::function<void()> done) { std::exchange(done, nullptr)(); }
 base::Result<void> target::Server::configure(Settings settings) {

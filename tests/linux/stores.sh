@@ -1,7 +1,6 @@
 # shellcheck shell=bash
 # Devices that only the guest's kernel has, served by a daemon inside the guest to the guest's own initiator.
-cp -n /share/daemon/lib* /usr/lib/x86_64-linux-gnu/
-cp /share/daemon/{stmfd,stmfadm} /usr/sbin/
+install_daemon
 export STMF_STATE_DIR=/run/stmf DM_DISABLE_UDEV=1
 modprobe -a loop dm_thin_pool raid1
 stmfd --listen 127.1.0.1:3260 2>/run/stmfd.log &

@@ -35,6 +35,12 @@ eventually() {
 # expect WHAT TEXT PATTERN
 expect() { grep -qE -- "$3" <<<"$2" || fail "$1: no match for '$3' in: $2"; }
 
+# Puts the daemons and stmfadm, which the test has brought, into the guest.
+install_daemon() {
+    cp -n /share/daemon/lib* /usr/lib/x86_64-linux-gnu/
+    cp /share/daemon/stmf* /usr/sbin/
+}
+
 target_of() { on "$1" itadm list-target | awk 'NR == 2 {print $1}'; }
 
 # log_in NODE [iscsiadm option...]

@@ -65,8 +65,21 @@ def register(key: int) -> Command:
     return Command(struct.pack(">BB3xIx", 0x5F, 6, 24), struct.pack(">8xQ4xB3x", key, 1))
 
 
+def reserve(key: int, kind: int) -> Command:
+    return Command(struct.pack(">BBB2xIx", 0x5F, 1, kind, 24), struct.pack(">Q16x", key))
+
+
+def unit_ready() -> Command:
+    return Command(bytes(6))
+
+
+def inquiry(page: int | None = None) -> Command:
+    return Command(struct.pack(">BBBHx", 0x12, page is not None, page or 0, 1024), takes=1024)
+
+
 class Host:
-    def __init__(self, url: str, name: str = "host", secret: str | None = None) -> None:
+    def __init__(self, url: str, name: str = "host", secret: str | None = None, user: str | None = None,
+                 mutual: tuple[str, str] | None = None) -> None:
         portal, target, lun = url.removeprefix("iscsi://").split("/")
         self._lun = int(lun)
         initiator = name if name.startswith("iqn.") else f"iqn.2026-01.test:{name}"
@@ -77,7 +90,9 @@ class Host:
         _lib.iscsi_set_targetname(self._session, target.encode())
         _lib.iscsi_set_session_type(self._session, 2)
         if secret is not None:
-            _lib.iscsi_set_initiator_username_pwd(self._session, initiator.encode(), secret.encode())
+            _lib.iscsi_set_initiator_username_pwd(self._session, (user or initiator).encode(), secret.encode())
+        if mutual is not None:
+            _lib.iscsi_set_target_username_pwd(self._session, mutual[0].encode(), mutual[1].encode())
         _lib.iscsi_set_noautoreconnect(self._session, 1)
         if _lib.iscsi_connect_sync(self._session, portal.encode()) != 0 or _lib.iscsi_login_sync(self._session) != 0:
             cause = _lib.iscsi_get_error(self._session).decode()
@@ -145,6 +160,10 @@ class Host:
         if self.run(command) != "good":
             raise AssertionError(f"command {command.cdb.hex()} ended with {command.outcome}")
         return command.data
+
+    def luns(self) -> list[int]:
+        data = self.must(Command(struct.pack(">B5xI2x", 0xA0, 4096), takes=4096))
+        return [lun & 0x3FFF for lun, in struct.iter_unpack(">H6x", data[8:8 + int.from_bytes(data[:4], "big")])]
 
     def keys(self) -> set[int]:
         data = self.must(Command(struct.pack(">BB5xHx", 0x5E, 0, 1024), takes=1024))

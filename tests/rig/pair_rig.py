@@ -23,6 +23,11 @@ def export(node: Node) -> Any:
     return json.loads(node.must("stmfadm", "export"))
 
 
+def ask(node: Node, *words: str) -> Any:
+    """Runs a subcommand of stmfadm with --json."""
+    return json.loads(node.must("stmfadm", *words, "--json"))
+
+
 def url(node: Node, target: str = TARGET, lun: int = 0) -> str:
     return f"iscsi://{node.portal}/{target}/{lun}"
 

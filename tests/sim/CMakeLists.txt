@@ -16,8 +16,10 @@ function(sim_test name)
 endfunction()
 
 sim_test(FixedSeeds twinstar-sim 1 $<IF:$<BOOL:${TWINSTAR_SANITIZE}>,300,5000>)
-# plan.hpp has this number too.
+# plan.hpp has these numbers too.
 set(first_volume_seed 1000000000)
+set(first_move_seed 2000000000)
+sim_test(MoveSeeds twinstar-sim ${first_move_seed} $<IF:$<BOOL:${TWINSTAR_SANITIZE}>,200,3000>)
 sim_test(VolumeSeeds twinstar-sim ${first_volume_seed} $<IF:$<BOOL:${TWINSTAR_SANITIZE}>,200,3000>)
 sim_test(ReplaysExactly ${CMAKE_CURRENT_SOURCE_DIR}/replay-test $<TARGET_FILE:twinstar-sim>)
 
@@ -47,6 +49,8 @@ foreach(patch ${patches})
   set(first_seed 1)
   if(name MATCHES "^volume-")
     set(first_seed ${first_volume_seed})
+  elseif(name MATCHES "^move-")
+    set(first_seed ${first_move_seed})
   endif()
   # A patch that only a rare schedule catches names one, which spares the search.
   # If the seeds have changed, the search goes on from there.

@@ -41,13 +41,13 @@ void Ledger::acknowledge(const Image& image, Tag tag, bool durable) {
 
 void Ledger::give_up(const Image& image, Tag tag, const Process& frozen) {
     for (const auto& opening : image.openings) {
-        if (opening->process == &frozen) write(tag).may_land_late_under = opening->token;
+        if (opening->process == &frozen) write(tag).may_land_late_under = opening->tenure;
     }
 }
 
 void Ledger::acknowledge_flush(const Image& image, Moment sent) {
     for (std::size_t block = 0; block < image_blocks; ++block)
-        check_durable(image, block, owed(units_[image.number].blocks.at(block), sent, false));
+        check_durable(image, block, owed(units_[image.lu].blocks.at(block), sent, false));
 }
 
 Tag Ledger::owed(const Block& block, Moment before, bool durable_only) {
@@ -67,7 +67,7 @@ void Ledger::check_durable(const Image& image, std::size_t block, Tag tag) {
 
 void Ledger::check_medium(const Image& image) {
     for (std::size_t block = 0; block < image_blocks; ++block)
-        check_durable(image, block, owed(units_[image.number].blocks.at(block), never, true));
+        check_durable(image, block, owed(units_[image.lu].blocks.at(block), never, true));
 }
 
 void Ledger::check_read(Blocks blocks, Moment sent, base::Bytes data) {
@@ -138,8 +138,9 @@ void Ledger::check_sole_writer(const Image& image, const Opening* opening, std::
 void Ledger::writing(const Image& image, const Opening& opening, std::size_t number, Tag tag) {
     world_.trace(opening.process->name, "puts write {} in block {} of lu{}", tag, number, image.number);
     check_sole_writer(image, &opening, "written");
-    Unit& unit = units_[image.number];
-    if (std::exchange(unit.serving_token, opening.token) != opening.token &&
+    if (opening.is_for_copy) return;
+    Unit& unit = units_[image.lu];
+    if (std::exchange(unit.serving_token, opening.tenure) != opening.tenure &&
         std::exchange(unit.serving_epoch, opening.epoch) >= opening.epoch) {
         world_.broken(rising_epochs,
                       fmt::format("lu{} has a new owner in the old epoch {}", image.number, opening.epoch));
@@ -151,7 +152,7 @@ void Ledger::writing(const Image& image, const Opening& opening, std::size_t num
     Block& block = unit.blocks.at(number);
     const Tag before = std::exchange(block.landed, tag);
     if (tag >= before) return;
-    if (write(tag).may_land_late_under != opening.token) {
+    if (write(tag).may_land_late_under != opening.tenure) {
         world_.broken(no_stale_write, fmt::format("write {} landed on write {} in block {} of lu{}", tag, before,
                                                   number, image.number));
     }
@@ -160,18 +161,18 @@ void Ledger::writing(const Image& image, const Opening& opening, std::size_t num
 }
 
 void Ledger::lost(const Image& image, std::size_t block, Tag tag) {
-    for (Block::Entry& entry : units_[image.number].blocks.at(block).writes)
+    for (Block::Entry& entry : units_[image.lu].blocks.at(block).writes)
         entry.lost_from_cache |= entry.tag > image.medium.at(block) && entry.tag <= tag;
 }
 
 void Ledger::saving(const Image& image, const Opening* opening, std::uint64_t epoch) {
     check_sole_writer(image, opening, "given new metadata");
     world_.trace(opening->process->name, "writes the metadata of lu{}, epoch {}", image.number, epoch);
-    const std::uint64_t before = units_[image.number].saved_epoch;
+    const std::uint64_t before = saved_epochs_[image.number];
     if (epoch < before)
         world_.broken(rising_epochs, fmt::format("lu{} went from epoch {} to {}", image.number, before, epoch));
 }
 
-void Ledger::saved(const Image& image, std::uint64_t epoch) { units_[image.number].saved_epoch = epoch; }
+void Ledger::saved(const Image& image, std::uint64_t epoch) { saved_epochs_[image.number] = epoch; }
 
 }  // namespace sim

@@ -90,7 +90,6 @@ private:
         std::array<Block, image_blocks> blocks;
         std::array<Registrant, host_count> hosts;
         Moment reserved = never;
-        std::uint64_t saved_epoch = 0;
         std::uint64_t serving_epoch = 0;
         std::uint64_t serving_token = 0;
     };
@@ -105,6 +104,7 @@ private:
     Moment moment_ = 0;
     std::vector<Write> writes_;
     std::map<std::size_t, Unit> units_;
+    std::map<std::size_t, std::uint64_t> saved_epochs_;  // The key is the image's number.
 };
 
 }  // namespace sim

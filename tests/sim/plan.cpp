@@ -3,10 +3,11 @@
 namespace sim {
 
 Plan::Plan(Dice& dice, std::uint64_t seed)
-    : sharing(seed >= first_volume_seed ? dice.pick({Sharing::mirror, Sharing::mirror, Sharing::mirror,
-                                                     Sharing::shared_disk, Sharing::fenced_disk})
-                                        : dice.pick({Sharing::one_kernel, Sharing::shared_locks, Sharing::local_locks,
-                                                     Sharing::revocable_locks})),
+    : moves_lus(seed >= first_move_seed),
+      sharing(seed >= first_volume_seed && !moves_lus ? dice.pick({Sharing::mirror, Sharing::mirror, Sharing::mirror,
+                                                                   Sharing::shared_disk, Sharing::fenced_disk})
+                                                      : dice.pick({Sharing::one_kernel, Sharing::shared_locks,
+                                                                   Sharing::local_locks, Sharing::revocable_locks})),
       lus(dice.pick({1U, 1U, 1U, 2U})),
       has_fence_agents(sharing == Sharing::local_locks || sharing == Sharing::fenced_disk ? !dice.one_in(4)
                                                                                           : dice.one_in(3)),

@@ -7,6 +7,8 @@ namespace sim {
 
 // From this seed on, the LUs are in a volume.
 constexpr std::uint64_t first_volume_seed = 1'000'000'000;
+// From this one on they are not, and the operator moves them from image to image.
+constexpr std::uint64_t first_move_seed = 2'000'000'000;
 
 // A Plan is what a seed decides before its schedule begins. Each plan leaves out most kinds of trouble, so that the
 // kinds it has come often enough to coincide.
@@ -14,6 +16,7 @@ struct Plan {
     Plan(Dice& dice, std::uint64_t seed);
     std::string text() const;
 
+    bool moves_lus;
     Sharing sharing;
     std::size_t lus;
     lu::Properties properties;

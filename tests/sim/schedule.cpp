@@ -52,6 +52,7 @@ private:
     void change_configuration_within(Duration time);
     std::size_t any_lu() { return dice_.below(plan_.lus); }
     Host& any_host() { return hosts_.at(dice_.below(host_count)); }
+    void keep_moving(std::size_t times);
     void freeze(std::size_t node);
 
     void storm();
@@ -65,7 +66,7 @@ private:
     const Plan plan_{dice_, world_.seed()};
     Storm storm_{world_, plan_};
     Ledger ledger_{world_};
-    Disks disks_{world_, plan_.sharing, plan_.lus, ledger_};
+    Disks disks_{world_, plan_.sharing, plan_.lus, plan_.moves_lus, ledger_};
     Network network_{world_};
     const std::unique_ptr<Volume> volume_ =
         is_volume(plan_.sharing) ? std::make_unique<Volume>(world_, disks_) : nullptr;
@@ -224,6 +225,15 @@ std::vector<Trouble> Schedule::troubles_of_joined_pair() {
     return troubles;
 }
 
+// The command is given to both nodes, of which at most one can carry it out.
+void Schedule::keep_moving(std::size_t times) {
+    if (!storm_.is_on || times == 0) return;
+    const std::size_t lu = any_lu();
+    for (const std::size_t node : {0U, 1U}) operator_.move(node, lu);
+    const auto again = [this, times] { keep_moving(times - 1); };
+    dice_.one_in(2) ? world_.after(storm_.a_while(), again) : world_.after_steps(dice_.spread(50, 1000), again);
+}
+
 void Schedule::storm() {
     storm_.is_on = true;
     machines_.pauses = plan_.pauses;
@@ -236,6 +246,8 @@ void Schedule::storm() {
     if (dice_.one_in(2)) chosen.push_back(all.at(dice_.below(2)));
     for (std::size_t kinds = 1 + dice_.below(5); kinds != 0; --kinds) chosen.push_back(all.at(dice_.below(all.size())));
     if (plan_.is_joined) std::ranges::move(troubles_of_joined_pair(), std::back_inserter(chosen));
+    if (plan_.moves_lus && dice_.one_in(3))
+        chosen.push_back({"move-lu --cancel", [this](std::size_t node) { operator_.cancel_move(node, any_lu()); }});
 
     if (volume_) {
         std::ranges::move(volume_troubles_->choose(), std::back_inserter(chosen));
@@ -245,6 +257,7 @@ void Schedule::storm() {
     }
     for (std::size_t incident = 0; incident < plan_.incidents; ++incident) {
         if (plan_.is_joined) change_configuration_within(plan_.longest_fault);
+        if (plan_.moves_lus) keep_moving(1 + dice_.below(3));
         for (Host& host : hosts_) host.get_busy();
         for (std::size_t left = 1 + dice_.below(6); left != 0; --left) {
             const auto strike = [this, trouble = chosen.at(dice_.below(chosen.size()))] {
@@ -344,7 +357,7 @@ void Schedule::audit() {
             world_.broken("every command ends", "the audit still waits");
     }
     for (const std::size_t node : {0U, 1U}) machines_.cut_power(node);
-    for (const Image& image : disks_.images) ledger_.check_medium(image);
+    for (std::size_t lu = 0; lu < plan_.lus; ++lu) ledger_.check_medium(disks_.home(lu));
 }
 
 }  // namespace

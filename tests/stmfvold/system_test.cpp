@@ -1,7 +1,7 @@
 #include <sys/stat.h>
 
+#include "stmfvold/allow_list.hpp"
 #include "stmfvold/daemon_watch.hpp"
-#include "stmfvold/overwrite_list.hpp"
 #include "stmfvold/record_store.hpp"
 #include "stmfvold/system/block_device.hpp"
 #include "stmfvold/system/child.hpp"
@@ -54,14 +54,14 @@ TEST(DaemonWatch, AZombieOrExitingLeaderIsDying) {
 
 TEST(OverwriteList, CountsOnlyIfRootAloneCanWriteIt) {
     const support::TempDir folder;
-    EXPECT_TRUE(read_overwrite_list(folder.path()).empty());
+    EXPECT_TRUE(read_allow_list(folder.path(), overwrite_list_name).empty());
     const std::string path = folder.write(overwrite_list_name, "# old disks\r\n /dev/a \r\n\r\n/dev/b");
     ::chmod(path.c_str(), 0644);
     if (::geteuid() == 0) {
-        EXPECT_EQ(read_overwrite_list(folder.path()), (support::Words{"/dev/a", "/dev/b"}));
+        EXPECT_EQ(read_allow_list(folder.path(), overwrite_list_name), (support::Words{"/dev/a", "/dev/b"}));
         ::chmod(path.c_str(), 0664);
     }
-    EXPECT_TRUE(fails_with("others than root can write", [&] { read_overwrite_list(folder.path()); }));
+    EXPECT_TRUE(fails_with("others than root can write", [&] { read_allow_list(folder.path(), overwrite_list_name); }));
 }
 
 TEST(RecordStore, ARecordOutlastsARestartUntilItIsRemoved) {

@@ -88,7 +88,10 @@ class UnderSystemd(unittest.TestCase):
 
     def assert_serves(self, number: int, writers: list[VerifyingWriter]) -> None:
         for writer in writers:
-            writer.await_writes(number, PATIENCE_SECONDS)
+            try:
+                writer.await_writes(number, PATIENCE_SECONDS)
+            except AssertionError:
+                self.pair[number].must("stmfadm status; false")
             writer.verify(number)
 
     def add_the_sites_volume(self) -> None:

@@ -325,7 +325,7 @@ class Repairs(Pair):
         self.assertIn("disk0", node.run("stmfadm delete-volume pool")[1])
         node.must("stmfadm delete-volume --force pool")
         for node in self.rig.pair:
-            self.assertEqual((node.status()["volumes"], node.must("drbdsetup status")), ([], ""))
+            self.assertEqual((node.status().get("volumes", []), node.must("drbdsetup status")), ([], ""))
             self.assertEqual(node.must(f"wipefs {SPARE}"), "")
         self.assertIn("", [node.must(f"wipefs {DISK}") for node in self.rig.pair])
 

@@ -37,9 +37,9 @@ Host::Attempt Host::write(Blocks blocks) {
     for (std::size_t block = 0; block < request.out.size() / block_bytes; ++block) put_tag(request.out, block, tag);
     request.impatient = true;
     return {fmt::format("write {}{}", tag, fua ? " with FUA" : ""), std::move(request),
-            [this, tag, fua, &image = disks_.images.at(blocks.lu)](const Reply& reply) {
-                if (reply.good()) ledger_.acknowledge(image, tag, fua || !plan_.caches_writes());
-                if (reply.fate == Reply::Fate::given_up) ledger_.give_up(image, tag, *reply.from);
+            [this, tag, fua, lu = blocks.lu](const Reply& reply) {
+                if (reply.good()) ledger_.acknowledge(disks_.home(lu), tag, fua || !plan_.caches_writes());
+                if (reply.fate == Reply::Fate::given_up) ledger_.give_up(disks_.home(lu), tag, *reply.from);
             }};
 }
 
@@ -54,7 +54,7 @@ Host::Attempt Host::read(Blocks blocks) {
 
 Host::Attempt Host::flush(std::size_t lu) {
     return {"SYNCHRONIZE CACHE", on_blocks(0x91, 0, {lu}), [this, lu, sent = ledger_.now()](const Reply& reply) {
-                if (reply.good()) ledger_.acknowledge_flush(disks_.images.at(lu), sent);
+                if (reply.good()) ledger_.acknowledge_flush(disks_.home(lu), sent);
             }};
 }
 

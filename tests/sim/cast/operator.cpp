@@ -1,5 +1,6 @@
 #include "tests/sim/cast/operator.hpp"
 
+#include "stmf/copies/relocate_lu.hpp"
 #include "stmf/operations/add_lu.hpp"
 #include "stmf/operations/delete_lu.hpp"
 #include "stmf/operations/maintenance.hpp"
@@ -12,6 +13,18 @@ namespace sim {
 namespace {
 
 std::string path_of(std::size_t lu) { return fmt::format("/shared/lu{}", lu); }
+std::string spare_of(std::size_t lu) { return fmt::format("/shared/spare{}", lu); }
+
+base::Task<base::Result<void>> move_to_other_image(stmf::Node& framework, std::size_t lu,
+                                                   stmf::RelocationRequest request) {
+    const stmf::LuPtr found = framework.lus.find(Operator::guid_of(lu));
+    if (!found) co_return stmf::no_such_lu(Operator::guid_of(lu));
+    request.destination.path = found->record()->path == path_of(lu) ? spare_of(lu) : path_of(lu);
+    const base::Result<base::Duration> moved = co_await stmf::relocate_lu(found, request);
+    if (!moved) co_return moved.error();
+    World::current().count("finished moves");
+    co_return {};
+}
 
 template <class T>
 base::Task<base::Result<void>> without_value(base::Task<base::Result<T>> operation) {
@@ -135,6 +148,23 @@ void Operator::modify(std::size_t node, std::size_t lu) {
         [lu, edit](stmf::Node& framework) { return stmf::modify_lu(framework, guid_of(lu), edit); });
 }
 
+void Operator::move(std::size_t node, std::size_t lu) {
+    const stmf::RelocationRequest request{
+        {.overwrites = true}, world_.dice.pick({0U, 0U, 100'000U, 10'000U}), world_.dice.one_in(2)};
+    run(node, fmt::format("move-lu {}lu{}", request.may_lose_protection ? "--force " : "", lu),
+        [lu, request](stmf::Node& framework) { return move_to_other_image(framework, lu, request); });
+}
+
+void Operator::cancel_move(std::size_t node, std::size_t lu) {
+    run(node, fmt::format("move-lu --cancel lu{}", lu), [lu](stmf::Node& framework) {
+        const stmf::LuPtr found = framework.lus.find(guid_of(lu));
+        if (const stmf::JobPtr job = found ? found->job.lock() : nullptr) job->stop("it has been cancelled");
+        const base::Promise<base::Result<void>> done;
+        done(base::Result<void>());
+        return done.task();
+    });
+}
+
 void Operator::remove(std::size_t node, std::size_t lu) {
     let_go_[lu] = true;
     run(node, fmt::format("delete-lu -k lu{}", lu),
@@ -142,8 +172,10 @@ void Operator::remove(std::size_t node, std::size_t lu) {
 }
 
 void Operator::import(std::size_t node, std::size_t lu, bool force) {
-    run(node, fmt::format("import-lu {}lu{}", force ? "--force " : "", lu),
-        [lu, force](stmf::Node& framework) { return without_value(stmf::import_lu(framework, path_of(lu), force)); });
+    // The operator does not know which image is the disk, and the other must never be served.
+    const std::string path = plan_.moves_lus && world_.dice.one_in(2) ? spare_of(lu) : path_of(lu);
+    run(node, fmt::format("import-lu {}{}", force ? "--force " : "", path),
+        [path, force](stmf::Node& framework) { return without_value(stmf::import_lu(framework, path, force)); });
 }
 
 bool Operator::is_taking(std::size_t node) const {

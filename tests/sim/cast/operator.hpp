@@ -28,6 +28,8 @@ public:
     void end_maintenance(std::size_t node);
     void release(std::size_t node, std::size_t lu);
     void modify(std::size_t node, std::size_t lu);
+    void move(std::size_t node, std::size_t lu);
+    void cancel_move(std::size_t node, std::size_t lu);
     void remove(std::size_t node, std::size_t lu);
     void import(std::size_t node, std::size_t lu, bool force = false);
 

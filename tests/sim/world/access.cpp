@@ -34,6 +34,10 @@ void write_sectors(Image::Sectors& sectors, const Image::Sectors& below, std::ui
     }
 }
 
+std::size_t blocks_in_use(std::uint64_t offset, std::uint64_t bytes) {
+    return std::min(bytes / block_bytes, image_blocks - std::min(image_blocks, offset / block_bytes));
+}
+
 bool Access::call() const {
     if (!process.is_alive()) return false;
     process.block(disks.latency(node));
@@ -66,12 +70,12 @@ Opening* Access::own_opening(const Image& image) const {
 
 void Access::read(Image& image, std::uint64_t offset, base::MutableBytes into) const {
     std::fill(into.begin(), into.end(), 0);
-    for (std::size_t block = 0; block < into.size() / block_bytes; ++block)
+    for (std::size_t block = 0; block < blocks_in_use(offset, into.size()); ++block)
         put_tag(into, block, disks.read(image, kernel, offset / block_bytes + block));
 }
 
 void Access::write(Image& image, const Opening& opening, std::uint64_t offset, base::Bytes bytes) const {
-    for (std::size_t block = 0; block < bytes.size() / block_bytes; ++block)
+    for (std::size_t block = 0; block < blocks_in_use(offset, bytes.size()); ++block)
         disks.write(image, opening, offset / block_bytes + block, tag_in(bytes, block));
 }
 
@@ -87,6 +91,8 @@ std::optional<std::uint64_t> Access::write_metadata(Image& image, std::uint64_t 
         Opening* own = own_opening(image);
         disks.witness.saving(image, own, *epoch);
         if (own != nullptr) own->epoch = *epoch;
+        if (own != nullptr)
+            disks.note_metadata(image, *own, base::text_of(bytes).find("\"relocation\":") != std::string_view::npos);
     }
     write_sectors(image.unflushed_metadata.at(kernel), image.metadata, offset, bytes);
     return epoch;

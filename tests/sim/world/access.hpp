@@ -11,6 +11,8 @@ namespace sim {
 constexpr std::uint64_t image_bytes = 1U << 20;
 constexpr std::string_view meta_suffix = ".stmf";
 
+// Returns how many blocks of that range hosts may have written. The rest of an image is a hole.
+std::size_t blocks_in_use(std::uint64_t offset, std::uint64_t bytes);
 // Returns the epoch if the bytes are a slot of metadata.
 std::optional<std::uint64_t> epoch_in(std::string_view slot);
 // Leaves the bytes that `sectors` lacks as they are.
@@ -46,10 +48,13 @@ class PlainStore : public lu::Store {
 public:
     void prepare(lu::Io& /*flush*/) override {}
     lu::Fault discard(std::uint64_t offset, std::uint64_t size) override {
-        return write(offset, base::ByteVector(size));
+        return write(offset, base::ByteVector(blocks_in_use(offset, size) * block_bytes));
     }
     lu::Fault copy_from(lu::Store& source, std::uint64_t from, std::uint64_t to, std::uint64_t size) override;
-    Run run_at(std::uint64_t offset) override { return {true, image_bytes - offset}; }
+    Run run_at(std::uint64_t offset) override {
+        const std::uint64_t used_bytes = blocks_in_use(offset, image_bytes) * block_bytes;
+        return {used_bytes != 0, used_bytes != 0 ? used_bytes : image_bytes - offset};
+    }
     void will_read(std::uint64_t /*offset*/, std::uint64_t /*size*/) override {}
     bool set_direct(bool direct, std::uint32_t /*block_bytes*/) override { return !direct; }
 };

@@ -5,11 +5,23 @@
 
 namespace sim {
 
-Disks::Disks(World& world, Sharing sharing, std::size_t image_count, Witness& witness)
+Disks::Disks(World& world, Sharing sharing, std::size_t lu_count, bool has_spares, Witness& witness)
     : sharing(sharing), witness(witness), world_(world) {
-    for (std::size_t number = 0; number < image_count; ++number)
-        images.push_back({number, fmt::format("/shared/lu{}", number)});
+    for (std::size_t lu = 0; lu < lu_count; ++lu) {
+        homes_.push_back(lu);
+        images.push_back({lu, fmt::format("/shared/lu{}", lu), lu});
+    }
+    for (std::size_t lu = 0; has_spares && lu < lu_count; ++lu)
+        images.push_back({images.size(), fmt::format("/shared/spare{}", lu), lu});
     for (const std::size_t kernel : {0U, 1U}) boot(kernel);
+}
+
+void Disks::note_metadata(const Image& image, Opening& opening, bool is_marked) {
+    opening.is_for_copy = is_marked;
+    if (!is_marked) return void(homes_.at(image.lu) = image.number);
+    for (const auto& source : home(image.lu).openings) {
+        if (source->process == opening.process) opening.tenure = source->tenure;
+    }
 }
 
 const Opening* Disks::lock_seen_by(std::size_t kernel, const Image& image) const {
@@ -96,7 +108,7 @@ void Disks::cut_power(std::size_t kernel) {
             }
             world_.count("unflushed blocks lost");
             world_.trace("disk", "lu{} block {} loses write {}", image.number, block, page.tag);
-            witness.lost(image, block, page.tag);
+            if (&image == &home(image.lu)) witness.lost(image, block, page.tag);
         }
         Image::Sectors& unflushed = image.unflushed_metadata.at(kernel);
         if (!unflushed.empty()) world_.count("metadata writes torn");

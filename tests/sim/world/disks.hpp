@@ -31,7 +31,11 @@ struct Opening {
     std::size_t kernel = 0;
     std::uint64_t token = 0;
     std::uint64_t epoch = 0;  // This is the last epoch that its process saved.
-    bool can_write = true;    // A power cut clears this, though the lock may remain.
+    // The last metadata that its process saved says that move-lu is filling the image, or has left it.
+    bool is_for_copy = false;
+    // This is the token under which the process became the LU's owner, which a move to another image does not change.
+    std::uint64_t tenure = token;
+    bool can_write = true;  // A power cut clears this, though the lock may remain.
     bool closed = false;
     unsigned calls_in_kernel = 0;
 };
@@ -47,6 +51,7 @@ struct Image {
 
     std::size_t number = 0;
     std::string path;
+    std::size_t lu = 0;
     std::array<Tag, image_blocks> medium{};
     std::array<std::array<Page, image_blocks>, 2> cache{};  // The outer index is the kernel.
     std::vector<std::shared_ptr<Opening>> openings;
@@ -71,7 +76,13 @@ public:
         virtual void saved(const Image& image, std::uint64_t epoch) = 0;
     };
 
-    Disks(World& world, Sharing sharing, std::size_t image_count, Witness& witness);
+    // With `has_spares`, each LU has a second image, for move-lu.
+    Disks(World& world, Sharing sharing, std::size_t lu_count, bool has_spares, Witness& witness);
+
+    // Returns the image that was last given the LU's metadata without a mark of move-lu.
+    Image& home(std::size_t lu) { return images.at(homes_.at(lu)); }
+    // The process that has `opening` is saving metadata in the image.
+    void note_metadata(const Image& image, Opening& opening, bool is_marked);
 
     std::size_t kernel_of(std::size_t node) const { return sharing == Sharing::one_kernel ? 0 : node; }
     const std::string& boot_id(std::size_t kernel) const { return boot_ids_.at(kernel); }
@@ -104,6 +115,7 @@ private:
     void free_locks_of_dead(std::size_t kernel);
 
     World& world_;
+    std::vector<std::size_t> homes_;
     std::array<std::string, 2> boot_ids_;
     std::array<TimePoint, 2> stuck_until_;
     std::array<TimePoint, 2> failing_until_;

@@ -121,6 +121,12 @@ public:
         if (flushed && epoch) access_.disks.witness.saved(image_, *epoch);
         return flushed ? 0 : EIO;
     }
+
+    int flush() override {
+        if (!access_.call()) return EIO;
+        Disks::flush_metadata(image_, access_.kernel);
+        return 0;
+    }
 };
 
 // FileStorage examines and locks the simulated files for one process.

@@ -8,10 +8,29 @@ namespace sim {
 namespace {
 
 std::string describe(const proxy::Message& message) {
-    constexpr std::array kinds{
-        "heartbeat", "sync",           "synced",    "profile",  "claim",         "listed",         "removed",
-        "step",      "sharing",        "summary",   "forward",  "prepared",      "commit",         "cancel",
-        "reply",     "no-locks-saved", "path-lock", "document", "volume-report", "volume-request", "volume-answer"};
+    constexpr std::array kinds{"heartbeat",
+                               "sync",
+                               "synced",
+                               "profile",
+                               "claim",
+                               "listed",
+                               "removed",
+                               "step",
+                               "sharing",
+                               "summary",
+                               "forward",
+                               "prepared",
+                               "commit",
+                               "cancel",
+                               "reply",
+                               "no-locks-saved",
+                               "path-lock",
+                               "document",
+                               "volume-report",
+                               "volume-request",
+                               "volume-answer",
+                               "destination-probe",
+                               "destination-report"};
     static_assert(kinds.size() == std::variant_size_v<proxy::Message>);
     constexpr std::array claims{"idle", "taking", "active", "yielded", "released"};
     constexpr std::array steps{"request", "grant", "refuse", "offer", "decline"};
