@@ -5,53 +5,81 @@
 _twinstar_names() {
     local stmfadm=$1 kind=$2
     shift 2
-    "$stmfadm" "list-$kind" "$@" 2>/dev/null | sed '/^ /d; s/^[^:]*: //'
+    case $kind in
+        lu) "$stmfadm" list-lu -v "$@" | sed -n 's/^LU Name: //p; s/^ *Alias *: //p' ;;
+        snapshot) "$stmfadm" list-snapshot "$@" | sed -E '1d; s/( +[^ ]+){2} *$//' ;;
+        *) "$stmfadm" "list-$kind" "$@" | sed -n 's/^[^[:space:]][^:]*: //p' ;;
+    esac 2>/dev/null
 }
 
+# _twinstar_takes_value USAGE WORD
+_twinstar_takes_value() { [[ $2 == -* && $1 =~ [[\ |]"$2"(\|--[a-z-]+)?\ [^[-] ]]; }
+
 _twinstar() {
-    local tool=$1 current=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]}
-    local at=1 state=() choices='' kind='' usage choice
+    local tool=$1 words=() word previous=''
+    # Bash splits an IQN, DISK@NAME and NAME=VALUE into several words.
+    for word in "${COMP_WORDS[@]:0:COMP_CWORD+1}"; do
+        if [[ $word == [:@=] || $previous == [:@=] ]]; then words[-1]+=$word; else words+=("$word"); fi
+        previous=$word
+    done
+    local current=${words[-1]} last=$((${#words[@]} - 1))
+    local at=1 operands=0 state=() choices='' kind='' usage choice i
+    previous=${words[last - 1]}
     COMPREPLY=()
     [[ $previous != --state-dir ]] || return 0
-    if [[ ${COMP_WORDS[1]} == --state-dir ]] && ((COMP_CWORD > 2)); then
-        state=(--state-dir "${COMP_WORDS[2]}")
+    if [[ ${words[1]} == --state-dir ]] && ((last > 2)); then
+        state=(--state-dir "${words[2]}")
         at=3
     fi
 
-    if ((COMP_CWORD == at)); then
+    if ((last == at)); then
         choices=$("$tool" --help 2>/dev/null | sed -n 's/^  \([a-z-]*\) .*/\1/p')$'\n--help\n--version'
         [[ ${tool##*/} == mpathadm ]] || choices+=$'\n--state-dir'
     else
-        usage=$("$tool" "${COMP_WORDS[at]}" --help 2>/dev/null | sed -n 1p)
+        usage=$("$tool" "${words[at]}" --help 2>/dev/null | sed -n 1p)
+        for ((i = at + 1; i < last; i++)); do
+            [[ ${words[i]} == -* ]] || _twinstar_takes_value "$usage" "${words[i - 1]}" || ((++operands))
+        done
         if [[ $current == -* ]]; then
             choices=$(grep -oE -- '--[a-z-]+' <<<"$usage --help")
         elif [[ ${tool##*/} == mpathadm ]]; then
             if [[ $previous == --port || $previous == delete-port ]]; then
                 choices=$("$tool" list-ports 2>/dev/null | sed '1d; s/ .*//')
-            elif [[ $usage == *DISK* ]] && ((COMP_CWORD == 2)); then
+            elif [[ $usage == *DISK* ]] && ((last == 2)); then
                 choices=$("$tool" list 2>/dev/null | sed '1d; s/ .*//')
             fi
         else
-            case "${COMP_WORDS[at]} $previous" in
+            case "${words[at]} $previous" in
                 *' --host-group' | 'add-view -h' | *'-hg-member -g' | *'-hg-member --group-name') kind=hg ;;
                 *' --target-group' | 'add-view -t' | *'-tg-member -g' | *'-tg-member --group-name') kind=tg ;;
-                *'-view -l' | *' --lu-name') kind=lu ;;
+                'set-host-rules -g' | 'set-host-rules --group-name') kind=tg ;;
+                *'-view -l' | *' --lu-name' | 'create-snapshot create-snapshot' | 'create-snapshot --json') kind=lu ;;
                 'delete-hg '* | 'list-hg '*) kind=hg ;;
                 'delete-tg '* | 'list-tg '*) kind=tg ;;
+                *' --host') kind=host ;;
                 *' --node' | *' --discard-node') choices=$'0\n1' ;;
                 'maintenance '*) choices=$'on\noff' ;;
                 create-*) ;;
                 *' --volume' | *'-volume '* | 'replace-disk replace-disk' | 'replace-disk '[01]) kind=volume ;;
                 *'-target '[!-]* | *'-target -'[fv] | *'-tg-member '*) kind=target ;;
-                *) [[ ${usage##* } != *GUID* ]] || kind=lu ;;
+                *)
+                    _twinstar_takes_value "$usage" "$previous" || case "$operands $usage" in
+                        '0 '*DISK@NAME*) kind=snapshot ;;
+                        *DISK...* | '0 '*' DISK' | '0 '*' DISK [PATH]' | '0 '*' DISK|FILE' | '0 '*GUID*) kind=lu ;;
+                        *HOST...* | '0 '*' HOST' | *INITIATOR*) kind=host ;;
+                        '0 '*'|discovery'*) kind=target choices=$'discovery\n' ;;
+                    esac
+                    ;;
             esac
-            [[ -z $kind ]] || choices=$(_twinstar_names "${tool%"${tool##*/}"}stmfadm" "$kind" "${state[@]}")
+            [[ -z $kind ]] || choices+=$(_twinstar_names "${tool%"${tool##*/}"}stmfadm" "$kind" "${state[@]}")
         fi
     fi
 
+    # Bash replaces only the end of a word that it has split, which it passes as $2.
+    local kept=${current%"${2-$current}"}
     # Not compgen -W, which would expand a $(...) in a group's name.
     while IFS= read -r choice; do
-        if [[ -n $choice && $choice == "$current"* ]]; then COMPREPLY+=("$(printf %q "$choice")"); fi
+        if [[ -n $choice && $choice == "$current"* ]]; then COMPREPLY+=("$(printf %q "${choice#"$kept"}")"); fi
     done <<<"$choices"
 }
 

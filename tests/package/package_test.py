@@ -193,7 +193,7 @@ class Installed(unittest.TestCase):
         run("env", "-C", home, "MPATH_RUN_DIR=run", "MPATH_PORT_DIR=ports", "setpriv", *UNPRIVILEGED, "nbdkit",
             "--unix", "-", "--run", 'nbdcopy "$uri" through-nbd', plugin, re.findall(r"iscsi://\S+", shared)[0])
         self.assertTrue((home / "through-nbd").read_bytes() == content)
-        self.assertEqual(self.complete("stmfadm", "--state-dir", home / "state", "delete-lu", ""),
+        self.assertEqual(self.complete("stmfadm", "--state-dir", home / "state", "delete-lu", "6"),
                          set(re.findall(r"created: (\w{32})", shared)))
         for drop_in in (self.unpacked / "etc/multipath/conf.d", self.prefix / "share/twinstar/multipath"):
             self.assertEqual((drop_in / "twinstar.conf").read_text(), run(*stmfadm, "host-config"))
