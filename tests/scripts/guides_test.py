@@ -26,7 +26,8 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from iscsi_host import BLOCK, Host, read, write
+from file_systems import mounted
+from iscsi_host import BLOCK, Host, read, register, reserve, write
 from twinstar_rig import BIN, PATIENCE_SECONDS, ROOT, Node, join, wait_for
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -37,6 +38,7 @@ PLUGIN = BIN.parent / "lib" / "nbdkit-mpath-plugin.so"
 ADDRESSES = {"a": "192.0.2.1", "b": "192.0.2.2"}
 OTHER_ADDRESSES = ["198.51.100.1", "198.51.100.2"]
 DISKS = "/srv/disks"
+REFLINKS = "<!-- test: reflinks -->"
 HOST = "iqn.2026-01.com.example:web1"
 GUID = "60254530A1B2C3D4E5F60718293A4B5C"
 TARGET = "iqn.2010-08.org.illumos:02:5e1c9a04-7b3d-4f26-9c58-d0a6e2b47f13"
@@ -54,7 +56,8 @@ IDENTITIES = [r"6025453[0-9A-F]{25}", r"6025453[0-9a-f]{25}", r"[0-9a-f]{8}(?:-[
 # So do times and durations.
 VARYING = [r"(?<=127\.0\.0\.1:)\d+", r"(?<=pid )\d+", r"/proc/\d+/fd/\d+", r"twinstar-demo\.\w+",
            r"(?m:^\d+\.0(?= ))", r"(?<= )[0-9a-f]{4}(?= one-way)",
-           r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d", r"(?<=it took )[\d.]+"]
+           r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d", r"(?<=it took )[\d.]+", r"(?<=,i,0x)[0-9a-f]{12}",
+           r"(?<=before-rollback-)[\d.-]+"]
 
 
 @dataclass
@@ -190,14 +193,15 @@ class Example:
     def __init__(self, cleanup: contextlib.ExitStack) -> None:
         self.cleanup = cleanup
         self.folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="twinstar-", dir="/var/tmp")))
-        for name in "a", "b", "host", "disks", "sbin", "tmp":
+        for name in "a", "b", "host", "disks", "fast", "lio", "sbin", "tmp":
             (self.folder / name).mkdir()
         self.nodes: dict[str, ExampleNode] = {}
         self.identities = Identities()
         self.variables: dict[str, str] = {}
         self.sessions = cleanup.enter_context(contextlib.ExitStack())
         self.real_paths = {DISKS: f"{self.folder}/disks", "/usr/sbin/fence": f"{self.folder}/sbin/fence",
-                           "/tmp/twinstar-demo": f"{self.folder}/tmp/twinstar-demo", " mpath ": f" {PLUGIN} "}
+                           "/tmp/twinstar-demo": f"{self.folder}/tmp/twinstar-demo", " mpath ": f" {PLUGIN} ",
+                           "/srv/fast": f"{self.folder}/fast", "/etc/rtslib-fb-target": f"{self.folder}/lio"}
 
     def direct(self, line: int, direction: str) -> None:
         match direction.split():
@@ -223,6 +227,10 @@ class Example:
                     self.log_in(name)
             case ["log-out"]:
                 self.sessions.close()
+            case ["reserve", name]:
+                self.reserve(name)
+            case ["reflinks"]:
+                self.real_paths[DISKS] = os.environ["TWINSTAR_REFLINKS"]
             case ["fence-agent", program]:
                 (self.folder / "sbin" / program).write_text("#!/bin/sh\ngrep -qx action=status\n")
                 (self.folder / "sbin" / program).chmod(0o755)
@@ -250,11 +258,20 @@ class Example:
     def await_health(self) -> None:
         wait_for("a healthy pair", lambda: all(n.run("stmfadm", "status").returncode == 0 for n in self.nodes.values()))
 
-    def log_in(self, name: str) -> None:
-        """The host also writes and reads LUN 0, so that there is something to count. A standby refuses both."""
+    def host_of(self, name: str) -> Host:
         node = self.nodes[name]
         target = node.must("itadm", "list-target").splitlines()[1].split()[0]
-        host = Host(f"iscsi://{node.portal}/{target}/0", HOST)
+        return Host(f"iscsi://{node.portal}/{target}/0", HOST)
+
+    def reserve(self, name: str) -> None:
+        """The host reserves LUN 0 as Write Exclusive, and leaves."""
+        with self.host_of(name) as host:
+            host.must(register(0xA1))
+            host.must(reserve(0xA1, 1))
+
+    def log_in(self, name: str) -> None:
+        """The host also writes and reads LUN 0, so that there is something to count. A standby refuses both."""
+        host = self.host_of(name)
         self.sessions.enter_context(host)
         for number in range(256):
             host.run(write(number * 8, bytes(8 * BLOCK)))
@@ -267,7 +284,8 @@ class Example:
         environment = os.environ | self.variables | {
             "PATH": f"{BIN}:{self.folder}/sbin:{os.environ['PATH']}", "TWINSTAR_BIN": str(BIN), "LC_ALL": "C",
             "STMF_STATE_DIR": f"{self.folder}/state-{machine}", "TMPDIR": f"{self.folder}/tmp", "MPATH_NO_KERNEL": "1",
-            "MPATH_RUN_DIR": f"{self.folder}/mpath", "MPATH_PORT_DIR": f"{self.folder}/ports"}
+            "MPATH_RUN_DIR": f"{self.folder}/mpath", "MPATH_PORT_DIR": f"{self.folder}/ports",
+            "TWINSTAR_ROOT": str(ROOT)}
         output = self.folder / f"output-{step.line}"
         with output.open("w") as file:
             return subprocess.Popen(
@@ -334,9 +352,18 @@ def run_page(text: str) -> None:
 
 
 def run_isolated(text: str) -> subprocess.CompletedProcess[str]:
-    return subprocess.run(["setpriv", "--pdeathsig", "KILL", "unshare", "--map-root-user", "--net", sys.executable,
-                           "-B", __file__, "--page-on-stdin"],
-                          input=text, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+    """A page's own namespace cannot mount XFS, so that is done here."""
+    if REFLINKS in text and os.geteuid() != 0:
+        return subprocess.CompletedProcess([], 0, "Not run: a page with snapshots needs root, to mount XFS.\n")
+    with contextlib.ExitStack() as cleanup:
+        environment = dict(os.environ)
+        if REFLINKS in text:
+            folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="twinstar-", dir="/var/tmp")))
+            environment["TWINSTAR_REFLINKS"] = str(cleanup.enter_context(mounted(folder / "disks", "xfs")))
+        done = subprocess.run(["setpriv", "--pdeathsig", "KILL", "unshare", "--map-root-user", "--net", sys.executable,
+                               "-B", __file__, "--page-on-stdin"],
+                              input=text, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, env=environment)
+    return done
 
 
 @functools.cache
