@@ -33,6 +33,12 @@ Result<bool> holds_data(lu::Store& store, std::uint64_t size) {
     return false;
 }
 
+bool peer_may_still_write(const Addition& addition, const lu::Record& marked) {
+    const LocalNode& local = addition.local;
+    return local.paired && !addition.peer_keeps_off && marked.owner.kernel != local.storage->kernel() &&
+           !local.exclusion_at(marked.path).lock_excludes_peer(alua::Sharing::unknown);
+}
+
 }  // namespace
 
 Result<std::shared_ptr<Destination>> Destination::open(const Addition& addition, const WantedDestination& wanted,
@@ -68,6 +74,8 @@ Result<std::shared_ptr<Destination>> Destination::open(const Addition& addition,
 
 // The metadata stays with a store that stays, so that the partial copy in it is known for what it is.
 Destination::~Destination() {
+    // Writes that stayed in the cache could later land on top of another node's.
+    if (locked_.store && (is_kept_ || !was_created_)) locked_.store->flush();
     if (is_kept_ || !was_created_) return;
     if (has_made_metadata_) storage_.remove_meta(meta_file_);
     locked_.store.reset();
@@ -84,8 +92,12 @@ Result<void> Destination::check_may_fill(const Addition& addition, const lu::Rec
     if (meta_file_ == record.relocation->other_meta_file || record.path == record.relocation->other_meta_file) {
         return Error{Errc::meta_file, "the present store's metadata must stay as it is; name another file"};
     }
-    if (const auto held = lu::load_record(storage_, record.path); held && (record.path.ends_with(meta_suffix) || is_same_store(storage_, record.path, held->meta_path.empty() ? held->path + std::string(meta_suffix) : held->meta_path))) {
-        return Error{Errc::file_in_use, fmt::format("{} is the metadata of {}; name another store", record.path, held->path)};
+    if (const auto held = lu::load_record(storage_, record.path);
+        held && (record.path.ends_with(meta_suffix) ||
+                 is_same_store(storage_, record.path,
+                               held->meta_path.empty() ? held->path + std::string(meta_suffix) : held->meta_path))) {
+        return Error{Errc::file_in_use,
+                     fmt::format("{} is the metadata of {}; name another store", record.path, held->path)};
     }
     Result<void> is_free = check_shares_no_blocks(storage_, addition.other_lus, record);
     if (is_free && !record.meta_path.empty()) is_free = check_meta_path(storage_, record.meta_path);
@@ -94,6 +106,12 @@ Result<void> Destination::check_may_fill(const Addition& addition, const lu::Rec
 
     const auto old = lu::load_record(storage_, meta_file_);
     if (!old && old.error().code == Errc::newer_format) return old.error();
+    if (old && old->relocation && peer_may_still_write(addition, *old)) {
+        return Error{
+            Errc::busy,
+            fmt::format("the peer is not connected, and may not have closed {} after its own move; name another store",
+                        record.path)};
+    }
     // An earlier move of this LU did not finish filling the store. One that it has left may have been put to other use.
     if (old && old->guid == record.guid && old->relocation) {
         const bool is_unfinished_copy = old->relocation->stage != lu::Relocation::Stage::left;
@@ -142,6 +160,7 @@ Result<void> Destination::write(std::uint64_t offset, base::Bytes bytes, bool is
                                    : lu::unless_fault(store()->write(offset + start, bytes.subspan(start, end - start)),
                                                       "write the new store");
         if (!written) return written;
+        if (!is_hole) end_of_writes_ = std::max(end_of_writes_.load(), offset + end);
     }
     return {};
 }
@@ -156,7 +175,7 @@ Result<void> Destination::flush() const { return lu::unless_fault(store()->flush
 Result<void> Destination::check_is_in_place() const {
     const auto seen = storage_.look(wanted_.path);
     const bool is_same = seen && seen->identity == locked_.seen.identity && store()->path_if_deleted().empty();
-    if (is_same && seen->size_bytes >= marked_.store_bytes()) return {};
+    if (is_same && seen->size_bytes >= std::max(locked_.seen.size_bytes, end_of_writes_.load())) return {};
     return Error{
         Errc::data_file,
         fmt::format("{} has been removed, replaced or cut short during the move, or cannot be reached; try again",

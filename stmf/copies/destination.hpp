@@ -55,6 +55,7 @@ private:
     lu::Record marked_;
     bool was_created_ = false;
     bool has_made_metadata_ = false;
+    mutable std::atomic<std::uint64_t> end_of_writes_ = 0;
     std::atomic<bool> is_kept_ = false;
 };
 

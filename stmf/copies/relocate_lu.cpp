@@ -29,7 +29,7 @@ struct Move {
     RelocationRequest request;
     JobPtr job;
     std::shared_ptr<Destination> destination;
-    std::optional<std::string> path_lock;
+    std::vector<std::string> path_locks;
     // This is set if the standby has seen this node's lock on the new store.
     bool locks_reach = false;
     std::shared_ptr<lu::Store> former_store;
@@ -46,6 +46,14 @@ Result<void> check_pair_can_follow(const Move& move) {
             "the peer is not connected, so nothing shows that it could take the disk over from the new store");
     }
     return node.peer.check_reads_format(lu::last_record_format);
+}
+
+// Where locks do not reach, the peer could otherwise take up a store while writes to it are still in this node's cache.
+Task<Result<void>> keep_peer_off(Move& move, std::string path, std::string identity) {
+    const std::string name = PathLocks::for_move(path, identity);
+    const Result<void> locked = co_await move.node().path_locks.lock(name);
+    if (locked) move.path_locks.push_back(name);
+    co_return locked;
 }
 
 Task<Result<void>> open_destination(Move& move) {
@@ -66,18 +74,16 @@ Task<Result<void>> open_destination(Move& move) {
 
     const Result<HeldPathLock> locked = co_await lock_path(node, wanted.path);
     if (!locked) co_return locked.error();
-    const Addition addition{node.local(), node.lus.index().keys()};
+    const Addition addition{node.local(), node.lus.index().keys(), node.peer.is_listed()};
     const lu::RecordPtr record = move.job->record;
     const std::string meta_file = move.job->lu->record_keeper.meta_file();
     auto opened = co_await node.on_worker([&] { return Destination::open(addition, wanted, *record, meta_file); });
     Result<void> reserved = opened ? Result<void>() : opened.error();
     if (opened) {
         move.destination = std::move(*opened);
-        const std::string name =
-            PathLocks::for_filling(move.destination->is_device() ? move.destination->identity() : wanted.path);
-        reserved = co_await node.path_locks.lock(name);
-        if (reserved) move.path_lock = name;
+        reserved = co_await keep_peer_off(move, wanted.path, move.destination->identity());
     }
+    if (reserved) reserved = co_await keep_peer_off(move, record->path, record->owner.store);
     node.path_locks.unlock(locked->name);
     co_return reserved;
 }
@@ -216,6 +222,20 @@ Task<Result<base::Duration>> run_move(Move& move) {
     co_return co_await finish_move(move, copier);
 }
 
+// Closes whichever store is not the disk, once the writes that were given up have ended and its cache is empty.
+Task<> close_other_store(Move move, base::Promise<> closed) {
+    Node& node = move.node();
+    move.job.reset();
+    base::Handle timer;
+    while (move.destination.use_count() > 1) co_await base::sleep(node.loop(), std::chrono::milliseconds(10), timer);
+    co_await node.on_worker([&] {
+        move.destination.reset();
+        if (move.former_store) std::exchange(move.former_store, nullptr)->flush();
+    });
+    for (const std::string& name : move.path_locks) node.path_locks.unlock(name);
+    closed();
+}
+
 }  // namespace
 
 Task<Result<base::Duration>> relocate_lu(LuPtr lu, RelocationRequest request) {
@@ -227,24 +247,16 @@ Task<Result<base::Duration>> relocate_lu(LuPtr lu, RelocationRequest request) {
     Node& node = lu->node();
     Move move{std::move(request), *job};
     const Result<base::Duration> held = co_await run_move(move);
-    if (move.path_lock) node.path_locks.unlock(*move.path_lock);
-    // Closing a store may block, so a write that was given up gets some time to let go of it.
-    base::Handle timer;
-    for (unsigned waits = 0; move.destination.use_count() > 1 && waits < 200; ++waits)
-        co_await base::sleep(node.loop(), std::chrono::milliseconds(10), timer);
-    co_await node.on_worker([&] { move.destination.reset(); });
+    // That store may hang, which may be why the operator has left it or has cancelled the move.
+    const base::Promise<> closed;
+    const base::Handle patience = node.loop().after(std::chrono::seconds(10), closed);
+    close_other_store(std::move(move), closed).detach();
+    co_await closed.task();
     if (!held) co_return held;
 
     const std::string what = fmt::format("has been moved from {} to {}", (*job)->record->path, path);
     base::log::info("{} {}", lu->guid().text(), what);
     node.history.record_for_lu(EventKind::store, lu->guid(), what, what);
-    // The operator may have left the former store because it hangs.
-    const std::function<Result<void>()> close =
-        [store = std::make_shared<std::shared_ptr<lu::Store>>(std::move(move.former_store))]() -> Result<void> {
-        std::exchange(*store, nullptr)->flush();
-        return {};
-    };
-    std::ignore = co_await on_worker_until(node, node.loop().now() + std::chrono::seconds(10), close);
     co_await settle(node);
     co_return held;
 }

@@ -134,9 +134,12 @@ Task<Result<HeldPathLock>> lock_path(Node& node, std::string path) {
     const std::string name = is_device ? PathLocks::any_device : path;
     const Result<void> locked = co_await node.path_locks.lock(name);
     if (!locked) co_return locked.error();
-    if (node.path_locks.is_held_by_peer(PathLocks::for_filling(is_device ? seen->identity : path))) {
+    if (node.path_locks.is_held_by_peer(PathLocks::for_move(path, is_device ? seen->identity : ""))) {
         node.path_locks.unlock(name);
-        co_return Error{Errc::file_in_use, fmt::format("the peer is moving a disk to {}; name another store", path)};
+        co_return Error{
+            Errc::file_in_use,
+            fmt::format("the peer is moving a disk to or from {}; name another store, or wait until that has ended",
+                        path)};
     }
     co_return HeldPathLock{name, is_device && node.path_locks.peer_keeps_off(name)};
 }

@@ -32,6 +32,10 @@ base::Task<base::Result<void>> PathLocks::lock(const std::string& path) {
     return outcome.task();
 }
 
+std::string PathLocks::for_move(const std::string& path, const std::string& identity) {
+    return "move " + (lu::names_device(identity) ? identity : path);
+}
+
 bool PathLocks::is_held_by_peer(const std::string& path) const { return peers_.contains(key_of(path)); }
 
 base::Task<> PathLocks::acquire(std::string key) {

@@ -17,8 +17,8 @@ class PathLocks {
 public:
     // A device has many names, so this one name stands for all devices.
     static constexpr const char* any_device = "devices";
-    // `move-lu` holds this lock for as long as it fills the store: a file by its path, and a device by its identity.
-    static std::string for_filling(const std::string& store) { return "filling " + store; }
+    // `move-lu` holds this lock on both of its stores, until it has closed the one that is not the disk.
+    static std::string for_move(const std::string& path, const std::string& identity);
 
     explicit PathLocks(Node& node) : node_(node) {}
 

@@ -4,7 +4,10 @@
 install_daemon
 modprobe -a target_core_file iscsi_target_mod
 mkdir -p /srv /mnt/disk /etc/rtslib-fb-target /etc/tgt/conf.d /var/target/pr
-host=$(sed -n 's/^InitiatorName=//p' /etc/iscsi/initiatorname.iscsi)
+# LIO takes only a name whose domain has two parts.
+host=iqn.2026-01.test.example:host
+iscsiadm -m iface -I named -o new
+iscsiadm -m iface -I named -o update -n iface.initiatorname -v "$host"
 cat >/etc/multipath.conf <<END
 defaults {
     find_multipaths no
@@ -15,14 +18,14 @@ blacklist {
     devnode "^vd"
 }
 END
-multipathd reconfigure
+multipathd
 
 path_is() { [[ $(multipathd show paths raw format '%t %o') == "$1" ]]; }
 has_no_path() { ! path_is "active running"; }
 session_and_map() { echo /sys/class/iscsi_session/*/device/target*/*/block/* && dmsetup table && dmsetup info -c -o uuid; }
 
 mount_disk() {
-    iscsiadm -m discovery -t sendtargets -p 127.1.0.1 >/dev/null
+    iscsiadm -m discovery -t sendtargets -p 127.1.0.1 -I named >/dev/null
     for setting in authmethod=CHAP username=host password=short; do
         iscsiadm -m node -o update -n "node.session.auth.${setting%=*}" -v "${setting#*=}"
     done
@@ -57,7 +60,8 @@ migrate() {
     writer=$!
     stmfd 2>/run/stmfd.log &
     daemon=$!
-    eventually stmfd stmfadm list-state
+    # The host must outlast being told that its target is not there yet.
+    eventually "a refused login" grep -q "$host" /run/stmfd.log
     stmfadm migrate "$1"
     eventually "the path's return" path_is "active running"
     wait "$writer" || fail "a write has failed"
@@ -76,7 +80,8 @@ migrate() {
 
 step "LIO"
 target=iqn.2003-01.org.linux-iscsi.guest:disks
-targetcli <<END
+# targetcli asks the system bus for further kinds of store, and fails if there is no bus.
+DBUS_SYSTEM_BUS_ADDRESS=$(dbus-daemon --session --fork --print-address) targetcli <<END
 /backstores/fileio create shop /srv/lio.img 32M
 /iscsi create $target
 /iscsi/$target/tpg1 set attribute authentication=1

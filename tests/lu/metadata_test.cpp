@@ -206,7 +206,22 @@ TEST_F(Metadata, WithAnImpossibleValueIsDamaged) {
     }
 }
 
-// Neither the sample nor this header may ever change, because disks in use have this format.
+// Neither the samples nor these headers may ever change, because disks in use have these formats.
+TEST_F(Metadata, OfFormat2OpensWhole) {
+    replace(join({ByteVector(slot_bytes), hex("5457494E53544152 00000002 000004DC 000000000000002A 00000000 2D9D3837"),
+                  ascii(support::contents(METADATA_V2))}));
+    const auto loaded = load();
+    ASSERT_TRUE(loaded) << loaded.error().message;
+    const std::vector<scsi::Designator> designators{{scsi::Designator::Type::t10, ascii("ACME    disk-7")},
+                                                    {scsi::Designator::Type::eui, hex("0011223344556677")}};
+    EXPECT_EQ(loaded->properties.designators, designators);
+    EXPECT_EQ(loaded->properties.max_iops, 500U);
+    EXPECT_EQ(loaded->properties.max_bytes_per_second, 8U << 20);
+    EXPECT_EQ(loaded->relocation, (lu::Relocation{lu::Relocation::Stage::left, 9, "/srv/new.img.stmf"}));
+    EXPECT_EQ(loaded->unfinished_rollback, "monday");
+    EXPECT_EQ(loaded->reservations.registrations.size(), 2U);
+}
+
 TEST_F(Metadata, OfFormat1OpensWhole) {
     replace(join({ByteVector(slot_bytes), hex("5457494E53544152 00000001 00000406 000000000000002A 00000000 8909D3BF"),
                   ascii(support::contents(METADATA_V1))}));

@@ -103,6 +103,12 @@ class Names(PairTest):
             host.must(unit_ready())
             commands = [host.send(write(8 * number, bytes([number]) * 4096)) for number in range(60)]
             self.assertEqual({host.outcome(command) for command in commands}, {"good"})
+            # These would take longer than the test's patience, if the reservation had to wait for their turns.
+            self.node.must("stmfadm", "modify-lu", "-p", "max-bandwidth=1K", "db")
+            commands = [host.send(write(64 * number, bytes(32768))) for number in range(16)]
+            with Host(address, OTHER) as other:
+                other.must(register(1))
+            self.assertEqual({host.outcome(command) for command in commands}, {"good"})
         self.node.must("stmfadm", "modify-lu", "-p", "max-iops=none", "-p", "max-bandwidth=none", "db")
         self.assertNotIn("max-iops", export(self.node)["lus"][0]["properties"])
         for value in "max-iops=0", "max-iops=fast", "max-bandwidth=5", "max-bandwidth=-1M":

@@ -94,6 +94,18 @@ class MixedPair(unittest.TestCase):
             pair[1].programs = BIN
             self.assertEqual(pair[1].must("stmfadm", "failback"), "", "the new tool, before its daemon is restarted")
 
+    def test_nothing_is_saved_that_the_release_could_not_take_over(self) -> None:
+        with nodes(2) as pair:
+            pair[1].restart_as(RELEASED)
+            urls = [pair[0].share("-s", "16M", "disk.img"), pair[1].share("disk.img")]
+            await_green(pair)
+            for line in ("modify-lu -p max-iops=100 disk.img", "move-lu disk.img new.img",
+                         "share -s 1M -p guid=0011223344556677 other.img"):
+                self.assertIn("upgrade it first", pair[0].run("stmfadm", *line.split()).stderr)
+            with Host(urls[1]):
+                wait_for("the host", lambda: "iqn.2026-01.test:host" in pair[0].must("stmfadm", "list-host"))
+                self.assertIn("is in use", pair[0].run("stmfadm", "unshare", "disk.img").stderr)
+
     def test_the_release_owns_the_disk_first(self) -> None:
         self.check(RELEASED, BIN)
 

@@ -145,7 +145,7 @@ void ConfigLedger::check_luns(std::size_t node, const std::string& host, const s
     std::map<scsi::Lun, KnownDisk> shown;
     for (const auto& [guid, views] : config.views) {
         for (const stmf::View& view : views) {
-            if (!shows(view, group_of(config.host_groups, host), group_of(config.target_groups, target))) continue;
+            if (!shows(view, groups_of_session(config, host, target))) continue;
             shown[view.lun] = {guid};
             const auto old = known.find(view.lun);
             if (old == known.end() || old->second.guid == guid) continue;

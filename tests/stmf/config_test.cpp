@@ -152,8 +152,35 @@ TEST(ConfigFile, ReadsVersion3AndWritesAllOfIt) {
     EXPECT_NE(written.find(R"("version": 3)"), std::string::npos);
 }
 
+// Every later version must read this as it stands.
+constexpr std::string_view version_4 = R"({
+ "version": 4, "instance": 6, "journal": 77, "lus": [], "ports": [{"number": 1, "tag": 1, "target": "iqn.t"}],
+ "pairing": {"enabled": false, "node": 0, "peer_instance": 0, "peer_ports": []},
+ "host_groups": [{"members": [], "name": "h"}],
+ "target_groups": [{"host_rules": [{"host_group": "h", "pattern": "iqn.*"}], "members": ["iqn.t"], "name": "t"}],
+ "views": [{"entry": 0, "host_group": "h", "lu": "60254530000000000000000000000001", "lun": 0, "read_only": true,
+            "target_group": "t"}],
+ "deleted_lus": [{"lu": "60254530000000000000000000000002", "epoch": 3, "store": "inode 12"}],
+ "transport": {"targets": [{"accounts": [{"chap_secret": "short", "chap_user": "u"}], "allow": ["192.0.2.0/24"]}]},
+ "transport_needs_version_4": true})";
+
+TEST(ConfigFile, ReadsVersion4AndWritesAllOfIt) {
+    const auto sample = decode_config(version_4);
+    ASSERT_TRUE(sample) << sample.error().message;
+    const std::string written = *encode_config(*sample);
+    for (const Config& config : {sample->config, decode_config(written)->config}) {
+        const std::vector<LuView> seen = visible_views(config, groups_of_session(config, "iqn.host", "iqn.t"));
+        ASSERT_EQ(seen.size(), 1U);
+        EXPECT_TRUE(seen[0].view.read_only);
+        EXPECT_EQ(config.deleted_lus.begin()->second, (DeletedLu{3, "inode 12"}));
+        EXPECT_TRUE(config.transport_needs_version_4);
+    }
+    // The last release must refuse the file, since it would let hosts write, and let in those that the rules keep out.
+    EXPECT_NE(written.find(R"("version": 4)"), std::string::npos);
+}
+
 TEST(ConfigFile, RefusesANewerVersion) {
-    EXPECT_EQ(decode_config(R"({"version": 4, "all": "else"})").error().code, Errc::newer_format);
+    EXPECT_EQ(decode_config(R"({"version": 5, "all": "else"})").error().code, Errc::newer_format);
 }
 
 TEST(ConfigFile, RefusesDamageWithoutQuotingASecret) {
@@ -286,9 +313,9 @@ TEST_F(Views, DecideWhatAHostSees) {
     ASSERT_TRUE(add_view(config, guid(1), {0, "h1", "t1"}, 4));
     ASSERT_TRUE(add_view(config, guid(2), {0, "h1"}, 2));
     using Luns = std::vector<std::pair<scsi::Lun, base::Guid>>;
-    EXPECT_EQ(visible_luns(config, "h1", "t1"), (Luns{{2, guid(2)}, {4, guid(1)}}));
-    EXPECT_EQ(visible_luns(config, "h1", {}), (Luns{{2, guid(2)}}));
-    EXPECT_EQ(visible_luns(config, {}, "t1"), Luns());
+    EXPECT_EQ(visible_luns(config, {"h1", "t1"}), (Luns{{2, guid(2)}, {4, guid(1)}}));
+    EXPECT_EQ(visible_luns(config, {"h1", {}}), (Luns{{2, guid(2)}}));
+    EXPECT_EQ(visible_luns(config, {{}, "t1"}), Luns());
     EXPECT_TRUE(may_discover(config, "iqn.a", "iqn.t"));
     EXPECT_FALSE(may_discover(config, "iqn.b", "iqn.t"));
 }

@@ -261,7 +261,7 @@ struct MergerWithLogin : testing::Test {
 
     std::optional<base::Guid> lun_0_on(unsigned node) const {
         const Config& config = pair.configs.at(node);
-        const auto luns = visible_luns(config, group_of(config.host_groups, host), std::nullopt);
+        const auto luns = visible_luns(config, {group_of(config.host_groups, host)});
         return !luns.empty() && luns.front().first == 0 ? std::optional(luns.front().second) : std::nullopt;
     }
 

@@ -140,8 +140,7 @@ protected:
     void compare(const std::string& host, const std::string& target) {
         const Name target_group = model.targets.of_member[target];
         const Model::Luns luns = model.seen(model.hosts.of_member[host], target_group);
-        EXPECT_EQ(visible_luns(config, group_of(config.host_groups, host), group_of(config.target_groups, target)),
-                  luns);
+        EXPECT_EQ(visible_luns(config, groups_of_session(config, host, target)), luns);
         const auto sees_any = [&](const Name& group) { return !model.seen(group, target_group).empty(); };
         EXPECT_EQ(may_discover(config, host, target),
                   !luns.empty() || std::none_of(group_names.begin(), group_names.end(), sees_any));

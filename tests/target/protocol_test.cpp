@@ -207,9 +207,9 @@ TEST(SettingsIndex, TellsAddressesThatAHostCanUse) {
                         .portal_groups = {{1, {{{"0.0.0.0", 3260}}, {{"::", 3260}}}}, {2, {behind_nat}}}};
     const SettingsIndex index({.targets = {target}});
     const FakePorts ports;
-    EXPECT_EQ(index.send_targets("All", "iqn.h", {"192.0.2.1", 3260}, ports),
+    EXPECT_EQ(index.send_targets("All", {"iqn.h"}, {"192.0.2.1", 3260}, ports),
               "TargetName=iqn.a\0TargetAddress=192.0.2.1:3260,1\0TargetAddress=198.51.100.7:13260,2\0"s);
-    EXPECT_EQ(index.send_targets("iqn.a", "iqn.h", {"2001:db8::1", 3260}, ports),
+    EXPECT_EQ(index.send_targets("iqn.a", {"iqn.h"}, {"2001:db8::1", 3260}, ports),
               "TargetName=iqn.a\0TargetAddress=[2001:db8::1]:3260,1\0TargetAddress=198.51.100.7:13260,2\0"s);
     EXPECT_EQ(portal_group_at(target, {"10.0.0.5", 3260}), 2);
     EXPECT_EQ(portal_group_at(target, {"10.0.0.6", 3260}), 1);

@@ -3,7 +3,7 @@ set_target_properties(ceph_cable PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJECT_B
 target_link_libraries(ceph_cable PRIVATE ${CMAKE_DL_LIBS})
 twinstar_unsanitized(ceph_cable)
 
-twinstar_tests(ceph LABEL cluster TIMEOUT 900 SUITES Failover Partition Disk Setup Outage FullCluster
+twinstar_tests(ceph LABEL cluster TIMEOUT 900 SUITES Failover Partition Disk Setup Outage FullCluster Copies
                LINK e2e_harness twinstar_raw_initiator)
 target_compile_definitions(ceph_tests PRIVATE CEPH_SANDBOX="${PROJECT_SOURCE_DIR}/scripts/ceph-sandbox"
                                               CEPH_CABLE="$<TARGET_FILE:ceph_cable>")
@@ -15,6 +15,6 @@ set_tests_properties(ceph.conformance PROPERTIES
 
 if(TWINSTAR_SANITIZE)
   # Partition stays in, since it gives up calls that librbd still holds.
-  set_property(TEST ceph.Failover ceph.Disk ceph.Setup ceph.Outage ceph.FullCluster ceph.conformance
+  set_property(TEST ceph.Failover ceph.Disk ceph.Setup ceph.Outage ceph.FullCluster ceph.Copies ceph.conformance
                APPEND PROPERTY LABELS slow)
 endif()

@@ -80,7 +80,7 @@ public:
     Disks(World& world, Sharing sharing, std::size_t lu_count, bool has_spares, Witness& witness);
 
     // Returns the image that was last given the LU's metadata without a mark of move-lu.
-    Image& home(std::size_t lu) { return images.at(homes_.at(lu)); }
+    const Image& home(std::size_t lu) const { return images.at(homes_.at(lu)); }
     // The process that has `opening` is saving metadata in the image.
     void note_metadata(const Image& image, Opening& opening, bool is_marked);
 
