@@ -31,6 +31,7 @@ std::string inquiry_text(std::string text) {
     return text;
 }
 
+// A disk that had a cache gets the default, which is to have one only while the node is alone.
 Json describe_properties(const Disk& disk) {
     std::string designators;
     for (const scsi::Designator& one : disk.designators) designators += (designators.empty() ? "" : ",") + one.text();
@@ -41,7 +42,7 @@ Json describe_properties(const Disk& disk) {
                     {"serial", inquiry_text(disk.serial)},
                     {"blk", disk.block_bytes},
                     {"wp", disk.read_only},
-                    {"wcd", !disk.has_write_cache}};
+                    {"wcd", disk.has_write_cache ? "none" : "true"}};
     if (!disk.name.empty()) properties["alias"] = disk.name;
     if (disk.size_bytes != 0 && disk.block_bytes != 0)
         properties["size"] = disk.size_bytes / disk.block_bytes * disk.block_bytes;
@@ -133,7 +134,7 @@ private:
                                {"guid", guid},
                                {"wwid", base::printable(inquiry_text(wwid_of(disk)))},
                                {"read_only", disk.read_only},
-                               {"write_cache", disk.has_write_cache}});
+                               {"write_cache", disk.has_write_cache && !node_.is_paired}});
         if (served_paths_.contains(disk.path)) return;
         if (!machine_.has_store(disk.path))
             plan_.obstacles.push_back(disk.path + " is missing; put it in place, or correct its path in the file");

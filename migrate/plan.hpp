@@ -13,6 +13,7 @@ struct Node {
     nlohmann::json config = nlohmann::json::object();
     nlohmann::json portal_groups = nlohmann::json::array();
     base::Endpoint default_portal{"0.0.0.0", iscsi_port};
+    bool is_paired = false;
 };
 
 struct Plan {

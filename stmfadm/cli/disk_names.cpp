@@ -16,6 +16,12 @@ Json disks_named(Invocation& invocation, const std::string& typed) {
     return invocation.call("disk.find", {{"name", typed}, {"path", absolute_path(typed)}});
 }
 
+std::string suggest_disk(Invocation& invocation, const std::string& typed) {
+    std::vector<std::string> aliases;
+    for (const Json& lu : invocation.call("lu.list")) aliases.push_back(lu.at("properties").at("alias"));
+    return base::suggestion(typed, {aliases.begin(), aliases.end()});
+}
+
 std::string only_one(const Json& disks, const std::string& typed) {
     constexpr std::size_t most_shown = 5;
     if (disks.size() == 1) return disks[0].at("guid");
@@ -33,9 +39,7 @@ std::string disk_operand(Invocation& invocation, const std::string& typed) {
     if (is_guid(typed)) return guid_operand(typed);
     const Json disks = disks_named(invocation, typed);
     if (!disks.empty()) return only_one(disks, typed);
-    std::vector<std::string> aliases;
-    for (const Json& lu : invocation.call("lu.list")) aliases.push_back(lu.at("properties").at("alias"));
-    const std::string hint = base::suggestion(typed, {aliases.begin(), aliases.end()});
+    const std::string hint = suggest_disk(invocation, typed);
     fail(base::Errc::not_found, "{}: not found{}", typed, hint.empty() ? "; see 'stmfadm list-disk'" : hint);
 }
 
@@ -46,7 +50,13 @@ std::string guid_if_named(Invocation& invocation, const std::string& typed) {
     } catch (const Failure&) {
         return typed;
     }
-    return disks.empty() ? typed : only_one(disks, typed);
+    if (!disks.empty()) return only_one(disks, typed);
+    // A path may be that of a file which is no disk now, however like a disk's it looks.
+    const bool may_be_alias = !is_guid(typed) && typed.find_first_of("/.") == std::string::npos;
+    const std::string hint = may_be_alias ? suggest_disk(invocation, typed) : "";
+    if (!hint.empty())
+        fail(base::Errc::not_found, "{}: must be 32 hexadecimal digits long, or name a disk{}", typed, hint);
+    return typed;
 }
 
 SnapshotName snapshot_operand(Invocation& invocation, const std::string& typed) {

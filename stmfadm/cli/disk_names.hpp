@@ -8,7 +8,8 @@ namespace stmfadm {
 
 // Returns the disk's GUID, and throws a Failure if there is no such disk.
 std::string disk_operand(Invocation& invocation, const std::string& typed);
-// This is for COMSTAR's subcommands, which have their own errors: a name that fits no disk is returned as it is.
+// This is for COMSTAR's subcommands, which have their own errors: a name that is unlike any disk's is returned as it
+// is.
 std::string guid_if_named(Invocation& invocation, const std::string& typed);
 
 struct SnapshotName {

@@ -51,6 +51,11 @@ std::vector<std::string> disk_notes(const Json& disk) {
     if (disk.at("nearly_full") == true)
         notes.push_back(
             fmt::format("its storage is nearly full, with {} free", base::size_text(disk.at("free_bytes"))));
+    const Json& properties = disk.at("properties");
+    if (properties.at("max-iops") != "none")
+        notes.push_back(fmt::format("it is limited to {} commands a second", text(properties, "max-iops")));
+    if (const auto bytes = base::parse_number(text(properties, "max-bandwidth")))
+        notes.push_back(fmt::format("it is limited to {} a second", base::size_text(*bytes)));
     if (!disk.at("activity").is_null()) notes.push_back("it is " + text(disk, "activity"));
     if (!disk.at("reservation").is_null()) notes.push_back("it is " + reservation_text(disk.at("reservation")));
     if (disk.at("online") == false) notes.emplace_back("it is offline here");

@@ -12,9 +12,9 @@ namespace {
 // A dry run does without the daemon, which cannot listen while the old target has the port.
 std::optional<migrate::Node> describe_node(Invocation& invocation) {
     try {
-        const std::string portal = invocation.call("state.get").at("default_portal");
+        const Json state = invocation.call("state.get");
         return migrate::Node{invocation.call("config.export"), invocation.call("portal_group.list"),
-                             must(base::Endpoint::parse(portal))};
+                             must(base::Endpoint::parse(text(state, "default_portal"))), state.at("alua")};
     } catch (const Failure& failure) {
         if (failure.error.code == base::Errc::service_not_found && invocation.has("dry-run")) return std::nullopt;
         throw;

@@ -31,7 +31,7 @@ void print_host(const Json& host) {
     for (const auto& [lun, name] : by_lun) disks.push_back(fmt::format("LUN {}  {}", lun, name));
     const auto traffic = [&](const char* direction) {
         const Json& counts = host.at(direction);
-        return fmt::format("{} commands, {}, {} errors", text(counts, "commands"), base::size_text(counts.at("bytes")),
+        return fmt::format("{} commands, {}, {} failed", text(counts, "commands"), base::size_text(counts.at("bytes")),
                            text(counts, "errors"));
     };
 

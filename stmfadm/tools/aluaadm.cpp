@@ -16,7 +16,7 @@ Tool tool() {
             {
                 {"enable", enable_alua, {}, "0|1", "Pair as this node, through the door that a relay holds open"},
                 {"disable", unpair, {}, "", "Leave the pair, keeping the logical units that are active here"},
-                {"standby", standby_lu, {}, "GUID", "Release a logical unit, for the peer's 'stmfadm import-lu'"},
+                {"standby", standby_lu, {}, "DISK", "Release a logical unit, for the peer's 'stmfadm import-lu'"},
             },
             report};
 }

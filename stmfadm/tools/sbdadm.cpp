@@ -15,8 +15,8 @@ Tool tool() {
             {
                 {"create-lu", sbd_create_lu, {{'s', "disk-size", "SIZE"}}, "FILE", "Make a logical unit"},
                 {"import-lu", sbd_import_lu, {}, "FILE", "Bring back a logical unit from its metadata"},
-                {"modify-lu", sbd_modify_lu, {{'s', "disk-size", "SIZE", true}}, "GUID|FILE", "Resize a logical unit"},
-                {"delete-lu", delete_lu, {{'k', "keep-views"}}, "GUID", "Forget a logical unit, leaving its file"},
+                {"modify-lu", sbd_modify_lu, {{'s', "disk-size", "SIZE", true}}, "DISK|FILE", "Resize a logical unit"},
+                {"delete-lu", delete_lu, {{'k', "keep-views"}}, "DISK", "Forget a logical unit, leaving its file"},
                 {"list-lu", sbd_list_lu, {{0, "json"}}, "", "List logical units"},
             },
             report};

@@ -80,6 +80,11 @@ std::vector<std::string> canonical_rules(const std::vector<std::string>& typed) 
         }
         if (std::ranges::count(rules, *rule) == 0) rules.push_back(*rule);
     }
+    if (std::ranges::count_if(rules, [](const std::string& rule) { return rule.starts_with('!'); }) > 1) {
+        refuse(Errc::invalid_argument,
+               "Invalid rules: one match lets a host in, so two that begin with ! keep nobody out; list the hosts to "
+               "let in");
+    }
     return rules;
 }
 

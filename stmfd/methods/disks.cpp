@@ -83,9 +83,22 @@ base::Task<Json> measure_in_pair(const Call& call, std::vector<lu::RecordPtr> re
     co_return all;
 }
 
+// Returns the rules of the group's targets, or "*" if one of them lets every host in.
+std::vector<std::string> hosts_let_in(const Services& services, const std::optional<std::string>& target_group) {
+    const stmf::Group* group =
+        target_group ? stmf::find_group(services.config().target_groups, *target_group) : nullptr;
+    std::set<std::string> rules;
+    for (const TargetEntry& target : services.iscsi.config().targets) {
+        if (group != nullptr && std::ranges::count(group->members, target.name) == 0) continue;
+        if (target.access.allowed.empty()) return {"*"};
+        rules.insert(target.access.allowed.begin(), target.access.allowed.end());
+    }
+    return {rules.begin(), rules.end()};
+}
+
 // Returns the names and the patterns of the hosts for which the view is.
 std::vector<std::string> hosts_of(const Services& services, const stmf::View& view) {
-    if (!view.host_group) return {"*"};
+    if (!view.host_group) return hosts_let_in(services, view.target_group);
     const stmf::Config& config = services.config();
     const stmf::Group* group = stmf::find_group(config.host_groups, *view.host_group);
     std::vector<std::string> hosts = group != nullptr ? group->members : std::vector<std::string>();

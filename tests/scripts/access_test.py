@@ -6,7 +6,7 @@ import struct
 import unittest
 
 from iscsi_host import BLOCK, Command, Host, compare_and_write, read, register, unit_ready, unmap, write, write_same
-from pair_rig import (HOST, OTHER_SECRET, SECRET, TARGET, PairTest, discover, export, make_lu, secret_file, url)
+from pair_rig import (HOST, OTHER_SECRET, SECRET, TARGET, PairTest, ask, discover, export, make_lu, secret_file, url)
 from twinstar_rig import await_green, joined_pair, nodes
 
 OTHER = "iqn.2026-01.test:other"
@@ -71,7 +71,9 @@ class Access(PairTest):
         self.itadm("modify-target", "--allow", "192.0.2.7", TARGET)
         self.assertEqual(discover(self.node.portal), {})
         self.assert_survives_export_and_restart()
-        self.assert_refused(self.node.run("itadm", "modify-target", "--allow", "192.0.2.300", TARGET), "Invalid rule")
+        for rules in "192.0.2.300", "!iqn.a,!iqn.b":
+            self.assert_refused(self.node.run("itadm", "modify-target", "--allow", rules, TARGET), "Invalid rule")
+        self.assertEqual([one["host"] for one in ask(self.node, "list-disk")[0]["hosts"]], ["192.0.2.7"])
 
     def test_accounts_belong_to_their_target(self):
         self.run_lines("add-view a")

@@ -38,9 +38,10 @@ class Names(PairTest):
 
     def test_a_name_that_fits_nothing_is_refused(self):
         self.assert_refused(self.node.run("stmfadm", "unshare", "bd"), "bd: not found; did you mean db?")
+        self.assert_refused(self.node.run("stmfadm", "add-view", "dbb"), "did you mean db?")
         self.assert_refused(self.node.run("stmfadm", "unshare", "6abcdef"), "not found")
-        self.assertEqual(self.node.run("stmfadm", "delete-lu", "web").stderr,
-                         "stmfadm: web: must be 32 hexadecimal digits long\n")
+        self.assertEqual(self.node.run("stmfadm", "delete-lu", "nothing").stderr,
+                         "stmfadm: nothing: must be 32 hexadecimal digits long\n")
 
     def test_an_lu_may_have_another_kind_of_identity(self):
         cases = {"0011223344556677": {2: bytes.fromhex("0011223344556677")},
