@@ -64,19 +64,21 @@ Result<std::shared_ptr<Destination>> Destination::open(const Addition& addition,
     if (ready) ready = set_direct(store, record);
     if (!ready) return ready.error();
 
-    const auto before = lu::load_record(storage, made->meta_file_);
-    const bool is_new = storage.meta_file_at(made->meta_file_) == lu::MetaPresence::none && !before;
-    if (const auto marked = lu::create_metadata(storage, made->meta_file_, record); !marked) return marked.error();
-    made->has_made_metadata_ = is_new;
     made->marked_ = std::move(record);
     return made;
 }
 
+Result<void> Destination::mark() {
+    const auto before = lu::load_record(storage_, meta_file_);
+    const bool is_new = storage_.meta_file_at(meta_file_) == lu::MetaPresence::none && !before;
+    if (auto marked = lu::create_metadata(storage_, meta_file_, marked_); !marked) return marked;
+    has_made_metadata_ = is_new;
+    return {};
+}
+
 // The metadata stays with a store that stays, so that the partial copy in it is known for what it is.
 Destination::~Destination() {
-    // Writes that stayed in the cache could later land on top of another node's.
-    if (locked_.store && (is_kept_ || !was_created_)) locked_.store->flush();
-    if (is_kept_ || !was_created_) return;
+    if (outlasts_move()) return;
     if (has_made_metadata_) storage_.remove_meta(meta_file_);
     locked_.store.reset();
     storage_.remove_unless_locked(wanted_.path, wanted_.path);
@@ -106,6 +108,12 @@ Result<void> Destination::check_may_fill(const Addition& addition, const lu::Rec
 
     const auto old = lu::load_record(storage_, meta_file_);
     if (!old && old.error().code == Errc::newer_format) return old.error();
+    // This node may have lost the LU without knowing it yet, and the store may even be the disk by now.
+    if (old && old->guid == record.guid && old->owner.epoch > record.owner.epoch) {
+        return Error{Errc::file_in_use,
+                     fmt::format("a later owner of this disk has used {}; see `stmfadm status`, or name another store",
+                                 record.path)};
+    }
     if (old && old->relocation && peer_may_still_write(addition, *old)) {
         return Error{
             Errc::busy,

@@ -11,7 +11,7 @@ struct WantedDestination {
     bool overwrites = false;
 };
 
-// The store to which `move-lu` copies an LU, locked and marked as a copy. Every call blocks, and so does the
+// The store to which `move-lu` copies an LU, locked. Every call blocks, and so does the
 // destructor. That removes what was made, unless keep() has been called.
 class Destination {
 public:
@@ -33,6 +33,10 @@ public:
     const std::string& identity() const { return locked_.seen.identity; }
     bool is_device() const { return locked_.seen.is_device; }
 
+    bool outlasts_move() const { return is_kept_ || !was_created_; }
+
+    // Writes marked_record() to the metadata. This comes before any other write.
+    base::Result<void> mark();
     // With `is_first`, nothing has been written to that part of the store yet.
     base::Result<void> write(std::uint64_t offset, base::Bytes bytes, bool is_first) const;
     base::Result<void> write_zeros(lu::Extent extent, bool is_first) const;

@@ -88,6 +88,15 @@ Task<Result<void>> open_destination(Move& move) {
     co_return reserved;
 }
 
+// This is done inside the gate, so that the LU's next owner finds the mark, and no late one lands on top of its own.
+Task<Result<void>> mark_destination(Move& move) {
+    const base::TimePoint deadline = move.node().loop().now() + job_hold_limit;
+    const Result<LuJob::StoreUse> inside = co_await move.job->use_store(Gate::Use::shared, job_hold_limit);
+    if (!inside) co_return inside.error();
+    const std::function<Result<void>()> mark = [destination = move.destination] { return destination->mark(); };
+    co_return co_await on_worker_until(move.node(), deadline, mark);
+}
+
 // An LU that would fail over now must still do so afterwards.
 Task<Result<void>> ask_standby(Move& move) {
     LuController& lu = *move.job->lu;
@@ -206,6 +215,7 @@ Task<Result<base::Duration>> finish_move(Move& move, StoreCopier& copier) {
 Task<Result<base::Duration>> run_move(Move& move) {
     Result<void> done = check_pair_can_follow(move);
     if (done) done = co_await open_destination(move);
+    if (done) done = co_await mark_destination(move);
     if (done) done = co_await ask_standby(move);
     if (!done) co_return done.error();
 
@@ -224,13 +234,23 @@ Task<Result<base::Duration>> run_move(Move& move) {
 
 // Closes whichever store is not the disk, once the writes that were given up have ended and its cache is empty.
 Task<> close_other_store(Move move, base::Promise<> closed) {
+    constexpr unsigned most_flushes = 60;
     Node& node = move.node();
     move.job.reset();
     base::Handle timer;
     while (move.destination.use_count() > 1) co_await base::sleep(node.loop(), std::chrono::milliseconds(10), timer);
+    // Writes that stayed in the cache could later land on top of another node's.
+    lu::Store* store = move.former_store.get();
+    if (store == nullptr && move.destination && move.destination->outlasts_move())
+        store = move.destination->store().get();
+    for (unsigned tries = 0; store != nullptr && tries < most_flushes; ++tries) {
+        const lu::Fault fault = co_await node.on_worker([&] { return store->flush(); });
+        if (fault != lu::Fault::io || node.is_stopping) break;
+        co_await base::sleep(node.loop(), std::chrono::seconds(1), timer);
+    }
     co_await node.on_worker([&] {
         move.destination.reset();
-        if (move.former_store) std::exchange(move.former_store, nullptr)->flush();
+        move.former_store.reset();
     });
     for (const std::string& name : move.path_locks) node.path_locks.unlock(name);
     closed();

@@ -61,7 +61,7 @@ inline std::vector<std::vector<std::string>> request_rows() {
          call("snapshot.roll_back", guid + R"(,"name":"a")"),
          call("snapshot.clone", guid + R"(,"name":"a","alias":"b")"), call("snapshot.delete", guid + R"(,"name":"a")"),
          call("move.run", guid + R"(,"path":"/new","overwrite":true)"), call("move.progress", guid),
-         call("move.cancel", guid)},
+         call("move.cancel", guid), call("disk.list")},
         {call("target.create", R"("name":"iqn.r","allow":["192.0.2.0/24","iqn.*"])"),
          call("account.set",
               R"("target":"iqn.r","chap_user":"u","chap_secret":"s","short_secret":true,"mutual":{"chap_user":"m"})"),

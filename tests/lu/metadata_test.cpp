@@ -143,7 +143,7 @@ TEST_F(Metadata, SaysWhenBothSlotsAreDamaged) {
 
 TEST_F(Metadata, OfANewerFormatIsRefusedAndLeftAlone) {
     ASSERT_TRUE(create());
-    overwrite(slot_bytes, slot(2, "whatever comes"));
+    overwrite(slot_bytes, slot(3, "whatever comes"));
     const ByteVector before = bytes();
     EXPECT_EQ(load().error().code, Errc::newer_format);
     EXPECT_EQ(save().error().code, Errc::newer_format);

@@ -197,7 +197,7 @@ TEST_F(Journal, ThatIsDamagedOrNewerIsRefusedAndLeftAlone) {
     const std::map<std::string, Errc> cases{{flipped, Errc::damaged},
                                             {"", Errc::damaged},
                                             {"x" + contents(journal), Errc::damaged},
-                                            {R"(c42e1431 {"version":4})" + std::string("\n"), Errc::newer_format}};
+                                            {R"(d78c8c46 {"version":5})" + std::string("\n"), Errc::newer_format}};
     for (const auto& [text, code] : cases) {
         set_journal(text);
         const auto loaded = ConfigFolder(folder.path()).load();

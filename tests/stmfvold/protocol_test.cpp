@@ -42,7 +42,7 @@ TEST(HelperProtocol, ABadFieldIsRefusedWithoutQuotingTheSecret) {
     const std::pair<std::string, std::string> changes[] = {
         {"\"node\":1", "\"node\":2"},       {"\"node\":1", "\"node\":257"}, {"\"version\":1", "\"version\":2"},
         {"\"granted\"", "\"always\""},      {"\"pool\"", "\"../pool\""},    {"\"start\"", "\"mount\""},
-        {"\"wipes\":false", "\"wipes\":1"}, {"5555\"", "5555\\\";\""},      {"{", std::string(20'000, ' ') + "{"}};
+        {"\"wipes\":false", "\"wipes\":1"}, {"5555\"", "5555\\\";\""},      {"{", std::string(300'000, ' ') + "{"}};
     for (const auto& [good, bad] : changes) {
         std::string line = encode(request_for(Operation::start));
         const auto decoded = decode_request(line.replace(line.find(good), good.size(), bad));

@@ -31,7 +31,7 @@ void damage_slot(const std::string& metadata, std::size_t slot) {
 void write_newer_slot(const std::string& metadata) {
     const std::string record = "whatever comes";
     base::Writer slot;
-    slot.text("TWINSTAR").u32(2).u32(record.size()).u64(1000).u32(0);
+    slot.text("TWINSTAR").u32(3).u32(record.size()).u64(1000).u32(0);
     slot.u32(base::crc32c(base::bytes_of(record), base::crc32c(slot.view()))).text(record);
     overwrite(metadata, slot_bytes, slot.take());
 }
@@ -225,14 +225,14 @@ TEST_F(Damage, AConfigurationOfANewerFormatIsNeverRewritten) {
     node.kill();
     const std::string whole = contents(snapshot);
     const std::string version = "\"version\": 1";
-    std::ofstream(snapshot) << std::string(whole).replace(whole.rfind(version), version.size(), "\"version\": 4");
-    expect_refusal_to_start(snapshot, "format version 4");
+    std::ofstream(snapshot) << std::string(whole).replace(whole.rfind(version), version.size(), "\"version\": 5");
+    expect_refusal_to_start(snapshot, "format version 5");
 
     std::ofstream(snapshot) << whole;
-    const std::string header = R"({"version":4,"journal":1})";
+    const std::string header = R"({"version":5,"journal":1})";
     const std::string checksum = base::to_hex(base::Writer().u32(base::crc32c(base::bytes_of(header))).view());
     std::ofstream(journal) << base::lower_case(checksum) << " " << header << "\n";
-    expect_refusal_to_start(journal, "format version 4");
+    expect_refusal_to_start(journal, "format version 5");
     fs::remove(snapshot);
     expect_refusal_to_start(snapshot, "is missing");
 }

@@ -47,8 +47,10 @@ public:
     std::string state() const {
         Host host(url_, reserving_host);
         EXPECT_EQ(host.must(read_block()), pattern(512, 1));
-        return node.ask("config.export") + node.ask("lu.list") + node.ask("state.get") + reservations_seen_by(host) +
-               "\n" + base::to_hex(host.must(mode_sense_10(0x3F)));
+        // That problem is shown from a failed save until its repair, and is no part of what has been saved.
+        static const std::regex repair(R"(a save of the metadata of [^"]*)");
+        return node.ask("config.export") + std::regex_replace(node.ask("lu.list"), repair, "") + node.ask("state.get") +
+               reservations_seen_by(host) + "\n" + base::to_hex(host.must(mode_sense_10(0x3F)));
     }
 
     void restart() {
