@@ -10,6 +10,8 @@ std::string without_scst_comment(std::string_view line) {
     std::string kept;
     for (const char letter : line) {
         const bool is_escaped = letter == '#' && kept.ends_with('\\');
+        // A character of several bytes goes whole.
+        while (letter == '#' && !kept.empty() && (kept.back() & 0xC0) == 0x80) kept.pop_back();
         if (letter == '#' && !kept.empty()) kept.pop_back();
         if (letter == '#' && !is_escaped) break;
         kept += letter;

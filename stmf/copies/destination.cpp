@@ -78,7 +78,7 @@ Result<void> Destination::mark() {
 
 // The metadata stays with a store that stays, so that the partial copy in it is known for what it is.
 Destination::~Destination() {
-    if (outlasts_move()) return;
+    if (is_kept_ || !was_created_) return;
     if (has_made_metadata_) storage_.remove_meta(meta_file_);
     locked_.store.reset();
     storage_.remove_unless_locked(wanted_.path, wanted_.path);

@@ -33,7 +33,8 @@ public:
     const std::string& identity() const { return locked_.seen.identity; }
     bool is_device() const { return locked_.seen.is_device; }
 
-    bool outlasts_move() const { return is_kept_ || !was_created_; }
+    // One that is kept has been flushed, and one that was made for the move is removed with its cache.
+    bool needs_flush_to_close() const { return !is_kept_ && !was_created_; }
 
     // Writes marked_record() to the metadata. This comes before any other write.
     base::Result<void> mark();

@@ -241,7 +241,7 @@ Task<> close_other_store(Move move, base::Promise<> closed) {
     while (move.destination.use_count() > 1) co_await base::sleep(node.loop(), std::chrono::milliseconds(10), timer);
     // Writes that stayed in the cache could later land on top of another node's.
     lu::Store* store = move.former_store.get();
-    if (store == nullptr && move.destination && move.destination->outlasts_move())
+    if (store == nullptr && move.destination && move.destination->needs_flush_to_close())
         store = move.destination->store().get();
     for (unsigned tries = 0; store != nullptr && tries < most_flushes; ++tries) {
         const lu::Fault fault = co_await node.on_worker([&] { return store->flush(); });
