@@ -77,10 +77,14 @@ def identity(address: str, secret: str | None = None) -> dict[tuple[int, int], b
 
 
 class Load(threading.Thread):
-    """One session that writes and reads back without a pause. Any failed command is a failure of the test."""
+    """One session that writes and reads back without a pause. Any failed command is a failure of the test.
 
-    def __init__(self, address: str) -> None:
+    A write that ends with the sense `retried` is sent once more.
+    """
+
+    def __init__(self, address: str, retried: str | None) -> None:
         super().__init__()
+        self.retried = retried
         self.host = Host(address)
         self.rounds = 0
         self.failure: BaseException | None = None
@@ -90,7 +94,10 @@ class Load(threading.Thread):
         try:
             while not self.is_stopping:
                 data = self.rounds.to_bytes(8, "big") * 8192
-                self.host.must(write(0, data))
+                command = write(0, data)
+                if self.host.run(command) == self.retried:
+                    self.host.run(command)
+                assert command.outcome == "good", f"a write ended with {command.outcome}"
                 assert self.host.must(read(0, 128)) == data, "a read does not give what was written"
                 self.rounds += 1
         except AssertionError as failure:
@@ -104,8 +111,8 @@ class Load(threading.Thread):
 
 
 @contextlib.contextmanager
-def load(address: str) -> Iterator[Load]:
-    running = Load(address)
+def load(address: str, retried: str | None = None) -> Iterator[Load]:
+    running = Load(address, retried)
     with running.host:
         running.start()
         try:

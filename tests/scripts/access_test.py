@@ -86,7 +86,8 @@ class Access(PairTest):
         self.assert_survives_export_and_restart()
         self.assertEqual(self.seen(user="shared", secret=SECRET, mutual=("array", OTHER_SECRET)), [0])
         self.assertEqual(self.seen(OTHER, user="own", secret=OTHER_SECRET), [0])
-        for name, login in ((HOST, {}), (HOST, {"secret": OTHER_SECRET}), (HOST, {"user": "own", "secret": OTHER_SECRET}),
+        for name, login in ((HOST, {}), (HOST, {"secret": OTHER_SECRET}),
+                            (HOST, {"user": "own", "secret": OTHER_SECRET}),
                             (HOST, {"user": "shared", "secret": OTHER_SECRET}),
                             (OTHER, {"user": "shared", "secret": SECRET})):
             self.assertIsNone(self.seen(name, **login), login)

@@ -85,8 +85,8 @@ class Migration(PairTest):
         serial = "3f1c9a52-7be4-4d06-9c38-51a0e7d2b6f4"
         self.assertEqual(self.identity(acls, 0, **one), (
             "LIO-ORG database-of-the ", serial,
-            {NAA: bytes.fromhex("60014053f1c9a527be44d069c3851a0e"), T10: f"LIO-ORG database-of-the:{serial}\0".encode()},
-            2 << 20))
+            {NAA: bytes.fromhex("60014053f1c9a527be44d069c3851a0e"),
+             T10: f"LIO-ORG database-of-the:{serial}\0".encode()}, 2 << 20))
         self.assertEqual(self.wwids, ["360014053f1c9a527be44d069c3851a0e", "36001405a12" + "0" * 22])
         self.assertEqual([lu["write_cache"] for lu in ask(self.node, "list-disk")], [True, False])
         self.assertEqual(ask(self.node, "list-target", acls)[0]["tags"][0]["tag"], 3)
@@ -104,7 +104,8 @@ class Migration(PairTest):
                          [None] * 3)
         self.assertEqual(self.identity(first, 1, **alice), (
             "IET     VIRTUAL-DISK    ", "beaf11".rjust(36),
-            {T10: b"IET     00010001".ljust(36, b"\0"), NAA: bytes.fromhex("60000000000000000e00000000010001")}, 4 << 20))
+            {T10: b"IET     00010001".ljust(36, b"\0"), NAA: bytes.fromhex("60000000000000000e00000000010001")},
+            4 << 20))
         self.assertEqual(self.wwids, ["360000000000000000e00000000010001", "360000000000000000e00000000010002",
                                       "36" + "bac000007".rjust(31, "0"), "360000000000000000e000000000a0001"])
         for part in "absent.img", "10.1.2.3/8", "MaxBurstLength", "account alice":
@@ -144,7 +145,8 @@ class Migration(PairTest):
                           self.disks(denied, portal=self.portal)], [None] * 4)
         self.assertEqual(self.identity(free, 0, portal=self.portal), (
             "FREEBSD CTLDISK         ", "MYSERIAL0000",
-            {T10: b"FREEBSD " + b"MYDEVID0000".ljust(16, b"\0"), NAME: f"{free},lun,0".encode().ljust(36, b"\0")}, 2 << 20))
+            {T10: b"FREEBSD " + b"MYDEVID0000".ljust(16, b"\0"), NAME: f"{free},lun,0".encode().ljust(36, b"\0")},
+            2 << 20))
         self.assertEqual(self.wwids, ["1FREEBSD_MYDEVID0000", "3" + SHARED_NAA])
         self.assertEqual(discover(self.portal), {free: {f"{self.portal},257"}})
         for part in "rpm", "example:denied":
@@ -164,9 +166,11 @@ class Migration(PairTest):
             text = self.text_of(name)
             comment = "// caf\xe9\n" if name.endswith("json") else "# caf\xe9\n"
             plain = ask(self.node, "migrate", "--dry-run", self.save(text))
-            for content in (text.replace("\n", "\r\n").encode(), text.replace("\n", "\r").encode(), text.rstrip().encode(),
-                            text.encode("utf-8-sig"), text.encode("utf-16"), (text + comment).encode("latin-1"),
-                            re.sub(r"(?m)^[ \t]*", " \t ", text).encode(), re.sub(r"(?m)(?<!\\)$", " \t\n", text).encode(),
+            for content in (text.replace("\n", "\r\n").encode(), text.replace("\n", "\r").encode(),
+                            text.rstrip().encode(), text.encode("utf-8-sig"),
+                            text.encode("utf-16"), (text + comment).encode("latin-1"),
+                            re.sub(r"(?m)^[ \t]*", " \t ", text).encode(),
+                            re.sub(r"(?m)(?<!\\)$", " \t\n", text).encode(),
                             re.sub(r"(?m)^(\s*[\w-]+) ", "\\1\t  ", text).encode()):
                 self.assertEqual(ask(self.node, "migrate", "--dry-run", self.save(content)), plain, content[:60])
 

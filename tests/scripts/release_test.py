@@ -62,7 +62,8 @@ class MixedPair(unittest.TestCase):
             for number, node in enumerate(pair):
                 await_green(pair)
                 # The load comes through the other node, and follows the disk as the upgraded one hands it over.
-                with load(urls[1 - number]) as running:
+                # The release may close the link before it has answered a forwarded write, which hosts then retry.
+                with load(urls[1 - number], retried="B/08/00") as running:
                     self.assertTrue(owns(node))
                     node.restart_as(BIN)
                     running.await_progress()

@@ -33,7 +33,7 @@ TEST_F(Copies, SnapshotsAreCephsAndFollowAFailover) {
 TEST_F(Copies, ALiveDiskMovesToAFileAndToANewImage) {
     const support::TempDir folder;
     const std::string next = ceph.new_spec();
-    Writer writer = start_writer();
+    Writer writer(lu, {.copy_of_store = [&] { return ceph.exported(next); }});
     for (const std::string& path : {std::string(folder / "disk.img"), ceph.path_of(next)}) {
         pair[1].must({"stmfadm", "move-lu", lu.guid, path});
         writer.await_progress(0);

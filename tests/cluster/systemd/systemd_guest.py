@@ -39,7 +39,7 @@ def image_for(*packages: Path) -> Path:
 
 
 class Guest:
-    """It sees `folder`/share as /mnt and has an empty disk at DEVICE. It has no gateway, so it reaches only the host."""
+    """It sees `folder`/share as /mnt and has an empty disk at DEVICE. With no gateway, it reaches only the host."""
 
     def __init__(self, image: Path, folder: Path, cleanup: contextlib.ExitStack,
                  qemu_arguments: tuple[str, ...] = ()) -> None:
