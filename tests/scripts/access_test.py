@@ -4,6 +4,7 @@ import contextlib
 import json
 import struct
 import unittest
+from typing import Any
 
 from iscsi_host import BLOCK, Command, Host, compare_and_write, read, register, unit_ready, unmap, write, write_same
 from pair_rig import (HOST, OTHER_SECRET, SECRET, TARGET, PairTest, ask, discover, export, make_lu, secret_file, url)
@@ -14,30 +15,30 @@ WRITE_PROTECTED = "7/27/00"
 
 
 class Access(PairTest):
-    def setUp(self):
+    def setUp(self) -> None:
         self.pair = self.enterContext(joined_pair())
         self.node = self.pair[0]
         make_lu(self.node, "a", "-p", "peer-access=non-optimized")
         self.itadm("create-target", "-n", TARGET)
         await_green(self.pair)
 
-    def itadm(self, *words):
+    def itadm(self, *words: str) -> str:
         return self.node.must("itadm", *words)
 
-    def run_lines(self, *lines):
+    def run_lines(self, *lines: str) -> None:
         for line in lines:
             self.node.must("stmfadm", *line.split())
 
-    def seen(self, name=HOST, **login):
+    def seen(self, name: str = HOST, **login: Any) -> list[int] | None:
         """Returns the LUNs that the host gets, which both nodes must agree on, or None if it cannot log in."""
-        found = [None, None]
+        found: list[list[int] | None] = [None, None]
         for number, node in enumerate(self.pair):
             with contextlib.suppress(ConnectionError), Host(url(node), name, **login) as host:
                 found[number] = host.luns()
         self.assertEqual(found[0], found[1])
         return found[0]
 
-    def assert_survives_export_and_restart(self):
+    def assert_survives_export_and_restart(self) -> None:
         before = self.node.must("stmfadm", "export")
         self.assertNotIn(SECRET, before + self.node.log.read_text() + self.node.must("stmfadm", "events"))
         self.assertEqual(self.node.run("stmfadm", "apply", "--prune", "-", stdin=before).stdout, "Nothing to change.\n")
@@ -46,7 +47,7 @@ class Access(PairTest):
         self.assert_alike(*self.pair)
         self.assertEqual(self.pair[1].must("stmfadm", "export"), before)
 
-    def test_a_read_only_view_stops_every_write_of_its_hosts_only(self):
+    def test_a_read_only_view_stops_every_write_of_its_hosts_only(self) -> None:
         self.run_lines("create-hg readers", f"add-hg-member -g readers {OTHER}", "add-view --read-only -h readers a",
                        "create-hg writers", f"add-hg-member -g writers {HOST}", "add-view -h writers a")
         self.assert_survives_export_and_restart()
@@ -62,7 +63,7 @@ class Access(PairTest):
                 self.assertEqual([host.must(mode_sense)[2] >> 7 for host in (writer, reader)], [0, 1])
                 writer.must(register(1))
 
-    def test_rules_by_address_and_by_name(self):
+    def test_rules_by_address_and_by_name(self) -> None:
         self.run_lines("add-view a")
         for rules, admitted in (("127.0.0.0/8", [HOST, OTHER]), ("192.0.2.0/24,::1", []), ("IQN.*:h?st", [HOST]),
                                 ("127.0.0.1,!*:host", [OTHER]), ("192.0.2.7,*", []), ("all", [HOST, OTHER])):
@@ -75,7 +76,7 @@ class Access(PairTest):
             self.assert_refused(self.node.run("itadm", "modify-target", "--allow", rules, TARGET), "Invalid rule")
         self.assertEqual([one["host"] for one in ask(self.node, "list-disk")[0]["hosts"]], ["192.0.2.7"])
 
-    def test_accounts_belong_to_their_target(self):
+    def test_accounts_belong_to_their_target(self) -> None:
         self.run_lines("add-view a")
         secret, other_secret = (secret_file(self.node, one) for one in (SECRET, OTHER_SECRET))
         self.itadm("create-initiator", "-S", other_secret, HOST)
@@ -86,16 +87,14 @@ class Access(PairTest):
         self.assert_survives_export_and_restart()
         self.assertEqual(self.seen(user="shared", secret=SECRET, mutual=("array", OTHER_SECRET)), [0])
         self.assertEqual(self.seen(OTHER, user="own", secret=OTHER_SECRET), [0])
-        for name, login in ((HOST, {}), (HOST, {"secret": OTHER_SECRET}),
-                            (HOST, {"user": "own", "secret": OTHER_SECRET}),
-                            (HOST, {"user": "shared", "secret": OTHER_SECRET}),
-                            (OTHER, {"user": "shared", "secret": SECRET})):
-            self.assertIsNone(self.seen(name, **login), login)
+        for name, user, given in ((HOST, None, None), (HOST, None, OTHER_SECRET), (HOST, "own", OTHER_SECRET),
+                                  (HOST, "shared", OTHER_SECRET), (OTHER, "shared", SECRET)):
+            self.assertIsNone(self.seen(name, user=user, secret=given), (name, user, given))
         self.assertIn(f"account:  own, for {OTHER}", self.itadm("list-access"))
         self.itadm("remove-account", "-u", "shared", TARGET)
         self.assertIsNone(self.seen(user="shared", secret=SECRET))
 
-    def test_an_account_from_an_export_has_no_secret_and_lets_nobody_in(self):
+    def test_an_account_from_an_export_has_no_secret_and_lets_nobody_in(self) -> None:
         self.run_lines("add-view a")
         config = export(self.node)
         config["targets"][0] |= {"auth": "chap", "accounts": [{"chap_user": "user", "chap_secret_set": True}]}
@@ -103,7 +102,7 @@ class Access(PairTest):
         for secret in None, "", SECRET:
             self.assertIsNone(self.seen(user="user", secret=secret))
 
-    def test_a_short_secret_needs_its_option_and_gets_a_warning(self):
+    def test_a_short_secret_needs_its_option_and_gets_a_warning(self) -> None:
         self.run_lines("add-view a")
         self.itadm("modify-target", "-a", "chap", TARGET)
         words = ["create-initiator", "-S", secret_file(self.node, "short"), HOST]
@@ -111,7 +110,7 @@ class Access(PairTest):
         self.assertIn("warning", self.node.run("itadm", *words, "--short-secret").stderr)
         self.assertEqual(self.seen(secret="short"), [0])
 
-    def test_host_rules_give_overlapping_sets_of_disks(self):
+    def test_host_rules_give_overlapping_sets_of_disks(self) -> None:
         make_lu(self.node, "b")
         self.run_lines(f"offline-target {TARGET}", "create-tg t", f"add-tg-member -g t {TARGET}", "create-hg web",
                        "create-hg rest", f"online-target {TARGET}", "add-view -t t -h web -n 0 a",
@@ -126,7 +125,7 @@ class Access(PairTest):
 
 
 class NotJoined(PairTest):
-    def test_share_on_the_peer_does_not_widen_a_read_only_view(self):
+    def test_share_on_the_peer_does_not_widen_a_read_only_view(self) -> None:
         first, second = self.enterContext(nodes(2))
         make_lu(first, "a")
         first.must("itadm", "create-target")

@@ -4,23 +4,24 @@ import json
 import os
 import struct
 import unittest
+from typing import Any
 
 from iscsi_host import BLOCK, Command, Host, inquiry, read, register, reserve, unit_ready, write
 from pair_rig import HOST, PairTest, ask, designators, export, identity, make_lu
-from reports import status
-from twinstar_rig import await_green, joined_pair, nodes, single_nodes, wait_for
+from reports import active_count, status
+from twinstar_rig import Node, await_green, joined_pair, nodes, single_nodes, wait_for
 
 OTHER = "iqn.2026-01.test:other"
 WRITE_EXCLUSIVE = 1
 
 
 class Names(PairTest):
-    def setUp(self):
+    def setUp(self) -> None:
         self.node, = self.enterContext(single_nodes(1))
         self.folder = self.node.state_dir.parent
         self.guid = make_lu(self.node, "db.img", "-p", "alias=db", "-p", "guid=6abcdef1" + "1" * 24)
 
-    def test_an_alias_a_path_or_digits_stand_for_a_guid(self):
+    def test_an_alias_a_path_or_digits_stand_for_a_guid(self) -> None:
         (self.folder / "link").symlink_to("db.img")
         for name in "db", "db.img", f"{self.folder}/db.img", "./link", "6abcdef1", "6ABCDEF111", "3" + self.guid:
             self.assertEqual(self.node.must("stmfadm", "list-lu", name), f"LU Name: {self.guid}\n", name)
@@ -29,21 +30,21 @@ class Names(PairTest):
             self.node.must("stmfadm", *line.split())
         self.assertEqual(ask(self.node, "list-lu"), [])
 
-    def test_an_ambiguous_name_is_refused(self):
+    def test_an_ambiguous_name_is_refused(self) -> None:
         other = make_lu(self.node, "other.img", "-p", "alias=db.img", "-p", "guid=6abcdef1" + "2" * 24)
         for name in "db.img", "6abcdef1":
             for command in "delete-lu", "unshare":
                 self.assert_refused(self.node.run("stmfadm", command, name), "ambiguous", self.guid, other)
         self.assertEqual(len(ask(self.node, "list-lu")), 2)
 
-    def test_a_name_that_fits_nothing_is_refused(self):
+    def test_a_name_that_fits_nothing_is_refused(self) -> None:
         self.assert_refused(self.node.run("stmfadm", "unshare", "bd"), "bd: not found; did you mean db?")
         self.assert_refused(self.node.run("stmfadm", "add-view", "dbb"), "did you mean db?")
         self.assert_refused(self.node.run("stmfadm", "unshare", "6abcdef"), "not found")
         self.assertEqual(self.node.run("stmfadm", "delete-lu", "nothing").stderr,
                          "stmfadm: nothing: must be 32 hexadecimal digits long\n")
 
-    def test_an_lu_may_have_another_kind_of_identity(self):
+    def test_an_lu_may_have_another_kind_of_identity(self) -> None:
         cases = {"0011223344556677": {2: bytes.fromhex("0011223344556677")},
                  "naa.5000c50012345678": {3: bytes.fromhex("5000c50012345678")},
                  "t10.ACME%20%20%20%20disk-7": {1: b"ACME    disk-7"}}
@@ -61,7 +62,7 @@ class Names(PairTest):
         self.node.restart_as(self.node.programs)
         self.assertEqual(self.node.must("stmfadm", "export"), exported)
 
-    def test_list_disk_fits_100_columns_and_cuts_no_name(self):
+    def test_list_disk_fits_100_columns_and_cuts_no_name(self) -> None:
         name, host = "n" * 70, "iqn.2026-01.test:" + "h" * 70
         self.node.share("-s", "1M", "-p", f"alias={name}", "--host", host, "--host", HOST, "long.img")
         text = self.node.must("stmfadm", "list-disk")
@@ -70,23 +71,23 @@ class Names(PairTest):
             self.assertIn(part, text)
         self.assertRegex(text, r"(?m)^db +1M +0B +node 0 +none$")
 
-    def test_a_store_that_has_grown_is_noted_and_the_size_stays(self):
+    def test_a_store_that_has_grown_is_noted_and_the_size_stays(self) -> None:
         os.truncate(self.folder / "db.img", 3 << 20)
         self.assertIn("its store has grown to 3M", self.node.must("stmfadm", "list-disk"))
         self.assertEqual(ask(self.node, "list-disk")[0]["size_bytes"], 1 << 20)
         self.node.must("stmfadm", "modify-lu", "-s", "3M", "db")
         self.assertNotIn("grown", self.node.must("stmfadm", "list-disk"))
 
-    def test_share_may_be_run_twice(self):
+    def test_share_may_be_run_twice(self) -> None:
         line = ["share", "--exists-ok", "-s", "1M", "--host", HOST, "new.img"]
         first, second = ask(self.node, *line), ask(self.node, *line)
         self.assertEqual((first["origin"], second["origin"], second["guid"]), ("created", "known", first["guid"]))
         self.assert_refused(self.node.run("stmfadm", "share", "new.img"), "already shared")
         self.assert_refused(self.node.run("stmfadm", "share", "--exists-ok", "-s", "2M", "new.img"), "size=1048576")
 
-    def test_apply_creates_files_only_on_request_and_takes_them_back(self):
+    def test_apply_creates_files_only_on_request_and_takes_them_back(self) -> None:
         path = self.folder / "made.img"
-        config = {"version": 1, "lus": [{"path": str(path), "properties": {"size": "2M"}}]}
+        config: dict[str, Any] = {"version": 1, "lus": [{"path": str(path), "properties": {"size": "2M"}}]}
         self.assert_refused(self.node.run("stmfadm", "apply", "-", stdin=json.dumps(config)), "made.img")
         failing = config | {"lus": config["lus"] + [{"path": f"{self.folder}/no/x", "properties": {"size": "1M"}}]}
         self.assert_refused(self.node.run("stmfadm", "apply", "--create-missing", "-", stdin=json.dumps(failing)))
@@ -94,7 +95,7 @@ class Names(PairTest):
         done = self.node.run("stmfadm", "apply", "--create-missing", "--json", "-", stdin=json.dumps(config))
         self.assertEqual((json.loads(done.stdout), path.stat().st_size), ({"changes": [f"+ LU {path}"]}, 2 << 20))
 
-    def test_limits_are_kept_and_fail_no_command(self):
+    def test_limits_are_kept_and_fail_no_command(self) -> None:
         address = self.node.share("-p", "alias=db", "db.img")
         self.node.must("stmfadm", "modify-lu", "-p", "max-iops=200", "-p", "max-bandwidth=1M", "db")
         self.node.restart_as(self.node.programs)
@@ -117,10 +118,10 @@ class Names(PairTest):
 
 
 class OnAJoinedPair(PairTest):
-    def start_pair(self):
+    def start_pair(self) -> list[Node]:
         return self.enterContext(joined_pair())
 
-    def setUp(self):
+    def setUp(self) -> None:
         self.pair = self.start_pair()
         line = ["--exists-ok", "-s", "4M", "-p", "alias=db", "-p", "peer-access=non-optimized", "--host", HOST,
                 "--host", OTHER, "db.img"]
@@ -128,7 +129,7 @@ class OnAJoinedPair(PairTest):
         self.urls = [f"iscsi://{node.portal}/{one['targets'][0]['name']}/0" for node, one in zip(self.pair, shared)]
         await_green(self.pair)
 
-    def test_either_node_shows_which_host_sees_which_disk(self):
+    def test_either_node_shows_which_host_sees_which_disk(self) -> None:
         with Host(self.urls[0], HOST) as first, Host(self.urls[1], HOST) as second:
             first.must(write(0, b"x" * 8192))
             second.must(read(0, 1))
@@ -147,13 +148,13 @@ class OnAJoinedPair(PairTest):
         self.assertEqual((host["writes"]["bytes"], host["reads"]["bytes"]), (8192, BLOCK))
         self.assertEqual(host["addresses"], ["127.0.0.1"])
 
-    def test_disconnect_ends_one_hosts_sessions_on_both_nodes(self):
+    def test_disconnect_ends_one_hosts_sessions_on_both_nodes(self) -> None:
         with Host(self.urls[0], HOST) as first, Host(self.urls[1], HOST) as second, Host(self.urls[0], OTHER) as other:
             self.assertEqual(ask(self.pair[1], "disconnect", HOST.upper())["sessions"], 2)
             self.assertEqual([host.run(unit_ready()) for host in (first, second, other)], ["lost", "lost", "good"])
         self.assert_refused(self.pair[0].run("stmfadm", "disconnect", "iqn.2026-01.test:nobody"), "not found")
 
-    def test_unshare_needs_force_while_a_host_uses_the_disk_and_keeps_the_data(self):
+    def test_unshare_needs_force_while_a_host_uses_the_disk_and_keeps_the_data(self) -> None:
         guid = ask(self.pair[0], "list-disk")[0]["guid"]
         with Host(self.urls[1], HOST) as host:
             host.must(write(0, b"d" * BLOCK))
@@ -170,7 +171,7 @@ class OnAJoinedPair(PairTest):
         for node in self.pair:
             self.assertEqual((export(node)["lus"], export(node)["views"]), ([], []))
 
-    def test_a_stuck_reservation_is_shown_and_freed(self):
+    def test_a_stuck_reservation_is_shown_and_freed(self) -> None:
         with Host(self.urls[0], HOST) as holder, Host(self.urls[1], OTHER) as other:
             holder.must(register(0xA1))
             other.must(register(0xFEDCBA9876543210))
@@ -187,10 +188,10 @@ class OnAJoinedPair(PairTest):
             other.must(write(0, bytes(BLOCK)))
             self.assertEqual(other.keys(), set())
         self.pair[0].kill()
-        wait_for("the takeover", lambda: status(self.pair[1])["lus"][0]["access"] == "active")
+        wait_for("the takeover", lambda: active_count(self.pair[1]) == 1)
         self.assertEqual(ask(self.pair[1], "list-reservation", "db")["registrations"], [])
 
-    def test_an_old_style_reserve_is_freed_too(self):
+    def test_an_old_style_reserve_is_freed_too(self) -> None:
         with Host(self.urls[0], HOST) as holder, Host(self.urls[0], OTHER) as other:
             holder.must(Command(struct.pack(">B5x", 0x16)))
             self.assertEqual(ask(self.pair[1], "clear-reservation", "db")["reservation"]["type"], "reserve-6")
@@ -198,10 +199,10 @@ class OnAJoinedPair(PairTest):
             other.must(write(0, bytes(BLOCK)))
             other.must(inquiry())
 
-    def test_a_disk_that_is_deleted_while_its_former_owner_is_down_stays_deleted(self):
+    def test_a_disk_that_is_deleted_while_its_former_owner_is_down_stays_deleted(self) -> None:
         first, second = self.pair
         first.kill()
-        wait_for("the takeover", lambda: status(second)["lus"][0]["access"] == "active")
+        wait_for("the takeover", lambda: active_count(second) == 1)
         second.must("stmfadm", "unshare", "db")
         for path in first.state_dir.parent.glob("db.img*"):
             path.unlink()
@@ -212,7 +213,7 @@ class OnAJoinedPair(PairTest):
 
 
 class OnAPairThatIsNotJoined(OnAJoinedPair):
-    def start_pair(self):
+    def start_pair(self) -> list[Node]:
         return self.enterContext(nodes(2))
 
 

@@ -4,18 +4,20 @@ import os
 import signal
 import subprocess
 import unittest
+from collections.abc import Callable
+from typing import Any
 
 from iscsi_host import BLOCK, Host, read, register, write
 from pair_rig import PairTest, ask, identity
-from reports import status
-from twinstar_rig import PATIENCE_SECONDS, await_green, joined_pair, wait_for
+from reports import active_count, status
+from twinstar_rig import PATIENCE_SECONDS, Node, await_green, joined_pair, wait_for
 from verifying_writer import WRITTEN_BYTES, VerifyingWriter
 
 MIB = 1 << 20
 
 
 class Move(PairTest):
-    def setUp(self):
+    def setUp(self) -> None:
         self.pair = self.enterContext(joined_pair())
         self.owner, self.standby = self.pair
         self.folder = self.owner.state_dir.parent
@@ -27,28 +29,29 @@ class Move(PairTest):
         self.urls = [address.replace(self.owner.portal, node.portal) for node in self.pair]
         await_green(self.pair)
 
-    def path(self, node):
+    def path(self, node: Node) -> Any:
         return ask(node, "list-disk", "db")[0]["path"]
 
-    def await_protection(self):
+    def await_protection(self) -> None:
         """`status` is not green while a writer is logged in to one node only."""
         wait_for("protection", lambda: all(status(node)["lus"][0]["protected"] for node in self.pair))
 
-    def start_writer(self):
+    def start_writer(self) -> VerifyingWriter:
         writer = self.enterContext(VerifyingWriter(self.urls))
         writer.await_writes(1, PATIENCE_SECONDS)
         return writer
 
-    def start_slow_move(self, node, rate="64K"):
-        move = self.enterContext(subprocess.Popen(
+    def start_slow_move(self, node: Node, rate: str = "64K") -> subprocess.Popen[str]:
+        move: subprocess.Popen[str] = self.enterContext(subprocess.Popen(
             [node.programs / "stmfadm", "--state-dir", node.state_dir, "move-lu", "--rate", rate, "db", self.new],
             stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True))
         self.addCleanup(move.kill)
+        assert move.stderr is not None
         self.assertRegex(move.stderr.readline(), r"^Copied .* of 1G")
         wait_for("the copy", lambda: self.new.exists() and self.new.stat().st_blocks != 0)
         return move
 
-    def test_a_live_disk_moves_with_its_identity_its_keys_and_its_holes(self):
+    def test_a_live_disk_moves_with_its_identity_its_keys_and_its_holes(self) -> None:
         before = identity(self.urls[0])
         writer = self.start_writer()
         with Host(self.urls[1], "keeper") as host:
@@ -70,7 +73,7 @@ class Move(PairTest):
         writer.await_writes(1, PATIENCE_SECONDS)
         writer.verify(1)
 
-    def test_the_old_file_cannot_become_the_disk_again(self):
+    def test_the_old_file_cannot_become_the_disk_again(self) -> None:
         self.owner.must("stmfadm", "move-lu", "db", "new.img")
         self.owner.must("stmfadm", "delete-lu", "db")
         for command in "import-lu", "share":
@@ -80,7 +83,7 @@ class Move(PairTest):
         self.owner.must("stmfadm", "move-lu", "--overwrite", "db", "old.img")
         self.assertEqual(self.path(self.standby), str(self.old))
 
-    def test_a_node_that_was_away_follows_the_move(self):
+    def test_a_node_that_was_away_follows_the_move(self) -> None:
         self.standby.kill()
         self.assert_refused(self.owner.run("stmfadm", "move-lu", "db", "new.img"), "--force")
         self.owner.must("stmfadm", "move-lu", "--force", "db", "new.img")
@@ -92,10 +95,11 @@ class Move(PairTest):
         with Host(self.urls[1]) as host:
             self.assertEqual((self.path(self.standby), host.must(read(0, 1))), (str(self.new), b"n" * BLOCK))
 
-    def test_every_way_to_cancel_leaves_the_disk_where_it_was(self):
+    def test_every_way_to_cancel_leaves_the_disk_where_it_was(self) -> None:
         writer = self.start_writer()
-        ways = (lambda move: move.send_signal(signal.SIGINT), lambda move: move.kill(),
-                lambda move: self.owner.must("stmfadm", "move-lu", "--cancel", "db"))
+        ways: list[Callable[[subprocess.Popen[str]], object]] = [
+            lambda move: move.send_signal(signal.SIGINT), lambda move: move.kill(),
+            lambda move: self.owner.must("stmfadm", "move-lu", "--cancel", "db")]
         for node in self.pair:
             for cancel in ways:
                 move = self.start_slow_move(node)
@@ -107,7 +111,7 @@ class Move(PairTest):
                 self.assertEqual((self.path(node), list(self.folder.glob("new.img*"))), (str(self.old), []))
         writer.verify(0)
 
-    def test_a_takeover_or_a_crash_ends_the_move_and_it_can_be_made_again(self):
+    def test_a_takeover_or_a_crash_ends_the_move_and_it_can_be_made_again(self) -> None:
         writer = self.start_writer()
         move = self.start_slow_move(self.owner)
         self.standby.must("stmfadm", "takeover")
@@ -115,7 +119,7 @@ class Move(PairTest):
         self.await_protection()
         move = self.start_slow_move(self.standby)
         self.standby.kill()
-        wait_for("the takeover", lambda: status(self.owner)["lus"][0]["access"] == "active")
+        wait_for("the takeover", lambda: active_count(self.owner) == 1)
         self.assertEqual(self.path(self.owner), str(self.old))
         self.assert_refused(self.owner.run("stmfadm", "share", "new.img"), "unfinished copy")
         self.standby.restart()
@@ -124,14 +128,14 @@ class Move(PairTest):
         writer.await_writes(1, PATIENCE_SECONDS)
         writer.verify(1)
 
-    def test_a_new_store_that_is_taken_away_meanwhile_does_not_become_the_disk(self):
+    def test_a_new_store_that_is_taken_away_meanwhile_does_not_become_the_disk(self) -> None:
         move = self.start_slow_move(self.owner, "2M")
         self.assert_refused(self.standby.run("stmfadm", "create-lu", "new.img"), "moving a disk")
         self.new.unlink()
         self.assertIn("has been removed", move.communicate(timeout=PATIENCE_SECONDS)[1])
         self.assertEqual(self.path(self.owner), str(self.old))
 
-    def test_it_overwrites_nothing_unasked(self):
+    def test_it_overwrites_nothing_unasked(self) -> None:
         self.new.write_bytes(b"somebody's data" * 100_000)
         self.owner.share("-s", "1M", "other.img")
         (self.folder / "link").symlink_to("old.img")
