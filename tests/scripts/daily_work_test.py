@@ -108,10 +108,11 @@ class Names(PairTest):
             # These would take longer than the test's patience, if the reservation had to wait for their turns.
             self.node.must("stmfadm", "modify-lu", "-p", "max-bandwidth=1K", "db")
             commands = [host.send(write(64 * number, bytes(32768))) for number in range(16)]
+            host.must(unit_ready())
             with Host(address, OTHER) as other:
                 other.must(register(1))
+            self.node.must("stmfadm", "modify-lu", "-p", "max-iops=none", "-p", "max-bandwidth=none", "db")
             self.assertEqual({host.outcome(command) for command in commands}, {"good"})
-        self.node.must("stmfadm", "modify-lu", "-p", "max-iops=none", "-p", "max-bandwidth=none", "db")
         self.assertNotIn("max-iops", export(self.node)["lus"][0]["properties"])
         for value in "max-iops=0", "max-iops=fast", "max-bandwidth=5", "max-bandwidth=-1M":
             self.assert_refused(self.node.run("stmfadm", "modify-lu", "-p", value, "db"), "or none")
