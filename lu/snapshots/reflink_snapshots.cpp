@@ -57,7 +57,8 @@ public:
         std::string final;
     };
 
-    static Result<std::unique_ptr<SnapshotDraft>> begin(Names names, base::Fd source, std::uint64_t size, mode_t mode) {
+    static Result<std::unique_ptr<SnapshotDraft>> begin(const Names& names, base::Fd source, std::uint64_t size,
+                                                        mode_t mode) {
         ::unlink(names.draft.c_str());
         base::Fd file(::open(names.draft.c_str(), O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0600));
         if (!file) return file_failure("make", names.final, errno);

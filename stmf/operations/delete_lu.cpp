@@ -13,7 +13,7 @@ using base::Task;
 
 namespace {
 
-Task<Result<void>> save_deletion(Node& node, lu::RecordPtr record, bool keep_views) {
+Task<Result<void>> save_deletion(Node& node, const lu::RecordPtr& record, bool keep_views) {
     return node.config().amend([&node, record, keep_views](Config& config) {
         const base::Guid& guid = record->guid;
         // The LU may have been imported again meanwhile.

@@ -108,7 +108,7 @@ bool has_private_metadata(const Record& record, const lu::StoreState& seen) {
 }
 
 base::Result<Record> find_record(lu::Storage& storage, const std::string& path) {
-    const auto record = find_any_record(storage, path);
+    auto record = find_any_record(storage, path);
     if (!record || !record->relocation) return record;
     const auto seen = storage.look(record->path);
     if (!seen) return seen.error();
