@@ -107,6 +107,27 @@ class SharedPowerCut(Pair):
         self.cut_the_owners_power()
 
 
+class Copies(Pair):
+    @classmethod
+    def setUpClass(cls) -> None:
+        cls.set_up_pair("mirror")
+
+    def test_a_snapshot_and_a_move_outlast_a_power_cut(self) -> None:
+        with Host(self.owner.url(self.disk)) as host:
+            host.must(write(FREE_BLOCK, b"1" * BLOCK))
+            self.standby.must("stmfadm create-snapshot disk0 monday")
+            host.must(write(FREE_BLOCK, b"2" * BLOCK))
+        clone = self.owner.share(json.loads(self.standby.must("stmfadm clone-lu --json disk0@monday copy"))["path"])
+        self.standby.must("stmfadm create-snapshot copy tuesday")
+        self.standby.must(f"stmfadm move-lu disk0 {volume(self.owner)['folder']}/moved")
+        self.settled()
+        self.cut_the_owners_power()
+        self.assertIn("copy@tuesday", self.standby.must("stmfadm list-snapshot"))
+        for disk, data in (self.disk, b"2"), (clone, b"1"):
+            with Host(self.standby.url(disk)) as host:
+                self.assertEqual(host.must(read(FREE_BLOCK, 1)), data * BLOCK)
+
+
 class EitherKind(Pair):
     def test_a_planned_switch(self) -> None:
         for _ in range(4):
