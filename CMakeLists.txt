@@ -34,8 +34,9 @@ foreach(folder base scsi volume lu alua proxy witness stmf target stmfd stmfvold
   add_subdirectory(${folder})
 endforeach()
 if(TWINSTAR_SANITIZE STREQUAL thread)
-  # Only the daemon has threads.
-  twinstar_unsanitized(twinstar_libstmf stmf door-relay twinstar_stmfadm stmfadm itadm sbdadm aluaadm)
+  # Only the daemon's threads share data. The tools need scsi/ too, which has no state of its own.
+  twinstar_unsanitized(twinstar_libstmf stmf door-relay twinstar_scsi twinstar_migrate twinstar_stmfadm stmfadm itadm
+                       sbdadm aluaadm)
 endif()
 if(BUILD_TESTING)
   add_subdirectory(tests)
