@@ -30,13 +30,13 @@ include(cmake/Sanitizers.cmake)
 include(cmake/Folders.cmake)
 include(cmake/Unity.cmake)
 
-foreach(folder base scsi volume lu alua proxy witness stmf target stmfd stmfvold libstmf migrate stmfadm mpath)
+foreach(folder base scsi volume lu alua proxy witness stmf target stmfd stmfvold libstmf migrate stmfadm stmfweb page mpath)
   add_subdirectory(${folder})
 endforeach()
 if(TWINSTAR_SANITIZE STREQUAL thread)
   # Only the daemon's threads share data. The tools need scsi/ too, which has no state of its own.
   twinstar_unsanitized(twinstar_libstmf stmf door-relay twinstar_scsi twinstar_migrate twinstar_stmfadm stmfadm itadm
-                       sbdadm aluaadm)
+                       sbdadm aluaadm twinstar_stmfweb stmfweb)
 endif()
 if(BUILD_TESTING)
   add_subdirectory(tests)

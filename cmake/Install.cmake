@@ -2,7 +2,7 @@
 
 # All that `cmake --install` needs, without the tests.
 add_custom_target(shipped)
-add_dependencies(shipped stmfd stmfvold stmfadm itadm sbdadm aluaadm stmf mpathadm MPAPI)
+add_dependencies(shipped stmfd stmfvold stmfweb stmfadm itadm sbdadm aluaadm stmf mpathadm MPAPI)
 if(TARGET nbdkit-mpath-plugin)
   add_dependencies(shipped nbdkit-mpath-plugin)
 endif()
@@ -10,7 +10,7 @@ endif()
 set(packaging ${PROJECT_SOURCE_DIR}/packaging)
 set(completions ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)
 
-install(FILES ${packaging}/systemd/twinstar.conf DESTINATION lib/sysusers.d)
+install(FILES ${packaging}/systemd/twinstar.conf ${packaging}/systemd/twinstar-web.conf DESTINATION lib/sysusers.d)
 install(FILES ${packaging}/prometheus/twinstar-alerts.yml DESTINATION ${CMAKE_INSTALL_DATADIR}/twinstar)
 install(PROGRAMS ${packaging}/ocf/pair DESTINATION lib/ocf/resource.d/twinstar)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/docs/ DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/twinstar)

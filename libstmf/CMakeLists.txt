@@ -3,8 +3,8 @@ include(CMakePackageConfigHelpers)
 # This code spends its time waiting for the daemon, so it is not worth optimising.
 add_compile_options(-Og)
 
-# The tools and the C library share this client of the admin socket.
-add_library(twinstar_libstmf STATIC client.cpp)
+# The tools, stmfweb and the C library share this client of the admin socket.
+add_library(twinstar_libstmf STATIC client.cpp json_rpc.cpp)
 twinstar_may_include(twinstar_libstmf libstmf base)
 target_link_libraries(twinstar_libstmf PUBLIC twinstar_base nlohmann_json::nlohmann_json)
 

@@ -8,6 +8,7 @@
 #include <nlohmann/json.hpp>
 
 #include "base/net/admin_socket.hpp"
+#include "libstmf/json_rpc.hpp"
 #include "libstmf/libstmf.h"
 
 namespace libstmf {
@@ -31,49 +32,40 @@ Error unreachable(const std::string& state_dir, int number) {
             fmt::format("STMF service not found: {}: {}", state_dir, base::describe_errno(number))};
 }
 
-base::Result<Json> result_in(const std::string& line) {
-    try {
-        const Json response = Json::parse(line);
-        if (!response.contains("error")) return response.at("result");
-        const Json& error = response.at("error");
-        return Error{base::errc_named(error.at("data").at("kind").get<std::string>()), error.at("message")};
-    } catch (const Json::exception&) {
-        return Error{Errc::failed, "the answer on the admin socket is not stmfd's; check STMF_STATE_DIR"};
-    }
-}
-
 }  // namespace
 
-base::Result<Client> Client::connect(const std::string& state_dir) {
+base::Result<base::Fd> connect_to_daemon(const std::string& state_dir, int socket_flags) {
     const base::Fd folder(::open(state_dir.c_str(), O_PATH | O_DIRECTORY | O_CLOEXEC));
     if (!folder) return unreachable(state_dir, errno);
-    base::Fd socket(::socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0));
+    base::Fd socket(::socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | socket_flags, 0));
     if (!socket) return unreachable(state_dir, errno);
     const sockaddr_un address = base::admin_socket_address(state_dir, folder.get());
     while (::connect(socket.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0) {
         if (errno != EINTR) return unreachable(state_dir, errno);
     }
-    return Client(std::move(socket));
+    return socket;
+}
+
+Error stopped_before_answer() {
+    return {Errc::service_not_found,
+            "STMF service not found: stmfd stopped before it answered; start it, and look whether the change was made"};
+}
+
+base::Result<Client> Client::connect(const std::string& state_dir) {
+    base::Result<base::Fd> socket = connect_to_daemon(state_dir, 0);
+    if (!socket) return socket.error();
+    return Client(std::move(*socket));
 }
 
 base::Result<Json> Client::call(std::string_view method, const Json& params, int passed) {
-    std::string request;
-    try {
-        request = Json{{"jsonrpc", "2.0"},
-                       {"id", 1},
-                       {"method", method},
-                       {"params", params.is_null() ? Json::object() : params}}
-                      .dump();
-    } catch (const Json::type_error&) {
-        return Error{Errc::invalid_argument, "a name or path is not valid UTF-8; rename it, or give a symbolic link"};
-    }
+    const base::Result<std::string> request = request_line(method, params);
+    if (!request) return request.error();
     // A daemon that closes the connection early sends its reason first, so the answer is read even if sending fails.
-    send(request + "\n", passed);
+    send(*request, passed);
     const auto line = receive();
-    if (line) return result_in(*line);
-    return Error{
-        Errc::service_not_found,
-        "STMF service not found: stmfd stopped before it answered; start it, and look whether the change was made"};
+    if (!line) return stopped_before_answer();
+    return result_in(*line).value_or(
+        Error{Errc::failed, "the answer on the admin socket is not stmfd's; check STMF_STATE_DIR"});
 }
 
 void Client::send(std::string_view line, int passed) {

@@ -26,6 +26,10 @@ private:
     base::Fd socket_;
 };
 
+// Returns a connection to the admin socket. `socket_flags` are added to the socket's type, as SOCK_NONBLOCK is.
+base::Result<base::Fd> connect_to_daemon(const std::string& state_dir, int socket_flags);
+base::Error stopped_before_answer();
+
 // Returns the STMF_ERROR_ code for a kind of failure.
 int status_of(base::Errc code);
 

@@ -7,6 +7,7 @@ twinstar_folder(stmfd MAY_INCLUDE target stmf witness proxy alua lu volume scsi 
 add_executable(stmfd main.cpp $<TARGET_OBJECTS:twinstar_lu> $<TARGET_OBJECTS:twinstar_stmf>)
 twinstar_may_include(stmfd stmfd volume base)
 target_compile_definitions(stmfd PRIVATE TWINSTAR_VERSION="${PROJECT_VERSION}")
+set_source_files_properties(api/openrpc.cpp PROPERTIES COMPILE_DEFINITIONS TWINSTAR_VERSION="${PROJECT_VERSION}")
 target_link_libraries(stmfd PRIVATE twinstar_stmfd CLI11::CLI11)
 
 # Nothing here is on the data path, and optimising it would double the time that it takes to build.

@@ -11,6 +11,7 @@
 #include "base/async/thread_pool.hpp"
 #include "base/log.hpp"
 #include "base/net/admin_socket.hpp"
+#include "base/service_manager.hpp"
 #include "base/strings/text.hpp"
 #include "stmf/operations/lifecycle.hpp"
 #include "stmf/system_environment.hpp"
@@ -20,7 +21,6 @@
 #include "stmfd/metrics/listener.hpp"
 #include "stmfd/portals/portal_watch.hpp"
 #include "stmfd/process/descriptors.hpp"
-#include "stmfd/process/service_manager.hpp"
 #include "stmfd/process/signals.hpp"
 #include "stmfd/process/sockets.hpp"
 #include "stmfd/process/state_dir.hpp"
@@ -89,7 +89,7 @@ public:
           server_(node_, loops_.control, loops_.data),
           iscsi_(node_, server_, workers_, options.listen),
           witness_(loops_.control, workers_, system_.network(), state.path, state.config.instance),
-          services_{loops_.control, workers_, store_, node_, iscsi_, &witness_, &system_.witness()},
+          services_{loops_.control, workers_, store_, node_, iscsi_, &witness_, &system_.witness(), state.path},
           requests_(rpc_handler(services_)) {}
 
     // Listens on every port before anything is written, so that a start that fails leaves nothing behind.
@@ -126,7 +126,7 @@ private:
             [this](base::Fd socket) { serve_admin(loops_.control, std::move(socket), requests_); }, Spare::use);
         if (metrics_) metrics_->serve();
         base::log::info("ready: iSCSI on {}, state in {}", iscsi_.default_portal().text(), state_.path);
-        notify_service_manager("READY=1");
+        base::notify_service_manager("READY=1");
     }
 
     base::Task<> admit_hosts() {
@@ -138,7 +138,7 @@ private:
     base::Task<> stop() {
         if (std::exchange(stopping_, true)) co_return;
         base::log::info("stopping");
-        notify_service_manager("STOPPING=1");
+        base::notify_service_manager("STOPPING=1");
         ::unlinkat(state_.folder.get(), base::admin_socket_name, 0);
         admins_.reset();
         co_await await_step("handing the logical units over", hand_over_limit, stmf::hand_over_for_shutdown(node_));

@@ -36,6 +36,7 @@ struct Services {
     // These two are null in a daemon without a network, such as the one that is fuzzed.
     witness::Server* witness_server = nullptr;
     witness::Client* witness_client = nullptr;
+    std::string state_dir{};
     WitnessCheck witness_check{};
     // set-witness has just found this witness good, and the periodic check may not have come round to it.
     std::string checked_witness_id{};

@@ -13,6 +13,7 @@
 #include "scsi/nexus_id.hpp"
 #include "stmf/config/guid_map.hpp"
 #include "stmf/config/replica.hpp"
+#include "stmf/config/tokens.hpp"
 #include "volume/definition.hpp"
 #include "volume/witness.hpp"
 
@@ -131,6 +132,7 @@ struct Config {
     // These LUs were deleted while the peer was away. The peer would otherwise learn of
     // that only from their metadata, which may be gone by the time that it is back.
     std::map<base::Guid, DeletedLu> deleted_lus;
+    TokenSettings tokens;
 };
 
 }  // namespace stmf

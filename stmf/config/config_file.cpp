@@ -201,6 +201,7 @@ bool comes_to_need_version_4(const Config& before, const Config& after) {
 }
 
 unsigned format_version_of(const Config& config) {
+    if (!config.tokens.empty()) return 5;
     if (needs_version_4(config)) return 4;
     if (!config.volumes.empty() || config.witness) return 3;
     return config.replica ? 2 : 1;
@@ -218,6 +219,24 @@ void decode_volumes_and_witness(const Json& json, Config& config) {
         require(definition && config.replica && !config.volumes.contains(definition->name), "volumes");
         config.volumes.emplace(definition->name, *definition);
     }
+}
+
+Json encode(const TokenSettings& tokens) {
+    Json json{{"by_name", Json::object()}, {"allowed_folders", tokens.allowed_folders}};
+    for (const auto& [name, token] : tokens.by_name) json["by_name"][name] = encode_token(token);
+    return json;
+}
+
+TokenSettings decode_tokens(const Json& json) {
+    TokenSettings tokens{.allowed_folders = list(json, "allowed_folders")};
+    require(std::ranges::all_of(tokens.allowed_folders, is_well_formed_folder), "allowed_folders");
+    require(json.at("by_name").is_object(), "by_name");
+    for (const auto& item : json.at("by_name").items()) {
+        const std::optional<Token> token = decode_token(item.value());
+        require(token && !item.key().empty(), "by_name");
+        tokens.by_name[item.key()] = *token;
+    }
+    return tokens;
 }
 
 Json encode(const Pairing& pairing) {
@@ -279,6 +298,7 @@ Json encode_settings(const Config& config) {
     if (config.transport_needs_version_4) json["transport_needs_version_4"] = true;
     for (const auto& [guid, lu] : config.deleted_lus)
         json["deleted_lus"].push_back({{"lu", guid.text()}, {"epoch", lu.epoch}, {"store", lu.store}});
+    if (!config.tokens.empty()) json["tokens"] = encode(config.tokens);
     return json;
 }
 
@@ -313,6 +333,7 @@ Config decode(const Json& json) {
     for (const Json& lu : json.contains("deleted_lus") ? list(json, "deleted_lus") : Json::array()) {
         config.deleted_lus[guid_in(lu.at("lu"))] = {number<std::uint64_t>(lu, "epoch"), lu.at("store")};
     }
+    if (json.contains("tokens")) config.tokens = decode_tokens(json.at("tokens"));
     return config;
 }
 
@@ -443,8 +464,8 @@ std::string journal_header(const Snapshot& snapshot) {
 std::optional<std::string> journal_line(const Config& before, const Config& after) {
     const auto rest = [](const Config& config) {
         const auto& [instance, host_groups, target_groups, views, ports, lus, pairing, transport, defaults, replica,
-                     volumes, witness, transport_needs_version_4, deleted_lus] = config;
-        return std::tie(instance, ports, pairing, transport, defaults, volumes, witness, deleted_lus);
+                     volumes, witness, transport_needs_version_4, deleted_lus, tokens] = config;
+        return std::tie(instance, ports, pairing, transport, defaults, volumes, witness, deleted_lus, tokens);
     };
     if (rest(before) != rest(after) || before.replica.has_value() != after.replica.has_value()) return std::nullopt;
     if (comes_to_need_version_4(before, after)) return std::nullopt;

@@ -6,9 +6,10 @@
 // for config.journal.
 namespace stmf {
 
-// Version 2 adds joined pairs, version 3 volumes and the witness, and version 4 access rules and records in format 2. A
-// node writes the lowest version that holds its configuration, so that an earlier release can still open its files.
-constexpr unsigned config_format_version = 4;
+// Version 2 adds joined pairs, version 3 volumes and the witness, version 4 access rules and records in format 2, and
+// version 5 tokens. A node writes the lowest version that holds its configuration, so that an earlier release can still
+// open its files.
+constexpr unsigned config_format_version = 5;
 // This limit applies to each file. A file that is larger is neither read nor written.
 constexpr std::size_t max_config_bytes = std::size_t{256} << 20;
 

@@ -50,7 +50,9 @@ std::optional<HistoryEvent> event_in(const Json& json) {
     if (json.contains("cause")) {
         event.move = {json.at("cause"), json.at("proof"), number(json, "duration_us"), json.at("failover")};
     }
-    if (json.contains("method")) event.change = {number(json, "uid"), number(json, "pid"), json.at("method")};
+    if (json.contains("method")) {
+        event.change = {number(json, "uid"), number(json, "pid"), json.at("method"), json.value("token", "")};
+    }
     return event;
 }
 
@@ -91,6 +93,7 @@ Json describe(const HistoryEvent& event) {
         json["uid"] = change->uid;
         json["pid"] = change->pid;
         json["method"] = change->method;
+        if (!change->token.empty()) json["token"] = change->token;
     }
     return json;
 }

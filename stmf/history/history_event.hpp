@@ -46,6 +46,7 @@ struct HistoryEvent {
         std::uint64_t uid = 0;
         std::uint64_t pid = 0;
         std::string method;
+        std::string token;  // This names the token that the request came with, if any.
 
         bool operator==(const Change&) const = default;
     };

@@ -93,7 +93,7 @@ enum class IfKnown : std::uint8_t { take_over, leave };
 
 Task<Result<FoundLu>> import_under_lock(Node& node, std::string path, ImportOptions options, IfKnown if_known,
                                         bool peer_keeps_off) {
-    const Result<Identified> found = co_await identify(node, path);
+    const Result<Identified> found = co_await identify(node, path, options.meaning);
     if (!found) co_return found.error();
     if (found->lu && found->lu->is_active()) co_return already_served(path, *found->lu);
     const base::Guid guid = found->record.guid;
@@ -160,14 +160,15 @@ Task<Result<base::Guid>> create_lu(Node& node, NewLu wanted) {
     co_return wanted.guid;
 }
 
-Task<Result<base::Guid>> import_lu(Node& node, std::string path, bool force) {
-    const Result<FoundLu> found = co_await import_path(node, std::move(path), {.force = force}, IfKnown::take_over);
+Task<Result<base::Guid>> import_lu(Node& node, std::string path, PathMeaning meaning, bool force) {
+    const Result<FoundLu> found =
+        co_await import_path(node, std::move(path), {.meaning = meaning, .force = force}, IfKnown::take_over);
     if (!found) co_return found.error();
     co_return found->guid;
 }
 
-Task<Result<FoundLu>> find_or_import_lu(Node& node, std::string path) {
-    return import_path(node, std::move(path), {.only_if_unused = true}, IfKnown::leave);
+Task<Result<FoundLu>> find_or_import_lu(Node& node, std::string path, PathMeaning meaning) {
+    return import_path(node, std::move(path), {.meaning = meaning, .only_if_unused = true}, IfKnown::leave);
 }
 
 }  // namespace stmf

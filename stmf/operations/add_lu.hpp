@@ -20,8 +20,8 @@ base::Task<base::Result<HeldPathLock>> lock_path(Node& node, std::string path);
 
 base::Task<base::Result<base::Guid>> create_lu(Node& node, NewLu wanted);
 
-// `path` is the store or its metadata. If the node knows the LU but does not serve it, this is a takeover.
-base::Task<base::Result<base::Guid>> import_lu(Node& node, std::string path, bool force);
+// If the node knows the LU but does not serve it, this is a takeover.
+base::Task<base::Result<base::Guid>> import_lu(Node& node, std::string path, PathMeaning meaning, bool force);
 
 struct FoundLu {
     base::Guid guid;
@@ -29,6 +29,6 @@ struct FoundLu {
 };
 
 // This is like import_lu(), but it leaves a known LU where it is, and refuses a device that something else is using.
-base::Task<base::Result<FoundLu>> find_or_import_lu(Node& node, std::string path);
+base::Task<base::Result<FoundLu>> find_or_import_lu(Node& node, std::string path, PathMeaning meaning);
 
 }  // namespace stmf

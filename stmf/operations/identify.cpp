@@ -14,10 +14,10 @@ base::Error guid_in_use(const base::Guid& guid) {
                         guid.text())};
 }
 
-Task<Result<Identified>> identify(Node& node, std::string path) {
+Task<Result<Identified>> identify(Node& node, std::string path, PathMeaning meaning) {
     if (const LuPtr lu = node.lus.find_by_path(path)) co_return Identified{lu, *lu->record()};
     lu::Storage& storage = node.storage();
-    const Result<lu::Record> found = co_await node.on_worker([&] { return find_record(storage, path); });
+    const Result<lu::Record> found = co_await node.on_worker([&] { return find_record(storage, path, meaning); });
     if (!found) co_return found.error();
     const LuPtr lu = node.lus.find(found->guid);
     if (!lu) co_return Identified{nullptr, *found};
@@ -29,14 +29,14 @@ Task<Result<Identified>> identify(Node& node, std::string path) {
     co_return Identified{lu, *lu->record()};
 }
 
-Task<Result<InspectedStore>> inspect_store(Node& node, std::string path) {
+Task<Result<InspectedStore>> inspect_store(Node& node, std::string path, PathMeaning meaning) {
     // An LU's store is not touched: it may have stalled, and its hosts may have written anything there.
     if (const LuPtr lu = node.lus.find_by_path(path)) co_return InspectedStore{.record = *lu->record()};
     lu::Storage& storage = node.storage();
     const auto inspect = [&]() -> Result<InspectedStore> {
         auto seen = storage.look(path);
         if (!seen) return seen.error();
-        const auto record = find_record(storage, path);
+        const auto record = find_record(storage, path, meaning);
         if (!record) return InspectedStore{std::move(*seen), storage.inspect(path)};
         const auto store = record->path == path ? seen : storage.look(record->path);
         const bool was_replaced = store && !lu::same_identity(store->identity, record->owner.store);

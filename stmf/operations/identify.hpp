@@ -1,6 +1,7 @@
 #pragma once
 
 #include "stmf/node/node.hpp"
+#include "stmf/store/path_meaning.hpp"
 
 // Finding out what is at a path. Nothing here changes anything.
 namespace stmf {
@@ -11,7 +12,7 @@ struct Identified {
 };
 
 // Finds the LU that the store or metadata at `path` belongs to. It fails with Errc::not_found if there is none.
-base::Task<base::Result<Identified>> identify(Node& node, std::string path);
+base::Task<base::Result<Identified>> identify(Node& node, std::string path, PathMeaning meaning);
 
 struct InspectedStore {
     // These two are left empty for the store of an LU that the node has.
@@ -23,7 +24,7 @@ struct InspectedStore {
     bool store_was_replaced = false;
 };
 
-base::Task<base::Result<InspectedStore>> inspect_store(Node& node, std::string path);
+base::Task<base::Result<InspectedStore>> inspect_store(Node& node, std::string path, PathMeaning meaning);
 
 base::Error guid_in_use(const base::Guid& guid);
 

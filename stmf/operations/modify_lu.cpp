@@ -35,8 +35,8 @@ Task<Result<void>> modify_lu(Node& node, base::Guid guid, PropertyEdit edit) {
     co_return {};
 }
 
-Task<Result<void>> modify_lu_at(Node& node, std::string path, PropertyEdit edit) {
-    const Result<Identified> found = co_await identify(node, std::move(path));
+Task<Result<void>> modify_lu_at(Node& node, std::string path, PathMeaning meaning, PropertyEdit edit) {
+    const Result<Identified> found = co_await identify(node, std::move(path), meaning);
     if (!found) co_return found.error();
     if (found->lu) co_return co_await modify_lu(node, found->record.guid, std::move(edit));
     const LocalNode local = node.local();

@@ -4,6 +4,7 @@
 #include <cassert>
 
 #include "stmf/replication/framework_schema.hpp"
+#include "stmf/replication/token_schema.hpp"
 #include "stmf/replication/volume_schema.hpp"
 
 namespace stmf {
@@ -11,8 +12,10 @@ namespace stmf {
 Schemas::Schemas() {
     static const FrameworkSchema framework;
     static const VolumeSchema volumes;
+    static const TokenSchema tokens;
     add(framework);
     add(volumes);
+    add(tokens);
 }
 
 const ObjectSchema* Schemas::schema_of(std::string_view key) const {

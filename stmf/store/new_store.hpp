@@ -4,6 +4,7 @@
 
 #include "stmf/node/lu_index.hpp"
 #include "stmf/store/handover.hpp"
+#include "stmf/store/path_meaning.hpp"
 
 // Work on a store that is not yet an LU of this node. These calls block, and run on a worker.
 namespace stmf {
@@ -25,6 +26,7 @@ struct Addition {
 };
 
 struct ImportOptions {
+    PathMeaning meaning = PathMeaning::store_or_metadata;
     bool force = false;
     bool only_if_unused = false;  // A device that something else is using is refused, as it is for a new LU.
 };

@@ -66,7 +66,12 @@ base::Result<Record> prefer_own_metadata(lu::Storage& storage, Record comstars) 
     return own;
 }
 
-base::Result<Record> find_any_record(lu::Storage& storage, const std::string& path) {
+Error is_not_a_store(const std::string& path) {
+    return {Errc::permission,
+            fmt::format("{} is metadata, which may name any store; import it on the node itself", path)};
+}
+
+base::Result<Record> find_any_record(lu::Storage& storage, const std::string& path, PathMeaning meaning) {
     const auto seen = storage.look(path);
     if (!seen) return seen.error();
     auto record = lu::load_record(storage, seen->usual_meta_path);
@@ -84,13 +89,17 @@ base::Result<Record> find_any_record(lu::Storage& storage, const std::string& pa
     // Perhaps `path` is the metadata. A host can write a record into its disk, so the record must name this very file.
     record = lu::load_record(storage, path);
     if (!record && record.error().code == Errc::newer_format) return record;
-    if (record && record->meta_path.empty() && path.ends_with(meta_suffix)) {
-        record->path = path.substr(0, path.size() - meta_suffix.size());
+    if (record &&
+        (record->meta_path.empty() ? path.ends_with(meta_suffix) : is_same_store(storage, path, record->meta_path))) {
+        if (meaning == PathMeaning::store_only) return is_not_a_store(path);
+        if (record->meta_path.empty()) record->path = path.substr(0, path.size() - meta_suffix.size());
         return record;
     }
-    if (record && !record->meta_path.empty() && is_same_store(storage, path, record->meta_path)) return record;
     record = lu::read_comstar_record(storage, path);
-    if (record && record->path != path) return prefer_own_metadata(storage, std::move(*record));
+    if (record && record->path != path) {
+        if (meaning == PathMeaning::store_only) return is_not_a_store(path);
+        return prefer_own_metadata(storage, std::move(*record));
+    }
     if (record || record.error().code != Errc::not_found) return record;
     return Error{Errc::not_found, fmt::format("{} has no metadata; make it a logical unit with create-lu, or name the "
                                               "file that was given as -p meta=",
@@ -107,8 +116,8 @@ bool has_private_metadata(const Record& record, const lu::StoreState& seen) {
     return seen.usual_meta_is_private && record.meta_path.empty();
 }
 
-base::Result<Record> find_record(lu::Storage& storage, const std::string& path) {
-    auto record = find_any_record(storage, path);
+base::Result<Record> find_record(lu::Storage& storage, const std::string& path, PathMeaning meaning) {
+    auto record = find_any_record(storage, path, meaning);
     if (!record || !record->relocation) return record;
     const auto seen = storage.look(record->path);
     if (!seen) return seen.error();

@@ -2,6 +2,7 @@
 
 #include "stmf/config/config.hpp"
 #include "stmf/store/local_node.hpp"
+#include "stmf/store/path_meaning.hpp"
 
 // Finding the record of a store, and deciding whether to trust it. These calls block, and run on a worker.
 namespace stmf {
@@ -14,7 +15,7 @@ bool has_private_metadata(const lu::Record& record, const lu::StoreState& seen);
 
 // Returns the record of the store or metadata at `path`, with its paths brought up to date. It fails with
 // Errc::not_found if there is none.
-base::Result<lu::Record> find_record(lu::Storage& storage, const std::string& path);
+base::Result<lu::Record> find_record(lu::Storage& storage, const std::string& path, PathMeaning meaning);
 bool is_same_store(lu::Storage& storage, const std::string& path, const std::string& other_path);
 
 // Returns the newest record of an LU that this node has a copy of. Unless `force` is set, it fails if the store that

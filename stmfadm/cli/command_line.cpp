@@ -13,6 +13,13 @@ namespace {
 
 constexpr int first_long_code = 256;
 constexpr Option state_dir_option{0, "state-dir", "DIR"};
+constexpr std::array<Option, 3> remote_options{
+    {{0, "url", "URL"}, {0, "token-file", "FILE"}, {0, "fingerprint", "SHA256"}}};
+
+// Whether the word is --NAME or --NAME=VALUE, with the name in full.
+bool spells_out(std::string_view word, const Option& option) {
+    return word.substr(0, word.find('=')) == fmt::format("--{}", option.name);
+}
 
 std::string spelling(const Option& option, bool with_long_name) {
     std::string text = option.letter != 0 ? std::string{'-', option.letter} : "";
@@ -32,9 +39,11 @@ void print_usage(std::FILE* to, const Tool& tool) {
     for (const Subcommand& subcommand : tool.subcommands) {
         fmt::print(to, "  {:<18}{}\n", subcommand.name, subcommand.summary.substr(0, subcommand.summary.find('\n')));
     }
-    fmt::print(to,
-               "\n'{} SUBCOMMAND --help' shows its options. stmfd is found in $STMF_STATE_DIR, then /var/lib/stmf.\n",
-               tool.name);
+    fmt::print(
+        to,
+        "\n'{} SUBCOMMAND --help' shows its options. stmfd is found in $STMF_STATE_DIR, then /var/lib/stmf.\n"
+        "For another machine's, give --url URL --token-file FILE [--fingerprint SHA256] before the subcommand.\n",
+        tool.name);
 }
 
 bool asks_for_help(const Tool& tool, std::string_view word) {
@@ -44,6 +53,11 @@ bool asks_for_help(const Tool& tool, std::string_view word) {
 // Returns false if help was asked for.
 bool read_options(const Tool& tool, std::vector<Option> known, int argc, char** argv, Invocation& invocation) {
     known.push_back(state_dir_option);
+    // These count only in full, or they would make an abbreviation such as --f for --force ambiguous.
+    for (const Option& option : remote_options) {
+        if (std::any_of(argv, argv + argc, [&](const char* word) { return spells_out(word, option); }))
+            known.push_back(option);
+    }
     // The leading '-' makes getopt_long return operands in their place, whatever POSIXLY_CORRECT says.
     std::string letters = "-:";
     std::vector<option> long_options;
@@ -138,16 +152,25 @@ int run_subcommand(const Tool& tool, const Subcommand& subcommand, int argc, cha
     return 1;
 }
 
-int dispatch(const Tool& tool, int argc, char** argv, Invocation& invocation) {
+// Reads the options that say where the daemon is, and returns the place of the word after them.
+int read_leading_options(int argc, char** argv, Invocation& invocation) {
+    std::vector<Option> known(remote_options.begin(), remote_options.end());
+    known.push_back(state_dir_option);
     int at = 1;
-    if (argc > 2 && std::string_view(argv[1]) == "--state-dir") {
-        invocation.options.emplace(state_dir_option.name, argv[2]);
-        at = 3;
-    } else if (constexpr std::string_view joined = "--state-dir=";
-               argc > 1 && std::string_view(argv[1]).starts_with(joined)) {
-        invocation.options.emplace(state_dir_option.name, argv[1] + joined.size());
-        at = 2;
+    while (at < argc) {
+        const std::string_view word = argv[at];
+        const auto option = std::ranges::find_if(known, [&](const Option& one) { return spells_out(word, one); });
+        const std::size_t equals = word.find('=');
+        const bool has_value = equals != std::string_view::npos;
+        if (option == known.end() || (!has_value && at + 1 == argc)) break;
+        invocation.options.emplace(option->name, has_value ? word.substr(equals + 1) : argv[at + 1]);
+        at += has_value ? 1 : 2;
     }
+    return at;
+}
+
+int dispatch(const Tool& tool, int argc, char** argv, Invocation& invocation) {
+    const int at = read_leading_options(argc, argv, invocation);
     const std::string_view word = at < argc ? argv[at] : "";
     if (word == "-V" || word == "--version") {
         fmt::print("{}: Version 1.0\n", tool.name);

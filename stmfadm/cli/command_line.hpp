@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "libstmf/client.hpp"
+#include "stmfadm/remote/web_client.hpp"
 
 // All four tools take COMSTAR's form of command line: TOOL SUBCOMMAND [OPTION...] [OPERAND...]
 namespace stmfadm {
@@ -48,6 +49,10 @@ public:
     // Calls an admin method of the daemon, and throws a Failure if that fails.
     Json call(std::string_view method, const Json& params);
     Json call(std::string_view method);
+    // Whether the daemon is reached through a stmfweb, and so may be on another machine.
+    bool is_remote() const;
+    // Returns an address of the daemon's machine that a host might reach, or 127.0.0.1 if there is none.
+    std::string node_address() const;
     // Runs `work` for each operand, printing any failure and going on. Returns the number of failures, for use as the
     // exit status.
     int for_each_operand(const std::function<void(const std::string&)>& work);
@@ -60,7 +65,11 @@ public:
     std::vector<std::string> operands;
 
 private:
+    void connect();
+
+    // The first call sets one of these.
     std::optional<libstmf::Client> client_;
+    std::optional<WebClient> web_client_;
 };
 
 // An Option describes one option that a subcommand accepts.

@@ -118,6 +118,22 @@ std::string token_operand(const Invocation& invocation) {
     return token;
 }
 
+std::string read_token_file(const std::string& path) {
+    const auto is_foreign = [](unsigned char letter) { return std::isalnum(letter) == 0 && letter != '_'; };
+    const std::vector<std::string> lines = read_lines(path);
+    std::string token;
+    for (std::size_t number = 1; number <= lines.size(); ++number) {
+        const std::string_view line = base::trimmed(lines[number - 1]);
+        if (line.empty() || line.starts_with('#')) continue;
+        if (!token.empty() || std::ranges::any_of(line, is_foreign))
+            fail(Errc::invalid_argument, "{}, line {}: a token file holds just the token, as create-token prints it",
+                 path, number);
+        token = line;
+    }
+    if (token.empty()) fail(Errc::invalid_argument, "{} holds no token; put into it what create-token prints", path);
+    return token;
+}
+
 std::optional<std::string> chap_secret(const Invocation& invocation, const std::string& kind) {
     const auto path = invocation.value(kind + "-secret-file");
     if (!path)

@@ -19,6 +19,8 @@ std::uint64_t number_in(const std::string& typed, std::string_view what, std::ui
 std::vector<std::string> read_lines(const std::string& path);
 // Returns the first operand, or what is on standard input if there is none, or if it is "-".
 std::string token_operand(const Invocation& invocation);
+// Returns the one token in the file. Blank lines, and lines that start with #, are left out.
+std::string read_token_file(const std::string& path);
 // Reads the secret from --chap-secret-file, or prompts for it if --chap-secret was given.
 // `kind` is "chap" or "mutual". With --short-secret, one of under 12 bytes gets a warning instead of an error.
 std::optional<std::string> chap_secret(const Invocation& invocation, const std::string& kind = "chap");

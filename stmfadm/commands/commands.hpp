@@ -115,6 +115,14 @@ int events(Invocation& invocation);
 int share(Invocation& invocation);
 int host_config(Invocation& invocation);
 
+// These are defined in tokens.cpp.
+int create_token(Invocation& invocation);
+int list_token(Invocation& invocation);
+int delete_token(Invocation& invocation);
+int allow_folder(Invocation& invocation);
+int disallow_folder(Invocation& invocation);
+int list_folder(Invocation& invocation);
+
 // These are defined in config.cpp.
 int export_config(Invocation& invocation);
 int apply_config(Invocation& invocation);

@@ -2,7 +2,6 @@
 #include <nlohmann/json.hpp>
 #include <set>
 
-#include "base/net/addresses.hpp"
 #include "base/net/endpoint.hpp"
 #include "base/strings/case_folding.hpp"
 #include "base/strings/input.hpp"
@@ -66,12 +65,6 @@ std::string pattern_for(const std::string& field) {
     return pattern + "$";
 }
 
-// Returns an address of this machine that another machine might reach, or 127.0.0.1 if there is none.
-std::string own_address() {
-    const std::vector<std::string> addresses = base::own_addresses();
-    return addresses.empty() || base::Endpoint{addresses.front()}.is_v6() ? "127.0.0.1" : addresses.front();
-}
-
 bool all_have_secrets(Invocation& invocation, const std::vector<std::string>& hosts) {
     std::set<std::string> known;
     for (const Json& initiator : invocation.call("initiator.list")) {
@@ -103,9 +96,9 @@ std::string url_part(std::string_view name) {
 }
 
 // Returns the portal as a host would type it.
-std::string for_host(const Json& given) {
+std::string for_host(const Invocation& invocation, const Json& given) {
     base::Endpoint portal = must(base::Endpoint::parse(given.get<std::string>()));
-    if (portal.is_any()) portal.address = own_address();
+    if (portal.is_any()) portal.address = invocation.node_address();
     // A link-local address is reached through one of the host's interfaces, whose name only the host knows.
     if (const std::size_t scope = portal.address.find('%'); scope != std::string::npos) {
         portal.address = portal.address.substr(0, scope) + "%HOST_INTERFACE";
@@ -114,10 +107,11 @@ std::string for_host(const Json& given) {
 }
 
 // In a joined pair, discovery gives the portals of both nodes, and the host logs in to all of them.
-void print_login(const Json& target, const std::string& lun, const std::string& chap_user) {
+void print_login(const Invocation& invocation, const Json& target, const std::string& lun,
+                 const std::string& chap_user) {
     std::vector<std::string> portals;
     for (const Json& of_node : {target.at("portals"), target.value("peer_portals", Json::array())}) {
-        if (!of_node.empty()) portals.push_back(for_host(of_node.at(0)));
+        if (!of_node.empty()) portals.push_back(for_host(invocation, of_node.at(0)));
     }
     if (portals.empty()) return;
     const bool is_joined = target.contains("peer_portals");
@@ -189,7 +183,7 @@ int share(Invocation& invocation) {
         return 0;
     }
     const Json target = best_target(targets);
-    print_login(target, text(shared, "lun"),
+    print_login(invocation, target, text(shared, "lun"),
                 allowed_hosts.size() == 1 ? base::fold_case(allowed_hosts[0]) : "HOST_IQN");
     if (shared.value("joined", false)) {
         fmt::print("\nThat logs in to both nodes. Hosts need the drop-in that 'stmfadm host-config' prints.\n");
@@ -218,7 +212,7 @@ int host_config(Invocation& invocation) {
         }
     } catch (const Failure& failure) {
         // A host has no daemon to ask, and the default vendor is all that most hosts need.
-        if (failure.error.code != base::Errc::service_not_found) throw;
+        if (failure.error.code != base::Errc::service_not_found || invocation.is_remote()) throw;
         invocation.print_error("warning: no stmfd is running here, so this covers only disks with the default vendor");
     }
     fmt::print("{}{}devices {{\n", multipath_preamble,

@@ -76,6 +76,9 @@ void print_plan(const migrate::Plan& plan) {
 }  // namespace
 
 int migrate_from(Invocation& invocation) {
+    if (invocation.is_remote())
+        fail(base::Errc::invalid_argument,
+             "migrate looks at the old target's devices; run it on the node itself, without --url");
     const std::string path = absolute_path(invocation.operands[0]);
     const bool is_dry_run = invocation.has("dry-run");
     const migrate::LocalMachine machine;

@@ -122,6 +122,16 @@ Tool tool() {
         {"forget-pair", forget_pair, {json}, "PAIR", "Stop being the witness of a pair that no longer exists\n"
          "status lists the pairs. One that still exists can then no longer fail over its mirrors."},
 
+        {"create-token", create_token, {{0, "role", "admin|viewer", true}, json}, "NAME",
+         "Print a new token for stmfweb's page, its API and --url\n"
+         "It is shown only once. A viewer changes nothing."},
+        {"list-token", list_token, {json}, "", "List tokens, without their secrets"},
+        {"delete-token", delete_token, {json}, "NAME", "Delete a token, which stops working at once"},
+        {"allow-folder", allow_folder, {volume, json}, "[FOLDER]", "Let admin tokens make and share disks in a folder or a volume\n"
+         "They can then read and write every file in it. FOLDER may be a Ceph pool: rbd:POOL[/NAMESPACE][:id=USER][:conf=FILE]."},
+        {"disallow-folder", disallow_folder, {volume, json}, "[FOLDER]", "Take that permission back"},
+        {"list-folder", list_folder, {json}, "", "List the folders that tokens may use"},
+
         {"create-lu", create_lu, {property, size}, "FILE", "Make a logical unit of a file or a block device\n"
          "Properties: alias, mgmt-url, wcd, wp, alua, peer-access, lu-group, preferred-node, max-iops,\n"
          "max-bandwidth, and, only here, blk, guid, designators, oui, host-id, meta, vid, pid, serial."},

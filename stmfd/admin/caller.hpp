@@ -4,14 +4,21 @@
 
 #include <functional>
 #include <memory>
+#include <optional>
 #include <string>
 
 #include "base/fd.hpp"
+#include "stmf/store/path_meaning.hpp"
 
 namespace stmfd {
 
 // The process at the other end of one admin connection.
 struct Caller {
+    bool has_token() const { return !token_name.empty(); }
+    stmf::PathMeaning path_meaning() const {
+        return has_token() ? stmf::PathMeaning::store_only : stmf::PathMeaning::store_or_metadata;
+    }
+
     uid_t uid = 0;
     pid_t pid = 0;
     bool is_on_peer = false;         // The process runs on the other node, which has passed its request on.
@@ -19,6 +26,10 @@ struct Caller {
     std::function<void()> on_close;  // Set while the connection holds the door.
     // Returns whether the process has closed the connection. It is unset for a caller on the peer.
     std::function<bool()> has_left;
+    // Once token.use has set this, the connection has only that token's rights, even if there is no such token.
+    std::optional<std::string> token_sha256;
+    // This names the token of the present request. A request that the peer has passed on has only the name.
+    std::string token_name;
 };
 
 // Takes the line that answers a request, or an empty one if none does. Called exactly once.

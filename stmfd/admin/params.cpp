@@ -31,9 +31,13 @@ void Params::allow_only(std::string_view names) const {
         known.push_back(names.substr(0, names.find(' ')));
         names.remove_prefix(std::min(names.size(), known.back().size() + 1));
     }
+    allow_only(known);
+}
+
+void Params::allow_only(const std::vector<std::string_view>& names) const {
     for (const auto& item : object_->items()) {
-        if (std::find(known.begin(), known.end(), item.key()) != known.end()) continue;
-        throw BadParams(fmt::format("unknown member \"{}\"{}", item.key(), base::suggestion(item.key(), known)));
+        if (std::find(names.begin(), names.end(), item.key()) != names.end()) continue;
+        throw BadParams(fmt::format("unknown member \"{}\"{}", item.key(), base::suggestion(item.key(), names)));
     }
 }
 

@@ -21,6 +21,7 @@ public:
 
     // `names` are separated by spaces.
     void allow_only(std::string_view names) const;
+    void allow_only(const std::vector<std::string_view>& names) const;
     const Json& json() const { return *object_; }
     bool has(const char* name) const;
 

@@ -6,6 +6,8 @@
 #include "base/net/admin_socket.hpp"
 #include "base/strings/json_depth.hpp"
 #include "stmfd/admin/call.hpp"
+#include "stmfd/tokens/allowed_paths.hpp"
+#include "stmfd/tokens/roles.hpp"
 
 namespace stmfd {
 namespace {
@@ -38,8 +40,10 @@ std::string audit_text(const Caller& caller, const Method& method, Json params) 
     for (const char* name : unlogged_params) {
         if (params.contains(name)) params[name] = "(not logged)";
     }
-    return fmt::format("uid {} pid {}{}: {} {}", caller.uid, caller.pid, caller.is_on_peer ? " on the peer" : "",
-                       method.name, params.empty() ? "{}" : text_of(params));
+    const std::string who =
+        caller.has_token() ? "token " + caller.token_name : fmt::format("uid {} pid {}", caller.uid, caller.pid);
+    return fmt::format("{}{}: {} {}", who, caller.is_on_peer ? " on the peer" : "", method.name,
+                       params.empty() ? "{}" : text_of(params));
 }
 
 // Sends the one answer to a request, and logs it if the request is a change.
@@ -84,8 +88,9 @@ base::Task<> record_in_history(const Call& call, const std::string& audit) {
     stmf::History& history = call.services.node.history;
     const bool changes_nothing = call.params.flag("dry_run") || call.method == "fence.test";
     if (!call.caller->is_on_peer && !changes_nothing) {
-        history.record_change(
-            {call.caller->uid, static_cast<std::uint32_t>(call.caller->pid), std::string(call.method)}, audit);
+        history.record_change({call.caller->uid, static_cast<std::uint32_t>(call.caller->pid), std::string(call.method),
+                               call.caller->token_name},
+                              audit);
     }
     return history.save();
 }
@@ -94,9 +99,13 @@ base::Task<> run(Services& services, const Method& method, Json given, std::shar
                  std::shared_ptr<Response> response) {
     try {
         const Call call{services, method.name, Params(given), caller};
-        call.params.allow_only(method.params);
+        const std::optional<stmf::Token::Role> role = identify_token(services, *caller);
+        const std::vector<Member> params = members_in(method.params);
+        call.params.allow_only(names_of(params));
         const bool is_change = method.effect == Method::Effect::logged;
         if (is_change) response->audit = audit_text(*caller, method, std::move(given));
+        if (role) require_role(*caller, *role, method);
+        if (caller->has_token()) co_await require_allowed_paths(call, params);
         const std::uint64_t news_before = services.node.peer.news_sent();
         const std::uint64_t change_before = services.node.replicator.last_change();
         const Json result = co_await call_method(method, call);
@@ -142,6 +151,8 @@ void handle(Services& services, std::string_view line, const std::shared_ptr<Cal
     const Method* method = find_method(name);
     if (method == nullptr || !may_call(*caller, *method))
         return response->reject(method_not_found, fmt::format("this stmfd has no method {}", name));
+    // The peer has checked the token's role, but only this node can see where a path leads here.
+    if (caller->is_on_peer && request["token_name"].is_string()) caller->token_name = request["token_name"];
     run(services, *method, std::move(request["params"]), caller, response).detach();
 }
 

@@ -6,6 +6,7 @@
 #include "stmfd/admin/peer_calls.hpp"
 #include "stmfd/methods/methods.hpp"
 #include "stmfd/parsing/names.hpp"
+#include "stmfd/status/disk_search.hpp"
 #include "stmfd/status/host_activity.hpp"
 #include "stmfd/status/store_usage.hpp"
 
@@ -122,35 +123,7 @@ Json describe_access(const Services& services, const base::Guid& guid) {
     return access;
 }
 
-}  // namespace
-
-base::Task<Json> disk_find(const Call& call) {
-    const std::string name = call.params.text("name");
-    const std::string path = call.params.optional_text("path").value_or(name);
-    const std::string word = base::lower_case(base::trimmed(name));
-    Json found = Json::array();
-    const auto add_each = [&](const auto& matches) {
-        for (const auto& [guid, lu] : call.services.node.lus.all()) {
-            const lu::Record& record = *lu->record();
-            if (matches(record))
-                found.push_back({{"guid", guid.text()}, {"name", record.properties.alias}, {"path", record.path}});
-        }
-    };
-    add_each([&](const lu::Record& record) {
-        return record.properties.alias == name || record.path == path || is_designated_by(record, word);
-    });
-    if (!found.empty() || !path.starts_with('/')) co_return found;
-
-    // The path may lead to a store through a link.
-    const auto seen = co_await call.services.on_worker([&] { return call.services.storage().look(path); });
-    add_each([&](const lu::Record& record) {
-        return seen && !seen->identity.empty() && seen->identity == record.owner.store;
-    });
-    co_return found;
-}
-
-base::Task<Json> disk_list(const Call& call) {
-    const std::vector<lu::RecordPtr> records = records_in(call);
+base::Task<Json> describe_disks(const Call& call, std::vector<lu::RecordPtr> records) {
     const Json usage = co_await measure_in_pair(call, records);
     const HostActivities hosts = co_await activity_in_pair(call);
     std::map<std::string, std::vector<std::string>> users;
@@ -174,6 +147,54 @@ base::Task<Json> disk_list(const Call& call) {
         disks.push_back(std::move(disk));
     }
     co_return disks;
+}
+
+}  // namespace
+
+base::Task<Json> disk_find(const Call& call) {
+    const std::string name = call.params.text("name");
+    const std::string path = call.params.optional_text("path").value_or(name);
+    const std::string word = base::lower_case(base::trimmed(name));
+    Json found = Json::array();
+    const auto add_each = [&](const auto& matches) {
+        for (const auto& [guid, lu] : call.services.node.lus.all()) {
+            const lu::Record& record = *lu->record();
+            if (matches(record))
+                found.push_back({{"guid", guid.text()}, {"name", record.properties.alias}, {"path", record.path}});
+        }
+    };
+    add_each([&](const lu::Record& record) {
+        return record.properties.alias == name || record.path == path || is_designated_by(record, word);
+    });
+    // A token may not have the daemon look at any path that it likes.
+    if (!found.empty() || !path.starts_with('/') || call.caller->has_token()) co_return found;
+
+    // The path may lead to a store through a link.
+    const auto seen = co_await call.services.on_worker([&] { return call.services.storage().look(path); });
+    add_each([&](const lu::Record& record) {
+        return seen && !seen->identity.empty() && seen->identity == record.owner.store;
+    });
+    co_return found;
+}
+
+base::Task<Json> disk_list(const Call& call) { return describe_disks(call, records_in(call)); }
+
+base::Task<Json> disk_search(const Call& call) {
+    constexpr std::uint64_t max_page = 1000;
+    constexpr std::uint64_t default_page = 50;
+    const DiskQuery query{call.params.optional_text("text").value_or(""),
+                          call.params.optional_text("sort").value_or("name"), call.params.flag("descending")};
+    const std::vector<lu::RecordPtr> matches = search_disks(call.services.node, query);
+    std::span<const lu::RecordPtr> page(matches);
+    if (call.params.has("offset")) page = page.subspan(std::min(call.params.number("offset", UINT32_MAX), page.size()));
+    page = page.first(
+        std::min(call.params.has("limit") ? call.params.number("limit", max_page) : default_page, page.size()));
+
+    Json result{{"total", call.services.node.lus.all().size()}, {"matches", matches.size()}};
+    const std::vector<lu::RecordPtr> records(page.begin(), page.end());
+    const Json disks = co_await describe_disks(call, records);
+    result["disks"] = disks;
+    co_return result;
 }
 
 base::Task<Json> disk_measure(const Call& call) { return measure_here(call.services, records_in(call)); }

@@ -68,7 +68,9 @@ base::Task<Json> lu_import(const Call& call) {
     const std::string path = absolute_path(call.params, Errc::meta_file);
     const bool runs_on_peer = co_await is_store_for_peer(call, path);
     if (runs_on_peer) co_return co_await forward_to_peer(call);
-    co_return guid_result(co_await stmf::import_lu(call.services.node, path, call.params.flag("force")), path);
+    co_return guid_result(
+        co_await stmf::import_lu(call.services.node, path, call.caller->path_meaning(), call.params.flag("force")),
+        path);
 }
 
 base::Task<Json> lu_modify(const Call& call) {
@@ -85,7 +87,8 @@ base::Task<Json> lu_modify(const Call& call) {
     if (call.params.has("path") == call.params.has("guid")) throw BadParams(R"(give either "guid" or "path")");
     if (call.params.has("path")) {
         const std::string path = absolute_path(call.params, Errc::meta_file);
-        const base::Result<void> modified = co_await stmf::modify_lu_at(call.services.node, path, edit);
+        const base::Result<void> modified =
+            co_await stmf::modify_lu_at(call.services.node, path, call.caller->path_meaning(), edit);
         if (was_for_peer(call, modified)) co_return co_await forward_to_peer(call);
         if (!modified) throw Refusal(about_file(modified.error(), path));
         co_return nullptr;
@@ -143,7 +146,8 @@ base::Task<Json> store_inspect(const Call& call) {
     const std::string path = absolute_path(call.params, Errc::data_file);
     const bool runs_on_peer = co_await is_store_for_peer(call, path);
     if (runs_on_peer) co_return co_await forward_to_peer(call);
-    const stmf::InspectedStore found = must(co_await stmf::inspect_store(call.services.node, path));
+    const stmf::InspectedStore found =
+        must(co_await stmf::inspect_store(call.services.node, path, call.caller->path_meaning()));
     Json lu;
     if (const auto& record = found.record) {
         lu = {{"guid", record->guid.text()},

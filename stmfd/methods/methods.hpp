@@ -9,6 +9,9 @@ namespace stmfd::methods {
 // Ends with a null result when the operation succeeds, and throws its failure as a Refusal.
 base::Task<Json> null_or_refusal(base::Task<base::Result<void>> operation);
 
+// table.cpp
+Json rpc_discover(const Call& call);
+
 // lus.cpp
 base::Task<Json> lu_create(const Call& call);
 base::Task<Json> lu_import(const Call& call);
@@ -25,6 +28,7 @@ stmf::LuPtr lu_in(const Call& call);
 // disks.cpp
 base::Task<Json> disk_find(const Call& call);
 base::Task<Json> disk_list(const Call& call);
+base::Task<Json> disk_search(const Call& call);
 base::Task<Json> disk_measure(const Call& call);
 
 // hosts.cpp
@@ -145,5 +149,22 @@ Json service_defaults_get(const Call& call);
 base::Task<Json> service_defaults_modify(const Call& call);
 Json status(const Call& call);
 Json stats(const Call& call);
+// Returns the members that the results of status and overview have in common, except for "ok".
+Json describe_node_state(const Services& services);
+
+// overview.cpp
+base::Task<Json> overview(const Call& call);
+base::Task<Json> disk_activity(const Call& call);
+Json node_activity(const Call& call);
+
+// tokens.cpp
+base::Task<Json> token_create(const Call& call);
+base::Task<Json> token_delete(const Call& call);
+Json token_list(const Call& call);
+Json token_use(const Call& call);
+Json token_get(const Call& call);
+base::Task<Json> folder_allow(const Call& call);
+base::Task<Json> folder_disallow(const Call& call);
+Json folder_list(const Call& call);
 
 }  // namespace stmfd::methods

@@ -71,7 +71,8 @@ base::Result<void> delete_groups_of_share(stmf::Config& config, const std::vecto
 base::Task<Json> share(const Call& call) {
     const bool is_for_peer = co_await is_new_lu_for_peer(call);
     if (is_for_peer) co_return co_await forward_to_peer(call);
-    const ShareRequest request = share_request_in(call.params);
+    ShareRequest request = share_request_in(call.params);
+    request.meaning = call.caller->path_meaning();
     const SharedLu shared = must(co_await share_lu(call.services, request));
     // The answer names the peer's portals, which a new target has only once the peer has it.
     must(co_await call.services.node.replicator.await_peer());

@@ -7,6 +7,7 @@
 #include "stmfd/methods/methods.hpp"
 #include "stmfd/parsing/lu_properties.hpp"
 #include "stmfd/status/host_activity.hpp"
+#include "stmfd/tokens/allowed_paths.hpp"
 
 namespace stmfd::methods {
 namespace {
@@ -84,6 +85,9 @@ base::Task<Json> snapshot_roll_back(const Call& call) {
 base::Task<Json> snapshot_clone(const Call& call) {
     const stmf::LuPtr lu = lu_in(call);
     if (is_for_owning_peer(call, *lu)) co_return co_await forward_to_peer(call);
+    // A clone is a new store beside its origin.
+    const std::vector<std::string> origin{lu->record()->path};
+    if (call.caller->has_token()) co_await require_allowed_stores(call.services, origin);
     const stmf::NewLu wanted = describe_clone(*lu->record(), call.params);
     const std::string& alias = wanted.properties.alias;
     for (const auto& [guid, other] : call.services.node.lus.all()) {

@@ -104,18 +104,24 @@ Json status(const Call& call) {
             lus.back()["reservation"] = std::move(held);
     }
     const std::vector<std::string> problems = find_problems(services);
-    Json result{{"ok", problems.empty()},
-                {"node", services.config().pairing.node},
+    Json result = describe_node_state(services);
+    result["ok"] = problems.empty();
+    result["problems"] = problems;
+    result["lus"] = std::move(lus);
+    result["views"] = describe_views(services.config());
+    result["targets"] = describe_targets(services);
+    result["hosts"] = describe_hosts(services);
+    return result;
+}
+
+Json describe_node_state(const Services& services) {
+    const stmf::Pairing& pairing = services.config().pairing;
+    Json result{{"node", pairing.node},
                 {"pair", describe_pair(services)},
-                {"fence", describe_fence(services.config().pairing.fence)},
-                {"automatic_takeover", services.config().pairing.automatic_takeover},
-                {"maintenance", services.config().pairing.in_maintenance},
-                {"peer_maintenance", services.node.peer.is_in_maintenance()},
-                {"lus", std::move(lus)},
-                {"views", describe_views(services.config())},
-                {"targets", describe_targets(services)},
-                {"hosts", describe_hosts(services)},
-                {"problems", problems}};
+                {"fence", describe_fence(pairing.fence)},
+                {"automatic_takeover", pairing.automatic_takeover},
+                {"maintenance", pairing.in_maintenance},
+                {"peer_maintenance", services.node.peer.is_in_maintenance()}};
     if (Json volumes = describe_volumes(services); !volumes.empty()) result["volumes"] = std::move(volumes);
     if (services.config().witness) result["witness"] = describe_witness(services);
     if (Json served = describe_served_pairs(services); !served.empty()) result["witness_of"] = std::move(served);

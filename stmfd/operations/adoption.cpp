@@ -44,10 +44,10 @@ lu::WantedStore store_of(const stmf::NewLu& lu) {
     return {lu.path, lu.properties.size_bytes, lu.meta_path.empty() ? metadata_path(lu) : ""};
 }
 
-Task<Result<AdoptedLu>> adopt_lu(Services& services, stmf::NewLu wanted) {
+Task<Result<AdoptedLu>> adopt_lu(Services& services, stmf::NewLu wanted, stmf::PathMeaning meaning) {
     const std::shared_ptr<const stmf::Config> before = services.store.current();
     const std::string path = wanted.meta_path.empty() ? wanted.path : wanted.meta_path;
-    const Result<stmf::FoundLu> found = co_await stmf::find_or_import_lu(services.node, path);
+    const Result<stmf::FoundLu> found = co_await stmf::find_or_import_lu(services.node, path, meaning);
     if (found) co_return AdoptedLu{found->guid, found->was_known ? Origin::known : Origin::imported, "", before};
     if (found.error().code != Errc::not_found) co_return found.error();
 

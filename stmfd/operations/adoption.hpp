@@ -22,7 +22,7 @@ struct AdoptedLu {
 std::string metadata_path(const stmf::NewLu& lu);
 lu::WantedStore store_of(const stmf::NewLu& lu);
 
-base::Task<base::Result<AdoptedLu>> adopt_lu(Services& services, stmf::NewLu wanted);
+base::Task<base::Result<AdoptedLu>> adopt_lu(Services& services, stmf::NewLu wanted, stmf::PathMeaning meaning);
 // The store and the views stay. This fails if the LU has since moved to the peer, or been given to hosts.
 base::Task<base::Result<void>> undo_adoption(Services& services, AdoptedLu adopted);
 

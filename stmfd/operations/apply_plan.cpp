@@ -158,7 +158,7 @@ Task<Result<void>> ApplyPlan::remove_store(std::string path) {
 }
 
 Task<Result<void>> ApplyPlan::add_lu(stmf::NewLu wanted, PropertyTexts texts) {
-    const Result<AdoptedLu> adopted = co_await adopt_lu(services_, wanted);
+    const Result<AdoptedLu> adopted = co_await adopt_lu(services_, wanted, caller_.path_meaning());
     if (!adopted) co_return with_comstar_text(adopted.error(), wanted.path);
     undo_steps_.emplace_back([this, lu = *adopted] { return undo_adoption(services_, lu); });
     if (adopted->origin == AdoptedLu::Origin::created) co_return {};
@@ -205,7 +205,8 @@ Task<Result<void>> ApplyPlan::delete_lu(lu::RecordPtr record) {
 
 Task<Result<void>> ApplyPlan::import_again(lu::RecordPtr record) {
     const std::string path = record->meta_path.empty() ? record->path : record->meta_path;
-    const Result<stmf::FoundLu> found = co_await stmf::find_or_import_lu(services_.node, path);
+    const Result<stmf::FoundLu> found =
+        co_await stmf::find_or_import_lu(services_.node, path, stmf::PathMeaning::store_or_metadata);
     if (!found) co_return found.error();
     co_return {};
 }

@@ -30,7 +30,8 @@ Task<> await_peers_lus(Services& services) {
 }
 
 // Returns the LU that the store already is, under whatever name, or else makes it one.
-Task<Result<base::Guid>> find_or_add_lu(Services& services, const stmf::NewLu& wanted, ShareProgress& progress) {
+Task<Result<base::Guid>> find_or_add_lu(Services& services, const ShareRequest& request, ShareProgress& progress) {
+    const stmf::NewLu& wanted = request.wanted;
     if (const stmf::LuPtr lu = services.node.lus.find_by_path(wanted.path); lu && lu->record()->path == wanted.path)
         co_return lu->guid();
     const stmf::GuidMap<stmf::LuIndex::Keys> lus = services.node.lus.index().keys();
@@ -53,7 +54,7 @@ Task<Result<base::Guid>> find_or_add_lu(Services& services, const stmf::NewLu& w
     progress.created_store = found->was_created;
     if (found->known_as) co_return guids.at(*found->known_as);
 
-    const Result<AdoptedLu> adopted = co_await adopt_lu(services, wanted);
+    const Result<AdoptedLu> adopted = co_await adopt_lu(services, wanted, request.meaning);
     if (!adopted) co_return adopted.error();
     progress.adopted = *adopted;
     co_return adopted->guid;
@@ -82,7 +83,7 @@ Result<void> check_properties_match(Services& services, const ShareRequest& requ
 }
 
 Task<Result<SharedLu>> run_steps(Services& services, const ShareRequest& request, ShareProgress& progress) {
-    const Result<base::Guid> guid = co_await find_or_add_lu(services, request.wanted, progress);
+    const Result<base::Guid> guid = co_await find_or_add_lu(services, request, progress);
     if (!guid) co_return guid.error();
     SharedLu shared{*guid, progress.adopted ? progress.adopted->origin : AdoptedLu::Origin::known, request.audience};
     if (shared.origin != AdoptedLu::Origin::created) {

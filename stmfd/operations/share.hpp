@@ -11,6 +11,7 @@ struct ShareRequest {
     PropertyTexts given_properties;  // These are the ones that the operator typed.
     Audience audience;
     bool may_exist = false;  // It is no error if the disk is shared like this already.
+    stmf::PathMeaning meaning = stmf::PathMeaning::store_or_metadata;
 };
 
 struct SharedLu {

@@ -6,19 +6,18 @@ import json
 import re
 import shutil
 import subprocess
-import tempfile
 import threading
 import unittest
 import urllib.request
-from pathlib import Path
 from typing import Any
 
 from iscsi_host import Host, read, write
-from mock_helper import GIB, Device, Machines, MockHelper
+from mock_helper import GIB
 from pair_rig import PairTest, export
 from reports import problems, status
 from stalls import block
-from twinstar_rig import BIN, PATIENCE_SECONDS, ROOT, Node, await_green, join, reserve_port, single_nodes, wait_for
+from twinstar_rig import BIN, PATIENCE_SECONDS, ROOT, Node, await_green, join, wait_for
+from volume_rig import MockedPair
 from witness_rig import invite_pair, set_witness
 
 MIRROR = ("create-volume", "--mirror", "/dev/mock/b", "pool")
@@ -35,24 +34,11 @@ def disks(node: Node) -> list[str]:
 
 class PairWithHelpers(PairTest):
     def setUp(self) -> None:
-        cleanup = self.enterContext(contextlib.ExitStack())
-        self.folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="twinstar-", dir="/var/tmp")))
-        self.machines = Machines(self.folder / "volumes")
-        self.helpers = self.machines.helpers
-        self.shared = Device(identity="naa.1")
-        for number in range(2):
-            self.helpers.append(MockHelper(self.machines, self.folder / f"helper{number}", cleanup))
-            self.helpers[number].devices = {"/dev/mock/b": Device(), "/dev/mock/c": Device(identity=f"naa.2{number}"),
-                                            "/dev/mock/by-id/one": self.shared}
-        self.helpers[0].devices["/dev/mock/s"] = self.shared
-        self.metrics = [reserve_port(cleanup) for _ in range(2)]
-
-        self.a, self.b, self.w = self.enterContext(single_nodes(3))
-        self.pair = [self.a, self.b]
-        for node, helper, metrics in zip(self.pair, self.helpers, self.metrics):
-            node.options = ["--helper-socket", str(helper.path), "--metrics", metrics]
-            node.restart_as(BIN)
-        join(self.a, self.b)
+        mocked = MockedPair(self.enterContext(contextlib.ExitStack()))
+        self.folder, self.machines, self.helpers = mocked.folder, mocked.machines, mocked.machines.helpers
+        self.shared, self.metrics = mocked.shared, mocked.metrics
+        self.pair, self.w = mocked.nodes, mocked.third
+        self.a, self.b = self.pair
 
     def refused(self, node: Node, words: tuple[str, ...], *parts: str) -> None:
         self.assert_refused(node.run("stmfadm", *words), *parts)

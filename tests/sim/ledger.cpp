@@ -128,8 +128,10 @@ void Ledger::check_reservation(std::size_t lu, Moment sent, bool reserved) {
 void Ledger::check_sole_writer(const Image& image, const Opening* opening, std::string_view what) {
     if (opening == nullptr || opening->closed)
         world_.broken(one_writer, fmt::format("lu{} was {} without its lock", image.number, what));
+    if (opening->has_let_go)
+        world_.broken(one_writer, fmt::format("lu{} was {} after the mark of a clean stop", image.number, what));
     for (const auto& other : image.openings) {
-        if (other.get() == opening || !other->can_write || other->epoch == 0) continue;
+        if (other.get() == opening || !other->can_write || other->has_let_go || other->epoch == 0) continue;
         world_.broken(one_writer, fmt::format("lu{} was {} by {} while {} could write", image.number, what,
                                               opening->process->name, other->process->name));
     }

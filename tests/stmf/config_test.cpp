@@ -179,8 +179,28 @@ TEST(ConfigFile, ReadsVersion4AndWritesAllOfIt) {
     EXPECT_NE(written.find(R"("version": 4)"), std::string::npos);
 }
 
+TEST(ConfigFile, ReadsVersion5AndWritesAllOfIt) {
+    const std::string sample = sample_with(R"("version": 1,)", R"("version": 5, "tokens": {
+     "allowed_folders": ["/srv/disks", "rbd:pool:id=twinstar"],
+     "by_name": {"ci": {"role": "admin", "created": 1798000000,
+      "sha256": "ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad"}}},)");
+    const TokenSettings tokens{
+        {{"ci", {Token::Role::admin, "ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad", 1798000000}}},
+        {"/srv/disks", "rbd:pool:id=twinstar"}};
+    auto config = decode_config(sample);
+    ASSERT_TRUE(config) << config.error().message;
+    EXPECT_EQ(config->config.tokens, tokens);
+    const std::string written = *encode_config(*config);
+    EXPECT_EQ(decode_config(written)->config.tokens, tokens);
+    EXPECT_NE(written.find(R"("version": 5)"), std::string::npos);
+
+    // Without tokens, an earlier release can open the file again.
+    config->config.tokens = {};
+    EXPECT_NE(encode_config(*config)->find(R"("version": 1)"), std::string::npos);
+}
+
 TEST(ConfigFile, RefusesANewerVersion) {
-    EXPECT_EQ(decode_config(R"({"version": 5, "all": "else"})").error().code, Errc::newer_format);
+    EXPECT_EQ(decode_config(R"({"version": 6, "all": "else"})").error().code, Errc::newer_format);
 }
 
 TEST(ConfigFile, RefusesDamageWithoutQuotingASecret) {

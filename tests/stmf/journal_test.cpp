@@ -197,7 +197,7 @@ TEST_F(Journal, ThatIsDamagedOrNewerIsRefusedAndLeftAlone) {
     const std::map<std::string, Errc> cases{{flipped, Errc::damaged},
                                             {"", Errc::damaged},
                                             {"x" + contents(journal), Errc::damaged},
-                                            {R"(d78c8c46 {"version":5})" + std::string("\n"), Errc::newer_format}};
+                                            {R"(e36b24df {"version":6})" + std::string("\n"), Errc::newer_format}};
     for (const auto& [text, code] : cases) {
         set_journal(text);
         const auto loaded = ConfigFolder(folder.path()).load();

@@ -266,7 +266,7 @@ TEST(Demo, RunsAPairUntilCtrlC) {
     const std::size_t first = text.find("  # See the pair");
     ASSERT_NE(first, std::string::npos) << demo.err();
     // What it says to try works as it is printed.
-    const Outcome tried = run({"bash", "-ec", text.substr(first, text.find("  # Crash") - first)});
+    const Outcome tried = run({"bash", "-ec", text.substr(first, text.find("  # Pull") - first)});
     EXPECT_EQ(tried.status, 0) << tried;
 
     demo.signal(SIGINT);

@@ -225,14 +225,14 @@ TEST_F(Damage, AConfigurationOfANewerFormatIsNeverRewritten) {
     node.kill();
     const std::string whole = contents(snapshot);
     const std::string version = "\"version\": 1";
-    std::ofstream(snapshot) << std::string(whole).replace(whole.rfind(version), version.size(), "\"version\": 5");
-    expect_refusal_to_start(snapshot, "format version 5");
+    std::ofstream(snapshot) << std::string(whole).replace(whole.rfind(version), version.size(), "\"version\": 6");
+    expect_refusal_to_start(snapshot, "format version 6");
 
     std::ofstream(snapshot) << whole;
-    const std::string header = R"({"version":5,"journal":1})";
+    const std::string header = R"({"version":6,"journal":1})";
     const std::string checksum = base::to_hex(base::Writer().u32(base::crc32c(base::bytes_of(header))).view());
     std::ofstream(journal) << base::lower_case(checksum) << " " << header << "\n";
-    expect_refusal_to_start(journal, "format version 5");
+    expect_refusal_to_start(journal, "format version 6");
     fs::remove(snapshot);
     expect_refusal_to_start(snapshot, "is missing");
 }

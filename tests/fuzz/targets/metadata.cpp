@@ -118,7 +118,7 @@ bool run(std::string_view input) {
         kind == slot ? file.write(offset, sealed_slot(version, step.rest()))
                      : file.write(offset + version, base::bytes_of(step.rest()));
     }
-    auto record = stmf::find_record(storage, "/disk");
+    auto record = stmf::find_record(storage, "/disk", stmf::PathMeaning::store_or_metadata);
     if (!record) return false;
     check_storable(*record);
     check_answers(*record);

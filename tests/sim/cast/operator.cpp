@@ -174,8 +174,9 @@ void Operator::remove(std::size_t node, std::size_t lu) {
 void Operator::import(std::size_t node, std::size_t lu, bool force) {
     // The operator does not know which image is the disk, and the other must never be served.
     const std::string path = plan_.moves_lus && world_.dice.one_in(2) ? spare_of(lu) : path_of(lu);
-    run(node, fmt::format("import-lu {}{}", force ? "--force " : "", path),
-        [path, force](stmf::Node& framework) { return without_value(stmf::import_lu(framework, path, force)); });
+    run(node, fmt::format("import-lu {}{}", force ? "--force " : "", path), [path, force](stmf::Node& framework) {
+        return without_value(stmf::import_lu(framework, path, stmf::PathMeaning::store_or_metadata, force));
+    });
 }
 
 bool Operator::is_taking(std::size_t node) const {

@@ -90,9 +90,14 @@ std::optional<std::uint64_t> Access::write_metadata(Image& image, std::uint64_t 
     if (epoch) {
         Opening* own = own_opening(image);
         disks.witness.saving(image, own, *epoch);
-        if (own != nullptr) own->epoch = *epoch;
-        if (own != nullptr)
-            disks.note_metadata(image, *own, base::text_of(bytes).find("\"relocation\":") != std::string_view::npos);
+        if (own != nullptr) {
+            const auto has = [&](const char* text) {
+                return base::text_of(bytes).find(text) != std::string_view::npos;
+            };
+            own->epoch = *epoch;
+            own->has_let_go = has(R"("stopped_cleanly":true)");
+            disks.note_metadata(image, *own, has(R"("relocation":)"));
+        }
     }
     write_sectors(image.unflushed_metadata.at(kernel), image.metadata, offset, bytes);
     return epoch;

@@ -36,6 +36,8 @@ struct Opening {
     // This is the token under which the process became the LU's owner, which a move to another image does not change.
     std::uint64_t tenure = token;
     bool can_write = true;  // A power cut clears this, though the lock may remain.
+    // Its process has saved that it stopped cleanly. The peer may then take the LU, so any further write is a fault.
+    bool has_let_go = false;
     bool closed = false;
     unsigned calls_in_kernel = 0;
 };

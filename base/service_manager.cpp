@@ -1,4 +1,4 @@
-#include "stmfd/process/service_manager.hpp"
+#include "base/service_manager.hpp"
 
 #include <sys/socket.h>
 #include <sys/un.h>
@@ -8,7 +8,7 @@
 
 #include "base/fd.hpp"
 
-namespace stmfd {
+namespace base {
 
 void notify_service_manager(std::string_view state) {
     const char* variable = std::getenv("NOTIFY_SOCKET");
@@ -23,4 +23,4 @@ void notify_service_manager(std::string_view state) {
              static_cast<socklen_t>(offsetof(sockaddr_un, sun_path) + path.size()));
 }
 
-}  // namespace stmfd
+}  // namespace base

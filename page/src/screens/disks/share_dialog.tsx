@@ -1,0 +1,180 @@
+import { FolderLock, Plus } from "lucide-preact";
+import { useState } from "preact/hooks";
+import { ActionButton } from "../../actions/action_button";
+import { ActionDialog } from "../../actions/action_dialog";
+import { Dialog, useShowDialog } from "../../actions/dialog";
+import { CheckField, SecretField, SelectField, secretMistake, TextField } from "../../actions/fields";
+import type { AllowedFolder, Shared } from "../../api/types";
+import { Empty, Name } from "../../components/basics";
+import { CommandLines } from "../../components/command_lines";
+import { HostLogin } from "../../components/host_login";
+import { Loaded } from "../../components/loaded";
+import { useArray } from "../../data/array_context";
+import { usePolled } from "../../data/polling";
+import { diskAddress } from "../../shell/routes";
+import { parseSize } from "../../text/format";
+import { commandLine } from "../../text/shell";
+
+const title = "Share a disk";
+
+// An image's name goes after its pool, and before the options that follow that.
+function pathIn(folder: string, name: string): string {
+  const [, pool, options] = /^(rbd:[^:]*)(.*)$/s.exec(folder) ?? [];
+  return pool === undefined ? `${folder}/${name}` : `${pool}/${name}${options}`;
+}
+
+function SharedDialog({ name, shared }: { name: string; shared: Shared }) {
+  const show = useShowDialog();
+  return (
+    <Dialog title="The disk is shared">
+      <div class="body">
+        <p>
+          <strong>
+            <Name>{name}</Name>
+          </strong>{" "}
+          is LUN {shared.lun}.
+          {shared.origin !== "created" && " It was a disk before, and has kept its data and its identity."}
+        </p>
+        <HostLogin targets={shared.targets} lun={shared.lun} hosts={shared.hosts} />
+        <footer>
+          <a class="button" href={diskAddress(shared.guid)} onClick={() => show(null)}>
+            Open the disk
+          </a>
+          <button type="button" class="primary first-focus" onClick={() => show(null)}>
+            Done
+          </button>
+        </footer>
+      </div>
+    </Dialog>
+  );
+}
+
+function ShareForm({ folders }: { folders: AllowedFolder[] }) {
+  const { activity } = useArray().overview;
+  const [name, setName] = useState("");
+  const [size, setSize] = useState("");
+  const [folder, setFolder] = useState(folders[0]?.folder ?? "");
+  const [hostsText, setHosts] = useState("");
+  const [needsChap, setNeedsChap] = useState(false);
+  const [secret, setSecret] = useState("");
+
+  const hosts = hostsText.split(/[\s,]+/).filter(Boolean);
+  const alias = name.trim();
+  const sizeText = size.replaceAll(" ", "");
+  const path = pathIn(folder, alias || "NAME");
+  const options = [
+    ...(sizeText ? ["-s", sizeText] : []),
+    ...["-p", `alias=${alias || "NAME"}`],
+    ...hosts.flatMap((host) => ["--host", host]),
+    ...(needsChap ? ["--chap"] : []),
+  ];
+  const params = {
+    path,
+    properties: sizeText ? { alias, size: sizeText } : { alias },
+    hosts,
+    chap: needsChap,
+    chap_secret: (needsChap && secret) || undefined,
+  };
+  return (
+    <ActionDialog
+      title={title}
+      verb="Share"
+      steps={[{ method: "share", params, line: commandLine("stmfadm share", options, path) }]}
+      mistakes={{
+        name:
+          (alias === "" || alias.includes("/") || alias.startsWith(".")) &&
+          "Give a name with no / in it, and no dot at its start.",
+        size: sizeText !== "" && parseSize(sizeText) === null && "Write a size such as 500M, 100G or 2T.",
+        hosts: needsChap && hosts.length === 0 && "A CHAP secret belongs to a host, so name at least one.",
+        secret: needsChap && secret !== "" && secretMistake(secret),
+      }}
+      fieldPatterns={{
+        ...(needsChap && { secret: /secret/i }),
+        size: /^file_size:|^no_space:|\bsize\b| -s\b/,
+        hosts: /^view_conflict:|^invalid_argument:.*(host|iSCSI|name)/,
+        name: /^(data_file|meta_file|file_in_use|exists|permission|property_\w+):/,
+      }}
+      onDone={(shared) => <SharedDialog name={alias} shared={shared as Shared} />}
+    >
+      <div class="field-pair">
+        <TextField
+          name="name"
+          label="Name"
+          placeholder="db0"
+          hint="It names the disk and its file."
+          value={name}
+          onInput={setName}
+        />
+        <TextField
+          name="size"
+          label="Size"
+          placeholder="100G"
+          hint="Leave it out for a file that exists."
+          value={size}
+          onInput={setSize}
+        />
+      </div>
+      <SelectField
+        name="folder"
+        label="Place"
+        choices={folders.map((one) => ({
+          value: one.folder,
+          label: one.volume ? `Volume ${one.volume} (${one.folder})` : one.folder,
+        }))}
+        value={folder}
+        onInput={setFolder}
+      />
+      <TextField
+        name="hosts"
+        label="Hosts"
+        placeholder="iqn.2004-10.com.example:web1"
+        hint={
+          hosts.length === 0
+            ? "With no host named, anyone who can reach the node can read and write the disk."
+            : "Put a space between several names."
+        }
+        suggestions={activity.flatMap((node) => node.hosts.map((host) => host.name))}
+        value={hostsText}
+        onInput={setHosts}
+      />
+      <CheckField label="The hosts must log in with CHAP" value={needsChap} onInput={setNeedsChap} />
+      {needsChap && (
+        <SecretField
+          name="secret"
+          label="CHAP secret"
+          hint="Leave it out if the hosts have one already."
+          value={secret}
+          onInput={setSecret}
+        />
+      )}
+    </ActionDialog>
+  );
+}
+
+function ShareDialog() {
+  const folders = usePolled("folder.list");
+  if (folders.data?.length) return <ShareForm folders={folders.data} />;
+  return (
+    <Dialog title={title}>
+      <div class="body">
+        <Loaded from={folders}>
+          {() => (
+            <>
+              <Empty icon={FolderLock} title="No place for disks is allowed yet">
+                <p>The page makes disks only where an administrator on a node has allowed it.</p>
+              </Empty>
+              <CommandLines
+                caption="On either node, for a volume or a folder"
+                lines={["stmfadm allow-folder --volume NAME", "stmfadm allow-folder /srv/disks"]}
+              />
+            </>
+          )}
+        </Loaded>
+      </div>
+    </Dialog>
+  );
+}
+
+export function ShareButton() {
+  return <ActionButton label={title} icon={Plus} look="primary" dialog={<ShareDialog />} />;
+}
