@@ -7,6 +7,7 @@ _twinstar_names() {
     shift 2
     case $kind in
         lu) "$stmfadm" list-lu -v "$@" | sed -n 's/^LU Name: //p; s/^ *Alias *: //p' ;;
+        token) "$stmfadm" list-token "$@" | sed '1d; s/ .*//' ;;
         snapshot) "$stmfadm" list-snapshot "$@" | sed -E '1d; s/( +[^ ]+){2} *$//' ;;
         *) "$stmfadm" "list-$kind" "$@" | sed -n 's/^[^[:space:]][^:]*: //p' ;;
     esac 2>/dev/null
@@ -26,15 +27,16 @@ _twinstar() {
     local at=1 operands=0 state=() choices='' kind='' usage choice i
     previous=${words[last - 1]}
     COMPREPLY=()
-    [[ $previous != --state-dir ]] || return 0
-    if [[ ${words[1]} == --state-dir ]] && ((last > 2)); then
-        state=(--state-dir "${words[2]}")
-        at=3
-    fi
+    local where='^--(state-dir|url|token-file|fingerprint)$'
+    [[ ! $previous =~ $where ]] || return 0
+    while [[ ${words[at]} =~ $where ]] && ((last > at + 1)); do
+        state+=("${words[@]:at:2}")
+        ((at += 2))
+    done
 
     if ((last == at)); then
         choices=$("$tool" --help 2>/dev/null | sed -n 's/^  \([a-z-]*\) .*/\1/p')$'\n--help\n--version'
-        [[ ${tool##*/} == mpathadm ]] || choices+=$'\n--state-dir'
+        [[ ${tool##*/} == mpathadm ]] || choices+=$'\n--state-dir\n--url\n--token-file\n--fingerprint'
     else
         usage=$("$tool" "${words[at]}" --help 2>/dev/null | sed -n 1p)
         for ((i = at + 1; i < last; i++)); do
@@ -59,6 +61,8 @@ _twinstar() {
                 *' --host') kind=host ;;
                 *' --node' | *' --discard-node') choices=$'0\n1' ;;
                 'maintenance '*) choices=$'on\noff' ;;
+                *' --role') choices=$'admin\nviewer' ;;
+                'delete-token '*) kind=token ;;
                 create-*) ;;
                 *' --volume' | *'-volume '* | 'replace-disk replace-disk' | 'replace-disk '[01]) kind=volume ;;
                 *'-target '[!-]* | *'-target -'[fv] | *'-tg-member '*) kind=target ;;

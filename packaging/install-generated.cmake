@@ -17,7 +17,7 @@ function(install_output path)
   set(CMAKE_INSTALL_MANIFEST_FILES ${CMAKE_INSTALL_MANIFEST_FILES} "${path}" PARENT_SCOPE)
 endfunction()
 
-foreach(program stmfd stmfvold stmfadm itadm sbdadm aluaadm mpathadm)
+foreach(program stmfd stmfvold stmfweb stmfadm itadm sbdadm aluaadm mpathadm)
   install_output("${mandir}/man8/${program}.8" "${packaging}/man/render" "${programs}/${program}" "${version}")
 endforeach()
 
@@ -25,7 +25,7 @@ endforeach()
 install_output("${datadir}/twinstar/multipath/twinstar.conf" "${programs}/stmfadm" host-config --state-dir /dev/null/none)
 
 cmake_path(ABSOLUTE_PATH sbindir BASE_DIRECTORY "${prefix}")
-foreach(program stmfd stmfvold)
+foreach(program stmfd stmfvold stmfweb)
   file(READ "${packaging}/systemd/${program}.service" unit)
   string(REPLACE "ExecStart=/usr/sbin/${program}" "ExecStart=\"${sbindir}/${program}\"" unit "${unit}")
   string(REPLACE ";" "\;" unit "${unit}")

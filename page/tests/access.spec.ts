@@ -30,7 +30,7 @@ test("a viewer sees every screen, and no button that changes anything", async ({
   await pair.open(0, "", "viewer");
   for (const [link, sign, buttons] of [
     ["Disks", "db", ["Name", "Size", "Owner"]],
-    ["db", hostName("web1"), ["Log in"]],
+    ["db", hostName("web1"), ["Login lines"]],
     [hostName("web1"), "Read and write", []],
     ["Hosts", "Not required", []],
     ["Pair", "Automatic", []],
@@ -42,9 +42,10 @@ test("a viewer sees every screen, and no button that changes anything", async ({
 });
 
 test("hostile names stay text, on the screen and in the shell", async ({ page, single }) => {
-  const name = `-<img src=x onerror=alert(1)>'"$(touch ran)\`touch ran\`;\\ é\u202e`;
+  const name = `-<img src=x onerror=alert(1)>'"$(touch ran)\`touch ran\`;\\ é`;
   const host = "iqn.2026-01.test:<script>alert(1)</script>/#?$(>ran)'";
-  await single.stmfadm(0, "allow-folder", single.disks);
+  // The daemon refuses a character that turns the direction of text in a name, but a folder may have one.
+  await single.shell(0, 'mkdir "$1"; stmfadm allow-folder "$1"', `${single.disks}/\u202e'`);
   await single.open(0);
   const dialog = await openDialog(page, "Share a disk");
   await field(dialog, "Name").fill(name);

@@ -20,6 +20,7 @@ async function furnish(pair: Rig) {
 
 // Each view must fit its width and pass axe's rules, contrast among them. Its screenshot is kept for a person to look at.
 async function inspect(page: Page, name: string) {
+  await page.locator(".brand img").evaluate((logo: HTMLImageElement) => logo.decode());
   for (const [width, height] of [
     [1360, 860],
     [375, 740],

@@ -113,11 +113,19 @@ test("a disk's screen on the standby shows its load, and changes its size, limit
 
   await openDialog(page, "Unshare");
   await expect(dialog).toContainText(`Logged in now: ${hostName("web1")}`);
-  await button(dialog, "Unshare").click();
-  await expect(dialog.getByRole("alert")).toContainText("is in use");
+  await expect(button(dialog, "Unshare")).toBeDisabled();
   await dialog.getByRole("checkbox").check();
   await confirm(dialog, "Unshare");
   await expect(page.getByText("No disks yet")).toBeVisible();
+});
+
+test("a host that logs in after the question was asked keeps its disk", async ({ page, single }) => {
+  const [url] = await single.share("db");
+  await openDisk(page, single, 0, "db");
+  const dialog = await openDialog(page, "Unshare");
+  await single.tell("log_in", url, hostName("web1"));
+  await button(dialog, "Unshare").click();
+  await expect(dialog.getByRole("alert")).toContainText("is in use");
 });
 
 test("a reservation is shown, and cleared after a warning", async ({ page, single }) => {

@@ -20,10 +20,10 @@ test("disks are moved, a node goes into maintenance, and the history names the t
   await expect(node1).toContainText("Standby");
 
   const history = region(page, "History");
-  await expect(history).toContainText("maintenance.set by token admin");
+  await expect(history).toContainText("Maintenance set by token admin");
   await history.getByRole("combobox").selectOption("Moves");
   await expect(history).toContainText("Node 1 began to serve 1 disk");
-  await expect(history).not.toContainText("maintenance.set");
+  await expect(history).not.toContainText("Maintenance set");
 });
 
 test("a mirror shows its witness and its resync, and moves", async ({ page, pair }) => {

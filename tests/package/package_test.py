@@ -38,7 +38,7 @@ def build_packages(clone: Path) -> Path:
     """Returns the folder that the programs were built in."""
     if prebuilt := os.environ.get("TWINSTAR_PREBUILT"):
         run("cmake", "--preset", "default", cwd=clone)
-        for folder in ("bin", "lib"):
+        for folder in ("bin", "lib", "share"):
             shutil.copytree(Path(prebuilt, folder), clone / "build" / folder, symlinks=True, dirs_exist_ok=True)
         run(clone / "scripts/package", "--no-build")
         return clone / "build"
@@ -82,18 +82,18 @@ class Installed(unittest.TestCase):
         completion = self.unpacked / "usr/share/bash-completion/completions" / tool
         return set(run("bash", "-c", script, "bash", completion, self.program(tool), *words).split())
 
-    def test_packaging_leaves_nothing_outside_build(self) -> None:
-        self.assertEqual(self.litter, "!! build/\nclone\n")
+    def test_packaging_leaves_nothing_but_its_build_and_the_pages_modules(self) -> None:
+        self.assertEqual(self.litter.replace("!! page/node_modules/\n", ""), "!! build/\nclone\n")
 
     @unittest.skipIf("TWINSTAR_PREBUILT" in os.environ, "the flags are those of the build that was given")
     def test_the_programs_are_hardened(self) -> None:
-        for program in ("stmfd", *TOOLS):
+        for program in ("stmfd", "stmfweb", *TOOLS):
             self.assertIn("__stack_chk_fail", run("nm", "--dynamic", self.program(program)))
         self.assertRegex(run("nm", "--dynamic", self.unpacked / "usr/sbin/stmfd"), r"__\w+_chk@")
 
     def test_lintian_misses_only_the_licence(self) -> None:
         self.assertEqual(set(self.packages), {"twinstar", "twinstar-multipath", "libstmf1", "libstmf-dev",
-                                              "twinstar-client", "libmpapi1", "libmpapi-dev"})
+                                              "twinstar-client", "libmpapi1", "libmpapi-dev", "twinstar-web"})
         run("lintian", "--fail-on", "error", "--suppress-tags", "no-copyright-file", *self.packages.values())
 
     def test_cmake_installs_what_the_packages_hold(self) -> None:
@@ -104,10 +104,11 @@ class Installed(unittest.TestCase):
         self.assertIn(f'ExecStart="{self.prefix}/sbin/stmfd"', (self.prefix / UNIT).read_text())
 
     def test_systemd_accepts_the_unit_and_rates_it_hardened(self) -> None:
-        for unit in (self.prefix / UNIT, (self.prefix / UNIT).with_stem("stmfvold")):
+        for unit in ((self.prefix / UNIT).with_stem(name) for name in ("stmfd", "stmfvold", "stmfweb")):
             self.assertEqual(run("systemd-analyze", "verify", "--man=no", "--recursive-errors=no", unit), "")
         # The threshold is in tenths, on a scale where a unit with no hardening has 9.6.
         run("systemd-analyze", "security", "--offline=yes", "--threshold=30", self.prefix / UNIT)
+        run("systemd-analyze", "security", "--offline=yes", "--threshold=20", (self.prefix / UNIT).with_stem("stmfweb"))
 
     def test_the_service_has_its_user_and_survives_an_upgrade(self) -> None:
         accounts = self.folder / "accounts"
@@ -120,7 +121,7 @@ class Installed(unittest.TestCase):
         self.assertNotIn("restart", script)
 
     def test_manual_pages_cover_every_subcommand_and_option(self) -> None:
-        for program in ("stmfd", "stmfvold", *TOOLS):
+        for program in ("stmfd", "stmfvold", "stmfweb", *TOOLS):
             page = self.unpacked / f"usr/share/man/man8/{program}.8.gz"
             self.assertNotRegex(gzip.decompress(page.read_bytes()).decode(), r"@[A-Z]+@")
             text = run("env", "MANWIDTH=400", "LC_ALL=C.UTF-8", "man", "--warnings", "--local-file", page)
@@ -176,6 +177,16 @@ class Installed(unittest.TestCase):
         self.assertIn(b"READY=1", manager.recv(4096).split(b"\n"))
         return daemon
 
+    def serve_the_page(self, programs: Path, home: Path) -> None:
+        address = reserve_port(self.enterContext(contextlib.ExitStack()))
+        with subprocess.Popen(["setpriv", *UNPRIVILEGED, "--pdeathsig=KILL", programs / "stmfweb", "--state-dir",
+                               home / "state", "--listen", address], stdout=subprocess.PIPE) as web:
+            try:
+                self.assertIn(b"Listening", web.stdout.readline() if web.stdout else b"")
+                self.assertIn("<title>Twinstar", run("curl", "-fsS", "--noproxy", "*", address))
+            finally:
+                web.terminate()
+
     def serve_a_disk(self, programs: Path) -> None:
         home = Path(tempfile.mkdtemp(dir=self.folder))
         disk, content = home / "disk", os.urandom(1 << 20)
@@ -197,6 +208,7 @@ class Installed(unittest.TestCase):
                          set(re.findall(r"created: (\w{32})", shared)))
         for drop_in in (self.unpacked / "etc/multipath/conf.d", self.prefix / "share/twinstar/multipath"):
             self.assertEqual((drop_in / "twinstar.conf").read_text(), run(*stmfadm, "host-config"))
+        self.serve_the_page(programs, home)
 
         daemon.terminate()
         self.assertEqual(daemon.wait(PATIENCE_SECONDS), 0)

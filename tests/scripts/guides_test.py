@@ -32,7 +32,7 @@ from twinstar_rig import BIN, PATIENCE_SECONDS, ROOT, Node, join, wait_for
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 NOT_RUN = "*Not run by the manual's test: "
-TOOLS = "stmfd|stmfadm|itadm|sbdadm|aluaadm|mpathadm"
+TOOLS = "stmfd|stmfweb|stmfadm|itadm|sbdadm|aluaadm|mpathadm"
 PLUGIN = BIN.parent / "lib" / "nbdkit-mpath-plugin.so"
 
 ADDRESSES = {"a": "192.0.2.1", "b": "192.0.2.2"}
@@ -51,7 +51,7 @@ MEASURES = re.compile(r"\w+adm (stats|iostat|exercise)")
 
 # Each of these is random. One that a page shows must stand for the same real one all through that page.
 IDENTITIES = [r"6025453[0-9A-F]{25}", r"6025453[0-9a-f]{25}", r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}",
-              r"tw0[0-9a-z]{50,}"]
+              r"tw0[0-9a-z]{50,}", r"twinstar_[0-9a-f]{64}", r"(?:[0-9A-F]{2}:){31}[0-9A-F]{2}"]
 # These differ from run to run: ports, process ids, a temporary folder, and the client's disk numbers and ISIDs.
 # So do times and durations.
 VARYING = [r"(?<=127\.0\.0\.1:)\d+", r"(?<=pid )\d+", r"/proc/\d+/fd/\d+", r"twinstar-demo\.\w+",
@@ -386,12 +386,13 @@ def unknown_words(text: str) -> list[str]:
     for line in lines + re.findall(r"`([^`]+)`", prose):
         for tool, rest in re.findall(rf"(?:^|[;|&] *|sudo |bin/)({TOOLS}) ([^;&#>]*?)(?= \| |[;&#>]|$)", line):
             words = [tool]
-            if tool != "stmfd" and (subcommand := re.match(r"[a-z][\w-]*", rest)):
+            if tool.endswith("adm") and (subcommand := re.match(r"[a-z][\w-]*", rest)):
                 words.append(subcommand[0])
                 if not re.search(rf"(?m)^  {subcommand[0]} ", help_of(tool)):
                     unknown.append(" ".join(words))
                     continue
-            known = {"--help", "--state-dir", *re.findall(r"(?<![\w-])--?[a-zA-Z][\w-]*", help_of(*words))}
+            known = {"--help", "--state-dir", "--url", "--token-file", "--fingerprint",
+                     *re.findall(r"(?<![\w-])--?[a-zA-Z][\w-]*", help_of(*words))}
             options = re.findall(r"(?<![^\s\[])--?[a-zA-Z][\w-]*", rest)
             unknown += [" ".join([*words, option]) for option in options if option not in known]
     return unknown

@@ -42,7 +42,7 @@ function optionsFor(measure: Measure, frame: HTMLElement, onHover: (place: numbe
   return {
     width: frame.clientWidth,
     height,
-    padding: [8, 4, 0, 0],
+    padding: [8, 24, 0, 0],
     legend: { show: false },
     cursor: { y: false, drag: { x: false } },
     hooks: { setCursor: [(plot) => onHover(plot.cursor.idx ?? null)] },
@@ -63,7 +63,7 @@ function optionsFor(measure: Measure, frame: HTMLElement, onHover: (place: numbe
     ],
     series: [
       {},
-      ...directions.map(({ colour }) => ({ stroke: colour, fill: `${colour}1f`, width: 2, points: { show: false } })),
+      ...directions.map(({ colour }) => ({ stroke: colour, fill: `${colour}14`, width: 2, points: { show: false } })),
     ],
   };
 }

@@ -1,7 +1,8 @@
 import { ArrowLeftRight, Cable, HardDrive, type LucideIcon, Pencil, Power, Server } from "lucide-preact";
 import type { HistoryEvent } from "../api/types";
 import type { KnownEvent } from "../data/history";
-import { countOf, durationText, timeText } from "../text/format";
+import { wordsFor } from "../text/event_words";
+import { timeText } from "../text/format";
 import { Advice } from "./advice";
 
 export const eventKinds: Record<string, { title: string; icon: LucideIcon }> = {
@@ -13,37 +14,20 @@ export const eventKinds: Record<string, { title: string; icon: LucideIcon }> = {
   node: { title: "Nodes", icon: Server },
 };
 
-export function moveSummary(event: HistoryEvent): string {
-  const who = event.node === null ? "This node" : `Node ${event.node}`;
-  const verb = event.failover ? "took over" : "began to serve";
-  return `${who} ${verb} ${countOf(event.lu_count ?? 0, "disk")} in ${durationText((event.duration_us ?? 0) / 1e6)}`;
-}
-
 function Words({ event }: { event: HistoryEvent }) {
-  if (event.method !== undefined) {
-    const who = event.token === undefined ? `user ${event.uid}` : `token ${event.token}`;
-    const params = event.text.slice(event.text.indexOf(" {") + 1);
+  const words = wordsFor(event);
+  if (words === null) {
     return (
-      <>
-        <span>
-          <code>{event.method}</code> by {who}
-        </span>
-        {params !== "{}" && <small class="params">{params}</small>}
-      </>
-    );
-  }
-  if (event.duration_us !== undefined && event.lu_count !== undefined) {
-    return (
-      <>
-        <span>{moveSummary(event)}</span>
-        <small>{event.text}</small>
-      </>
+      <span>
+        <Advice text={event.text} />
+      </span>
     );
   }
   return (
-    <span>
-      <Advice text={event.text} />
-    </span>
+    <>
+      <span>{words.title}</span>
+      <small>{words.details}</small>
+    </>
   );
 }
 

@@ -44,7 +44,7 @@ function LoginButton({ view, access }: { view: View; access: Access }) {
   );
   return (
     <button type="button" class="small" onClick={() => show(dialog)}>
-      Log in
+      Login lines
     </button>
   );
 }

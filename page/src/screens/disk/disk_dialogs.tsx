@@ -1,6 +1,6 @@
 import { useState } from "preact/hooks";
 import { ActionDialog } from "../../actions/action_dialog";
-import { CheckField, TextField } from "../../actions/fields";
+import { TextField } from "../../actions/fields";
 import type { Disk } from "../../api/types";
 import { Name } from "../../components/basics";
 import { usePolled } from "../../data/polling";
@@ -89,9 +89,9 @@ export function LimitsDialog({ disk }: { disk: Disk }) {
 }
 
 export function UnshareDialog({ disk }: { disk: Disk }) {
-  const [force, setForce] = useState(false);
-  const line = commandLine("stmfadm unshare", force ? ["--force"] : [], disk.guid);
   const users = disk.logged_in;
+  const force = users.length > 0;
+  const line = commandLine("stmfadm unshare", force ? ["--force"] : [], disk.guid);
   return (
     <ActionDialog
       title="Unshare the disk"
@@ -104,12 +104,11 @@ export function UnshareDialog({ disk }: { disk: Disk }) {
           {users.length > 0 && ` Logged in now: ${listText(users)}. What they have not yet written is lost.`}
         </>
       }
+      confirmation={force ? "Do it although hosts are logged in" : undefined}
       onDone={() => {
         location.hash = "#/disks";
         return null;
       }}
-    >
-      {users.length > 0 && <CheckField label="Do it although hosts are logged in" value={force} onInput={setForce} />}
-    </ActionDialog>
+    />
   );
 }

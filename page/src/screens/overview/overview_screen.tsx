@@ -1,7 +1,7 @@
 import { ArrowLeftRight } from "lucide-preact";
 import { Card, ScreenHeader } from "../../components/basics";
 import { Chart, iops } from "../../components/chart";
-import { EventList, moveSummary } from "../../components/event_list";
+import { EventList } from "../../components/event_list";
 import { Loaded } from "../../components/loaded";
 import { useArray } from "../../data/array_context";
 import { countOf, timeText } from "../../text/format";
@@ -11,15 +11,23 @@ import { Tiles } from "./tiles";
 import { Topology } from "./topology";
 
 const recentFailoverSeconds = 300;
+// One failover may be several events, such as one for each volume.
+const sameFailoverUs = 10_000_000;
 
 function RecentFailover() {
-  const move = useArray().history.data?.find((event) => event.kind === "move");
+  const moves = useArray().history.data?.filter((event) => event.kind === "move") ?? [];
+  const [move] = moves;
   if (!move?.failover || move.time_us / 1e6 < Date.now() / 1000 - recentFailoverSeconds) return null;
+  const parts = moves.filter(
+    (one) => one.failover && one.node === move.node && one.time_us > move.time_us - sameFailoverUs,
+  );
+  const count = parts.reduce((sum, one) => sum + (one.lu_count ?? 0), 0);
   return (
     <p class="note info failover" role="status">
       <ArrowLeftRight size={16} />
       <span>
-        <strong>Failover at {timeText(move.time_us / 1e6)}.</strong> {moveSummary(move)}.
+        <strong>Failover at {timeText(move.time_us / 1e6)}.</strong> Node {move.node} took over {countOf(count, "disk")}{" "}
+        by itself.
       </span>
     </p>
   );

@@ -61,13 +61,8 @@ export function Tiles() {
         value={ofRate((rate) => numberText(iopsOf(rate)))}
         detail={ofRate(readShare, "not known")}
       />
-      <Tile
-        icon={Gauge}
-        title="Throughput"
-        value={ofRate((rate) => speedText(bytesOf(rate)))}
-        detail="reads and writes"
-      />
-      <Tile icon={Timer} title="Latency" value={ofRate(meanLatency)} detail="mean, in the target" />
+      <Tile icon={Gauge} title="Throughput" value={ofRate((rate) => speedText(bytesOf(rate)))} detail="both ways" />
+      <Tile icon={Timer} title="Latency" value={ofRate(meanLatency)} detail="on average" />
     </dl>
   );
 }
