@@ -240,9 +240,10 @@ base::Result<void> save_record(Storage& storage, const std::string& path, const 
     // A change whose flush failed may have reached the disk all the same, and would take effect under the next owner.
     // So the last record is written over it. Two marks stay, since they are true even so. The peer may already have
     // acted on that of a clean stop, and the slot may by now hold the peer's own record.
-    const bool is_refused_change =
-        !saved && last.state == Slot::State::intact && last.record.owner.epoch == record.owner.epoch &&
-        record.owner.disposition != Disposition::lost_writes && !record.owner.stopped_cleanly;
+    const bool marks_clean_stop = record.owner.stopped_cleanly && !last.record.owner.stopped_cleanly;
+    const bool is_refused_change = !saved && last.state == Slot::State::intact &&
+                                   last.record.owner.epoch == record.owner.epoch &&
+                                   record.owner.disposition != Disposition::lost_writes && !marks_clean_stop;
     if (is_refused_change) static_cast<void>(write_slot(**file, path, 1 - newest, last.record, page_bytes));
     return saved;
 }

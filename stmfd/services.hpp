@@ -11,6 +11,7 @@ class Server;
 namespace stmfd {
 
 class Invitation;
+struct Survey;
 
 // What the witness that knows the pair by this id last answered.
 struct WitnessCheck {
@@ -47,6 +48,8 @@ struct Services {
     std::weak_ptr<void> key_rotation{};
     // This has not expired while a worker finds out how much space the stores take.
     std::weak_ptr<void> usage_survey{};
+    // This belongs to survey_disks_and_problems().
+    std::shared_ptr<const Survey> last_survey{};
     // This belongs to ProvisioningLock.
     bool is_provisioning = false;
 };

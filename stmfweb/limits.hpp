@@ -11,6 +11,8 @@ namespace stmfweb::limits {
 // Each holds at most one connection to the admin socket, which takes 256, so local administrators always get in.
 constexpr std::size_t connections = 128;
 constexpr std::size_t connections_from_one_address = 32;
+// This is less, so that one token cannot shut out the others at its address. A stream of events counts as a request.
+constexpr std::size_t requests_of_one_token = 24;
 
 constexpr std::size_t header_bytes = 8192;
 constexpr std::size_t admin_body_bytes = base::max_admin_request_bytes;

@@ -1,4 +1,4 @@
-import { expect, type Page } from "@playwright/test";
+import { expect, type Page, type Route } from "@playwright/test";
 import { button, confirm, field, hostName, openDialog, type Rig, region, runShownLines, test } from "./rig";
 
 async function openDisk(page: Page, rig: Rig, node: number, name: string) {
@@ -45,6 +45,49 @@ test("one form shares a disk, and ends with the lines that stmfadm prints", asyn
   await dialog.getByRole("link", { name: "Open the disk" }).click();
   await expect(region(page, "Size and limits")).toContainText("2 GiB");
   await expect(region(page, "Hosts")).toContainText("CHAP");
+});
+
+test("a name that is taken does not hand out its data unasked", async ({ page, single }) => {
+  await single.share("live", "--host", hostName("web1"));
+  await single.shell(
+    0,
+    "stmfadm allow-folder disks; truncate -s 8M disks/old; qemu-img create -f qcow2 disks/image 1G",
+  );
+  await single.open(0);
+  const dialog = await openDialog(page, "Share a disk");
+  await field(dialog, "Hosts").fill(hostName("web2"));
+  for (const [name, size, where, words] of [
+    ["live", "64M", "Name", /is a disk already/],
+    ["image", "", "Name", /qcow2/],
+    ["old", "2M", "Size", /has 8 MiB/],
+    ["old", "", "Name", /exists already/],
+  ] as const) {
+    await field(dialog, "Name").fill(name);
+    await field(dialog, "Size").fill(size);
+    await button(dialog, "Share").click();
+    await expect(field(dialog, where)).toHaveAccessibleDescription(words);
+  }
+  expect(await single.stmfadm(0, "list-host")).not.toContain("web2");
+  await field(dialog, "Share the file with what is in it").check();
+  await button(dialog, "Share").click();
+  await expect(dialog).toContainText("old is LUN");
+});
+
+test("a dialog does not outlast its screen, but its failure is still shown", async ({ page, single }) => {
+  await single.share("db");
+  await openDisk(page, single, 0, "db");
+  const dialog = await openDialog(page, "Set limits");
+  await field(dialog, "IOPS").fill("many");
+  const held = new Promise<Route>((hold) =>
+    page.route("**/rpc", (route) =>
+      route.request().postData()?.includes("lu.modify") ? hold(route) : route.continue(),
+    ),
+  );
+  await button(dialog, "Set limits").click();
+  await page.goBack();
+  await expect(dialog).toBeHidden();
+  await (await held).continue();
+  await expect(dialog).toContainText("This has failed: Set the limits of db");
 });
 
 test("many disks are searched and sorted without fetching them all", async ({ page, single }) => {
@@ -98,6 +141,9 @@ test("a disk's screen on the standby shows its load, and changes its size, limit
   await openDialog(settings, "Resize");
   await field(dialog, "Size").fill("48M");
   await expect(dialog).toContainText("Hosts lose the last 16 MiB");
+  await expect(button(dialog, "Shrink")).toBeDisabled();
+  await dialog.getByRole("checkbox").check();
+  await field(dialog, "Size").fill("1M");
   await expect(button(dialog, "Shrink")).toBeDisabled();
   await field(dialog, "Size").fill("96M");
   await confirm(dialog, "Resize");

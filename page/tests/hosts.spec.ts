@@ -65,6 +65,25 @@ test("a grant that is refused leaves no group behind, and one for a group says w
   await expect(dialog).toContainText(`gets the disk too: ${web2}`);
 });
 
+test("a grant follows the rule that sorts the host into a group", async ({ page, single }) => {
+  await single.share("db", "--host", web2);
+  const [{ name: target }] = await single.json(0, "list-target");
+  const sort = `stmfadm create-hg web; stmfadm create-tg front; stmfadm offline-target "$1"; stmfadm add-tg-member -g front "$1"
+    stmfadm online-target "$1"; stmfadm set-host-rules -g front "$2*=web"; itadm create-initiator "$2"`;
+  await single.shell(0, sort, target, web1);
+  await single.open(0, "#/hosts");
+  const dialog = await openDialog(page, "Grant access");
+  await field(dialog, "Host").fill(web1);
+  await field(dialog, "Disk").fill("db");
+  await expect(dialog.locator("pre")).toContainText(/ 6\w{31}/);
+  await button(dialog, "Grant").click();
+  await expect(field(dialog, "Through")).toHaveAccessibleDescription(/A rule of front/);
+  await field(dialog, "Through").selectOption("front");
+  await expect(dialog).toContainText(`gets the disk too: ${web1}*`);
+  await confirm(dialog, "Grant");
+  await expect(page.getByRole("row", { name: web1 })).toContainText("db");
+});
+
 test("CHAP is set up for a host and required by a target", async ({ page, single }) => {
   const [url = ""] = await single.share("db", "--host", web1);
   const logIn = (secret: string) =>

@@ -51,6 +51,10 @@ void Invocation::connect() {
         return;
     }
     if (has("state-dir")) throw UsageError("give either --url or --state-dir");
+    // Either guess could send a change to the wrong machine.
+    if (!has("url") && setting(*this, "state-dir", "STMF_STATE_DIR"))
+        fail(base::Errc::invalid_argument,
+             "both STMF_URL and STMF_STATE_DIR are set; unset one, or give --url or --state-dir");
     const std::optional<std::string> token_file = setting(*this, "token-file", "STMF_TOKEN_FILE");
     if (!token_file)
         fail(base::Errc::invalid_argument, "--url needs --token-file FILE, with a token from create-token in it");

@@ -14,9 +14,9 @@ namespace stmfd {
 
 // The process at the other end of one admin connection.
 struct Caller {
-    bool has_token() const { return !token_name.empty(); }
+    bool acts_for_token() const { return !token_name.empty(); }
     stmf::PathMeaning path_meaning() const {
-        return has_token() ? stmf::PathMeaning::store_only : stmf::PathMeaning::store_or_metadata;
+        return acts_for_token() ? stmf::PathMeaning::store_only : stmf::PathMeaning::store_or_metadata;
     }
 
     uid_t uid = 0;

@@ -32,7 +32,7 @@ base::Task<Json> send_to_peer(Services& services, std::string request) {
 
 base::Task<Json> call_peer(Services& services, const Caller& caller, std::string_view method, const Json& params) {
     Json request{{"jsonrpc", "2.0"}, {"id", 0}, {"method", method}, {"params", params}};
-    if (caller.has_token()) request["token_name"] = caller.token_name;
+    if (caller.acts_for_token()) request["token_name"] = caller.token_name;
     std::string text(base::text_of(base::Writer().u32(caller.uid).u32(static_cast<std::uint32_t>(caller.pid)).view()));
     return send_to_peer(services, text + request.dump());
 }

@@ -8,6 +8,7 @@
 #include "stmfd/admin/call.hpp"
 #include "stmfd/tokens/allowed_paths.hpp"
 #include "stmfd/tokens/roles.hpp"
+#include "stmfd/tokens/token_pacer.hpp"
 
 namespace stmfd {
 namespace {
@@ -41,7 +42,7 @@ std::string audit_text(const Caller& caller, const Method& method, Json params) 
         if (params.contains(name)) params[name] = "(not logged)";
     }
     const std::string who =
-        caller.has_token() ? "token " + caller.token_name : fmt::format("uid {} pid {}", caller.uid, caller.pid);
+        caller.acts_for_token() ? "token " + caller.token_name : fmt::format("uid {} pid {}", caller.uid, caller.pid);
     return fmt::format("{}{}: {} {}", who, caller.is_on_peer ? " on the peer" : "", method.name,
                        params.empty() ? "{}" : text_of(params));
 }
@@ -95,17 +96,23 @@ base::Task<> record_in_history(const Call& call, const std::string& audit) {
     return history.save();
 }
 
-base::Task<> run(Services& services, const Method& method, Json given, std::shared_ptr<Caller> caller,
-                 std::shared_ptr<Response> response) {
+base::Task<> run(Services& services, TokenPacer& pacer, const Method& method, Json given,
+                 std::shared_ptr<Caller> caller, std::shared_ptr<Response> response) {
     try {
         const Call call{services, method.name, Params(given), caller};
+        const bool is_change = method.effect == Method::Effect::logged;
+        // A change does not wait for a turn, so that no viewer can delay a takeover.
+        TokenPacer::Turn turn;
+        if (caller->token_sha256 && !is_change) {
+            turn = co_await pacer.take_turn(caller);
+            if (caller->has_left && caller->has_left()) refuse(base::Errc::failed, "its caller has left");
+        }
         const std::optional<stmf::Token::Role> role = identify_token(services, *caller);
         const std::vector<Member> params = members_in(method.params);
         call.params.allow_only(names_of(params));
-        const bool is_change = method.effect == Method::Effect::logged;
         if (is_change) response->audit = audit_text(*caller, method, std::move(given));
         if (role) require_role(*caller, *role, method);
-        if (caller->has_token()) co_await require_allowed_paths(call, params);
+        if (caller->acts_for_token()) co_await require_allowed_paths(call, params);
         const std::uint64_t news_before = services.node.peer.news_sent();
         const std::uint64_t change_before = services.node.replicator.last_change();
         const Json result = co_await call_method(method, call);
@@ -131,7 +138,8 @@ bool may_call(const Caller& caller, const Method& method) {
     return method.callers != (caller.is_on_peer ? Method::Callers::admins : Method::Callers::peer);
 }
 
-void handle(Services& services, std::string_view line, const std::shared_ptr<Caller>& caller, Answer answer) {
+void handle(Services& services, TokenPacer& pacer, std::string_view line, const std::shared_ptr<Caller>& caller,
+            Answer answer) {
     const auto response = std::make_shared<Response>(std::move(answer));
     Json request = parse_request(line);
     if (request.is_discarded()) {
@@ -153,14 +161,15 @@ void handle(Services& services, std::string_view line, const std::shared_ptr<Cal
         return response->reject(method_not_found, fmt::format("this stmfd has no method {}", name));
     // The peer has checked the token's role, but only this node can see where a path leads here.
     if (caller->is_on_peer && request["token_name"].is_string()) caller->token_name = request["token_name"];
-    run(services, *method, std::move(request["params"]), caller, response).detach();
+    run(services, pacer, *method, std::move(request["params"]), caller, response).detach();
 }
 
 }  // namespace
 
 RequestHandler rpc_handler(Services& services) {
-    return [&services](std::string_view line, const std::shared_ptr<Caller>& caller, Answer answer) {
-        handle(services, line, caller, std::move(answer));
+    const auto pacer = std::make_shared<TokenPacer>(services.control);
+    return [&services, pacer](std::string_view line, const std::shared_ptr<Caller>& caller, Answer answer) {
+        handle(services, *pacer, line, caller, std::move(answer));
     };
 }
 

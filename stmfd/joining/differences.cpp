@@ -4,6 +4,7 @@
 
 #include "stmf/config/groups.hpp"
 #include "stmf/config/views.hpp"
+#include "stmf/replication/token_schema.hpp"
 #include "stmf/replication/view_objects.hpp"
 
 namespace stmfd {
@@ -127,6 +128,17 @@ void find_views_of_others_lus(const JoinProposal& viewer, const JoinProposal& ow
     }
 }
 
+// Such a token or folder may be one that was deleted while the other node was out of the pair.
+void find_rights_of_joiner(const JoinProposal& inviter, const JoinProposal& joiner, std::string_view node,
+                           Lines& lines) {
+    for (const auto& [key, text] : joiner.objects) {
+        if (!stmf::TokenSchema().knows(key) || inviter.objects.contains(key)) continue;
+        lines.push_back(fmt::format(
+            "only {} has {}, which would then count for the pair; remove it there with delete-token or disallow-folder",
+            node, key));
+    }
+}
+
 }  // namespace
 
 Lines differences_in_settings(const Services& services, const JoinProposal& proposal, NodeNames names) {
@@ -180,6 +192,7 @@ Lines differences_in_identities(const Services& services, const JoinProposal& pr
     }
     find_views_of_others_lus(own, proposal, names.own, lines);
     find_views_of_others_lus(proposal, own, names.other, lines);
+    find_rights_of_joiner(own, proposal, names.other, lines);
     std::map<std::string, base::Guid> by_path;
     for (const auto& [guid, lu] : own.lus) by_path[lu.path] = guid;
     for (const auto& [guid, lu] : proposal.lus) {

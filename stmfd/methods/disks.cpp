@@ -31,7 +31,10 @@ bool is_designated_by(const lu::Record& record, const std::string& word) {
 
 std::vector<lu::RecordPtr> records_in(const Call& call) {
     std::vector<lu::RecordPtr> records;
+    std::set<base::Guid> named;
     for (const std::string& name : call.params.texts("guids")) {
+        // A short request could otherwise ask for an answer of any size.
+        if (!named.insert(guid_named(name)).second && call.caller->acts_for_token()) continue;
         const stmf::LuPtr lu = call.services.node.lus.find(guid_named(name));
         if (lu) records.push_back(lu->record());
         if (!lu && !call.caller->is_on_peer) refuse(base::Errc::not_found, "{}: not found", name);
@@ -123,15 +126,33 @@ Json describe_access(const Services& services, const base::Guid& guid) {
     return access;
 }
 
+// The status of one LU in a group takes a look at all the others, so for many it is cheaper to get every status.
+std::map<base::Guid, stmf::LuStatus> statuses_of(stmf::Node& node, const std::vector<lu::RecordPtr>& records) {
+    constexpr std::size_t few = 32;
+    std::map<base::Guid, stmf::LuStatus> statuses;
+    if (records.size() > few) {
+        for (const stmf::LuStatus& lu : stmf::lu_statuses(node)) statuses[lu.record->guid] = lu;
+        return statuses;
+    }
+    for (const lu::RecordPtr& record : records) {
+        if (const auto lu = stmf::lu_status(node, record->guid)) statuses[record->guid] = *lu;
+    }
+    return statuses;
+}
+
 base::Task<Json> describe_disks(const Call& call, std::vector<lu::RecordPtr> records) {
     const Json usage = co_await measure_in_pair(call, records);
-    const HostActivities hosts = co_await activity_in_pair(call);
+    DiskChoice guids;
+    if (records.size() < call.services.node.lus.all().size()) {
+        guids.emplace();
+        for (const lu::RecordPtr& record : records) guids->push_back(record->guid.text());
+    }
+    const HostActivities hosts = co_await activity_in_pair(call, guids);
     std::map<std::string, std::vector<std::string>> users;
     for (const auto& [host, activity] : hosts) {
         for (const auto& [guid, disk] : activity.disks) users[guid].push_back(host);
     }
-    std::map<base::Guid, stmf::LuStatus> statuses;
-    for (const stmf::LuStatus& lu : stmf::lu_statuses(call.services.node)) statuses[lu.record->guid] = lu;
+    const std::map<base::Guid, stmf::LuStatus> statuses = statuses_of(call.services.node, records);
 
     Json disks = Json::array();
     for (const lu::RecordPtr& record : records) {
@@ -167,7 +188,7 @@ base::Task<Json> disk_find(const Call& call) {
         return record.properties.alias == name || record.path == path || is_designated_by(record, word);
     });
     // A token may not have the daemon look at any path that it likes.
-    if (!found.empty() || !path.starts_with('/') || call.caller->has_token()) co_return found;
+    if (!found.empty() || !path.starts_with('/') || call.caller->acts_for_token()) co_return found;
 
     // The path may lead to a store through a link.
     const auto seen = co_await call.services.on_worker([&] { return call.services.storage().look(path); });

@@ -10,7 +10,7 @@ namespace {
 
 // These are the hosts that have logged in since the daemons started, and those that the configuration names.
 base::Task<HostActivities> known_hosts(const Call& call) {
-    HostActivities hosts = co_await activity_in_pair(call);
+    HostActivities hosts = co_await activity_in_pair(call, std::nullopt);
     for (const stmf::Group& group : call.services.config().host_groups) {
         for (const std::string& member : group.members) hosts[member];
     }
@@ -37,8 +37,9 @@ base::Task<Json> host_list(const Call& call) {
 }
 
 Json host_activity(const Call& call) {
+    const DiskChoice guids = call.params.has("guids") ? DiskChoice(call.params.texts("guids")) : std::nullopt;
     Json hosts = Json::object();
-    for (const auto& [name, activity] : activity_here(call.services)) hosts[name] = describe(activity);
+    for (const auto& [name, activity] : activity_here(call.services, guids)) hosts[name] = describe(activity);
     return hosts;
 }
 

@@ -1,6 +1,7 @@
 #include <fmt/format.h>
 #include <nlohmann/json.hpp>
 
+#include "stmf/replication/token_schema.hpp"
 #include "stmfd/admin/peer_calls.hpp"
 #include "stmfd/joining/invitation.hpp"
 #include "stmfd/joining/join.hpp"
@@ -58,6 +59,10 @@ base::Task<Json> config_settle(const Call& call) {
     stmf::ObjectKeys keys(named.begin(), named.end());
     for (const stmf::Clash& clash : node.replicator.clashes()) {
         if (named.empty()) keys.insert(clash.object);
+    }
+    for (const std::string& key : keys) {
+        if (!call.caller->acts_for_token() || !stmf::TokenSchema().knows(key)) continue;
+        refuse(Errc::permission, "permission denied: no token may settle {}; run it on the node itself", key);
     }
     if (!keys.empty()) must(co_await node.replicator.settle(keys));
     must(co_await node.replicator.await_peer());

@@ -38,6 +38,7 @@ std::string absolute_path(const Params& params, Errc code) {
     return path;
 }
 
+// In a pair that is not joined, COMSTAR's subcommands act on the node that they are given to.
 bool is_for_peer(const Call& call, const base::Guid& guid) {
     return can_forward(call) && is_owned_by_joined_peer(call.services.node, guid);
 }

@@ -163,6 +163,8 @@ base::Task<Json> token_delete(const Call& call);
 Json token_list(const Call& call);
 Json token_use(const Call& call);
 Json token_get(const Call& call);
+
+// folders.cpp
 base::Task<Json> folder_allow(const Call& call);
 base::Task<Json> folder_disallow(const Call& call);
 Json folder_list(const Call& call);

@@ -87,7 +87,7 @@ base::Task<Json> snapshot_clone(const Call& call) {
     if (is_for_owning_peer(call, *lu)) co_return co_await forward_to_peer(call);
     // A clone is a new store beside its origin.
     const std::vector<std::string> origin{lu->record()->path};
-    if (call.caller->has_token()) co_await require_allowed_stores(call.services, origin);
+    if (call.caller->acts_for_token()) co_await require_allowed_stores(call.services, origin);
     const stmf::NewLu wanted = describe_clone(*lu->record(), call.params);
     const std::string& alias = wanted.properties.alias;
     for (const auto& [guid, other] : call.services.node.lus.all()) {

@@ -54,7 +54,7 @@ constexpr Method table[] = {
     {"host.list", host_list, unlogged, admins, any_token,
      "List the hosts.", "", "Host[]"},
     {"host.activity", host_activity, unlogged, peer, no_token,
-     "List this node's hosts.", "", "any"},
+     "List this node's hosts.", "[guids:string[]]", "any"},
     {"host.disconnect", host_disconnect, logged, admins_and_peer, admin_token,
      "End a host's sessions on both nodes.", "name", "{name sessions:integer}"},
     {"reservation.list", reservation_list, unlogged, admins_and_peer, any_token,

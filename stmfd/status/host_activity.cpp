@@ -6,6 +6,7 @@
 
 #include "scsi/iscsi_name.hpp"
 #include "stmfd/admin/peer_calls.hpp"
+#include "stmfd/parsing/names.hpp"
 #include "stmfd/status/summary.hpp"
 
 namespace stmfd {
@@ -18,9 +19,9 @@ void add_disks(SeenDisks& disks, const SeenDisks& more) {
     for (const auto& [guid, disk] : more) disks.try_emplace(guid, disk).first->second.read_only &= disk.read_only;
 }
 
-SeenDisks disks_of(const Services& services, const stmf::SessionGroups& groups) {
+SeenDisks disks_of(const Services& services, const stmf::Config& config, const stmf::SessionGroups& groups) {
     SeenDisks disks;
-    for (const auto& [guid, view] : stmf::visible_views(services.config(), groups)) {
+    for (const auto& [guid, view] : stmf::visible_views(config, groups)) {
         if (services.node.lus.contains(guid)) disks[guid.text()] = {view.lun, view.read_only};
     }
     return disks;
@@ -57,11 +58,12 @@ HostActivities activity_by_summary(const Services& services) {
     return hosts;
 }
 
-base::Task<HostActivities> activity_on_peer(const Call& call) {
+base::Task<HostActivities> activity_on_peer(const Call& call, DiskChoice guids) {
     HostActivities hosts;
-    const Json no_params = Json::object();
+    Json params = Json::object();
+    if (guids) params["guids"] = *guids;
     try {
-        const Json answer = co_await call_peer(call.services, *call.caller, "host.activity", no_params);
+        const Json answer = co_await call_peer(call.services, *call.caller, "host.activity", params);
         for (const auto& host : answer.items()) hosts[host.key()] = decode_activity(host.value());
     } catch (const Refusal&) {
         hosts = activity_by_summary(call.services);
@@ -79,17 +81,24 @@ void HostActivity::add(const HostActivity& other) {
     traffic.add(other.traffic);
 }
 
-HostActivities activity_here(const Services& services) {
+HostActivities activity_here(const Services& services, const DiskChoice& guids) {
+    stmf::Config chosen;
+    for (const std::string& name : guids.value_or(std::vector<std::string>())) {
+        const base::Guid guid = guid_named(name);
+        if (services.config().views.contains(guid)) chosen.views.set(guid, services.config().views.at(guid));
+    }
     HostActivities hosts;
     std::map<stmf::SessionGroups, SeenDisks> disks_by_groups;
     for (const auto& [login, since] : services.node.catalog().sessions()) {
         const std::string host = scsi::configured_name(login.initiator);
         const stmf::SessionGroups groups = stmf::groups_of_session(services.config(), host, login.target);
-        if (!disks_by_groups.contains(groups)) disks_by_groups[groups] = disks_of(services, groups);
+        if (!disks_by_groups.contains(groups))
+            disks_by_groups[groups] = disks_of(services, guids ? chosen : services.config(), groups);
         hosts[host].add({{{services.config().pairing.node, login.target, login.remote_address, since}},
                          {login.remote_address},
                          disks_by_groups.at(groups)});
     }
+    if (guids) return hosts;
     for (const stmf::LuTraffic& lu : stmf::lu_traffic(services.node)) {
         for (const auto& [initiator, flow] : lu.by_host) hosts[scsi::configured_name(initiator)].traffic.add(flow);
     }
@@ -99,9 +108,9 @@ HostActivities activity_here(const Services& services) {
     return hosts;
 }
 
-base::Task<HostActivities> activity_in_pair(const Call& call) {
-    HostActivities hosts = co_await activity_on_peer(call);
-    for (const auto& [host, activity] : activity_here(call.services)) hosts[host].add(activity);
+base::Task<HostActivities> activity_in_pair(const Call& call, DiskChoice guids) {
+    HostActivities hosts = co_await activity_on_peer(call, guids);
+    for (const auto& [host, activity] : activity_here(call.services, guids)) hosts[host].add(activity);
     for (auto& [host, activity] : hosts) std::ranges::stable_sort(activity.sessions, {}, &HostActivity::Session::node);
     co_return hosts;
 }
@@ -113,12 +122,12 @@ SeenDisks disks_offered_to(const Services& services, const std::string& host) {
             ways_in.insert(stmf::groups_of_session(services.config(), host, target.name));
     }
     SeenDisks disks;
-    for (const stmf::SessionGroups& groups : ways_in) add_disks(disks, disks_of(services, groups));
+    for (const stmf::SessionGroups& groups : ways_in) add_disks(disks, disks_of(services, services.config(), groups));
     return disks;
 }
 
 base::Task<> require_no_host(const Call& call, stmf::LuPtr lu, std::string_view cure) {
-    const HostActivities hosts = co_await activity_in_pair(call);
+    const HostActivities hosts = co_await activity_in_pair(call, std::nullopt);
     std::vector<std::string> users;
     for (const auto& [host, activity] : hosts) {
         if (activity.disks.contains(lu->guid().text())) users.push_back(host);

@@ -32,9 +32,12 @@ struct HostActivity {
 // The key is the host's configured name.
 using HostActivities = std::map<std::string, HostActivity>;
 
-HostActivities activity_here(const Services& services);
+// If this is set, an activity tells only of these disks, and has no traffic. That costs little however many there are.
+using DiskChoice = std::optional<std::vector<std::string>>;
+
+HostActivities activity_here(const Services& services, const DiskChoice& guids);
 // This adds what the peer knows. The hosts of a peer that is not connected cannot reach this node's disks.
-base::Task<HostActivities> activity_in_pair(const Call& call);
+base::Task<HostActivities> activity_in_pair(const Call& call, DiskChoice guids);
 // Returns the disks that the host would see if it logged in to each target that admits its name.
 std::map<std::string, HostActivity::Disk> disks_offered_to(const Services& services, const std::string& host);
 // Throws a Refusal that ends with `cure` if a session on either node sees the LU.

@@ -33,15 +33,24 @@ std::string pool_of(std::string image) {
            path, base::shell_word(folder));
 }
 
+// While the nodes' versions of a folder clash, one of them may have taken it back.
+bool is_allowed(const Services& services, const std::string& folder) {
+    const auto& peers = services.node.replicator.peers_version();
+    return services.config().tokens.allowed_folders.contains(folder) &&
+           (!peers || peers->tokens.allowed_folders.contains(folder));
+}
+
 // Returns the innermost allowed folder that holds the path.
-std::string folder_holding(const stmf::TokenSettings& tokens, const std::string& path) {
-    if (!stmf::is_well_formed_folder(path))
+std::string folder_holding(const Services& services, const std::string& path) {
+    if (!path.starts_with('/') || path.ends_with('/') ||
+        std::filesystem::path(path).lexically_normal().native() != path)
         refuse(Errc::permission, "permission denied: give '{}' as an absolute path, with no . or .. in it", path);
-    if (path.ends_with(stmf::meta_suffix))
+    // Some file systems ignore case.
+    if (base::lower_case(path).ends_with(stmf::meta_suffix))
         refuse(Errc::permission, "permission denied: {} is a name for metadata; name the disk's own file", path);
     const std::filesystem::path parent = std::filesystem::path(path).parent_path();
     for (std::filesystem::path folder = parent; folder.has_relative_path(); folder = folder.parent_path()) {
-        if (tokens.allowed_folders.contains(folder)) return folder;
+        if (is_allowed(services, folder)) return folder;
     }
     refuse_as_outside(path, parent);
 }
@@ -56,6 +65,25 @@ std::filesystem::path first_link(const StoreInFolder& store) {
     }
     const std::filesystem::path metadata = store.path.native() + std::string(stmf::meta_suffix);
     return std::filesystem::is_symlink(metadata, ignored) ? metadata : "";
+}
+
+// The folder was checked only on the node where it was allowed, and only then. This blocks.
+base::Result<void> check_where_they_lead(const std::vector<StoreInFolder>& stores, const std::string& state_dir) {
+    for (const StoreInFolder& store : stores) {
+        if (const std::filesystem::path link = first_link(store); !link.empty()) {
+            return base::Error{
+                Errc::permission,
+                fmt::format(
+                    "permission denied: {} is a symbolic link, which a token may not follow; give the real path",
+                    link.native())};
+        }
+        if (is_within(store.path.parent_path(), state_dir)) {
+            return base::Error{Errc::permission,
+                               fmt::format("permission denied: {} is among this node's own files; allow another folder",
+                                           store.path.native())};
+        }
+    }
+    return {};
 }
 
 // A file of metadata names its store, so a token that could choose that file could serve it to a host and rewrite it.
@@ -106,26 +134,26 @@ base::Task<> require_allowed_paths(const Call& call, std::vector<Member> params)
 }
 
 base::Task<> require_allowed_stores(Services& services, std::vector<std::string> paths) {
-    const stmf::TokenSettings& tokens = services.config().tokens;
     std::vector<StoreInFolder> files;
     for (const std::string& path : paths) {
         if (!base::names_image(path)) {
-            files.push_back({folder_holding(tokens, path), path});
-        } else if (const std::string pool = pool_of(path); !tokens.allowed_folders.contains(pool)) {
+            files.push_back({folder_holding(services, path), path});
+        } else if (const std::string pool = pool_of(path); !is_allowed(services, pool)) {
             refuse_as_outside(path, pool);
         }
     }
     if (files.empty()) co_return;
-    const auto find_link = [&files] {
-        for (const StoreInFolder& file : files) {
-            if (std::filesystem::path link = first_link(file); !link.empty()) return link;
-        }
-        return std::filesystem::path();
+    const std::string state_dir = services.state_dir;
+    const auto check = [&] { return check_where_they_lead(files, state_dir); };
+    must(co_await services.on_worker(check));
+}
+
+bool is_within(const std::string& folder, const std::string& outer) {
+    std::error_code ignored;
+    const auto real = [&](const std::string& path) {
+        return (std::filesystem::weakly_canonical(path, ignored) / "").native();
     };
-    const std::filesystem::path link = co_await services.on_worker(find_link);
-    if (link.empty()) co_return;
-    refuse(Errc::permission,
-           "permission denied: {} is a symbolic link, which a token may not follow; give the real path", link.native());
+    return real(folder).starts_with(real(outer));
 }
 
 }  // namespace stmfd

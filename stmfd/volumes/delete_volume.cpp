@@ -68,6 +68,9 @@ base::Task<> remove_definition(Services& services, const Definition& definition)
             require_whole_pair(services.node, "both nodes must let go of the volume");
             check_has_no_lus(config, definition);
             config.volumes.erase(definition.name);
+            // A later volume of the same name must not be open to tokens unasked.
+            std::erase_if(config.tokens.allowed_folders,
+                          [&](const std::string& folder) { return definition.holds(folder + "/"); });
         });
     };
     must(co_await services.node.replicator.change(remove));

@@ -49,8 +49,12 @@ void require_permission(const base::Result<void>& permitted) {
     if (!permitted) throw Rejection(http::status::forbidden, permitted.error());
 }
 
-void require_verb(bool is_right, std::string_view usage) {
-    if (!is_right) reject(http::status::method_not_allowed, Errc::invalid_argument, fmt::format("use {}", usage));
+// `allowed` is a list such as "GET, HEAD".
+void require_verb(http::verb verb, std::string_view allowed) {
+    if (verb != http::verb::unknown && allowed.find(http::to_string(verb)) != std::string_view::npos) return;
+    throw Rejection(http::status::method_not_allowed,
+                    {Errc::invalid_argument, fmt::format("this path takes only {}; the API is at POST /rpc", allowed)},
+                    {http::field::allow, std::string(allowed)});
 }
 
 // The scheme's name may be in either case (RFC 9110, 11.1).
@@ -80,9 +84,11 @@ asio::awaitable<void> Connection::serve() {
         co_await serve_requests();
     } catch (const Rejection& rejection) {
         last_response = response_to(rejection);
+    } catch (...) {
+        end_request();
+        throw;
     }
-    admin_.reset();
-    role_.reset();
+    end_request();
     if (last_response) co_await send(*last_response);
     wait_for(Waiting::for_client, 2s);
     co_await stream_.shut_down();
@@ -103,6 +109,12 @@ void Connection::close() {
     if (admin_) admin_->close();
 }
 
+void Connection::end_request() {
+    admin_.reset();
+    role_.reset();
+    if (token_in_use_) site_.tokens_in_use.erase(*std::exchange(token_in_use_, std::nullopt));
+}
+
 void Connection::wait_for(Waiting what, Clock::duration limit) {
     waiting_ = what;
     waiting_since_ = Clock::now();
@@ -116,8 +128,7 @@ asio::awaitable<void> Connection::serve_requests() {
     }
     for (bool goes_on = true; goes_on;) {
         goes_on = co_await serve_request();
-        admin_.reset();
-        role_.reset();
+        end_request();
         wait_for(Waiting::for_client, limits::time_for_header);
     }
 }
@@ -136,7 +147,7 @@ asio::awaitable<bool> Connection::serve_request() {
     const std::string_view target = header.target();
     const std::string_view path = target.substr(0, target.find('?'));
     if (path == "/events") {
-        require_verb(header.method() == http::verb::get, "GET /events");
+        require_verb(header.method(), "GET");
         co_await authenticate(request);
         co_await stream_events();
         co_return false;
@@ -144,7 +155,7 @@ asio::awaitable<bool> Connection::serve_request() {
 
     Response response;
     if (path == "/rpc") {
-        require_verb(header.method() == http::verb::post, "POST /rpc");
+        require_verb(header.method(), "POST");
         co_await authenticate(request);
         response = co_await call_daemon(request);
     } else {
@@ -165,8 +176,7 @@ Response Connection::page_file(const Parser& request, std::string_view path) con
                    ? "this stmfweb was built without the page; its API is at POST /rpc and GET /events"
                    : "there is no such file; the page is at /, and the API at POST /rpc and GET /events");
     }
-    const http::verb verb = request.get().method();
-    require_verb(verb == http::verb::get || verb == http::verb::head, "GET for the page, and POST /rpc for the API");
+    require_verb(request.get().method(), "GET, HEAD");
     return make_response(http::status::ok, file->second.content_type, file->second.content);
 }
 
@@ -175,21 +185,27 @@ asio::awaitable<void> Connection::authenticate(const Parser& request) {
     const std::string token = bearer_token_in(request.get()[http::field::authorization]);
     const LoginLimiter::Attempt attempt{address_, base::sha256_hex(token)};
     if (const std::chrono::seconds delay = site_.logins.delay_for(attempt, Clock::now()); delay > 0s) {
-        Rejection rejection(
-            http::status::too_many_requests,
-            {Errc::busy,
-             fmt::format("too many wrong tokens have come from this address; try again in {} s", delay.count())});
-        rejection.retry_after = delay;
-        throw std::move(rejection);
+        throw Rejection(http::status::too_many_requests,
+                        {Errc::busy, fmt::format("too many wrong tokens have come from this address; try again in {} s",
+                                                 delay.count())},
+                        {http::field::retry_after, std::to_string(delay.count())});
     }
     wait_for(Waiting::for_token_check, limits::time_to_check_token);
     admin_.emplace(stream_.get_executor(), site_.state_dir);
     role_ = co_await admin_->use_token(token);
-    if (role_) co_return site_.logins.succeeded(attempt);
-    site_.logins.failed(attempt, Clock::now());
-    base::log::limited(base::log::Level::warning, "a wrong token has come from {}", address_);
-    reject(http::status::unauthorized, Errc::permission,
-           "the token is not valid; it may have been deleted, and `stmfadm create-token` makes a new one");
+    if (!role_) {
+        site_.logins.failed(attempt, Clock::now());
+        base::log::limited(base::log::Level::warning, "a wrong token has come from {}", address_);
+        reject(http::status::unauthorized, Errc::permission,
+               "the token is not valid; it may have been deleted, and `stmfadm create-token` makes a new one");
+    }
+    site_.logins.succeeded(attempt);
+    if (site_.tokens_in_use.count(attempt.token_sha256) >= limits::requests_of_one_token) {
+        reject(http::status::too_many_requests, Errc::busy,
+               fmt::format("this token has {} requests under way; wait for one, or give each client its own token",
+                           limits::requests_of_one_token));
+    }
+    token_in_use_ = site_.tokens_in_use.insert(attempt.token_sha256);
 }
 
 asio::awaitable<Response> Connection::call_daemon(Parser& request) {

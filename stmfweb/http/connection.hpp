@@ -22,7 +22,7 @@ public:
 
     const std::string& address() const { return address_; }
     // Whether a request with a valid token is under way.
-    bool has_token() const { return role_.has_value(); }
+    bool is_authenticated() const { return role_.has_value(); }
 
 private:
     using Parser = http::request_parser<http::string_body>;
@@ -37,6 +37,7 @@ private:
     asio::awaitable<void> stream_events();
     asio::awaitable<void> send(const Response& response);
     asio::awaitable<void> send_text(const std::string& text);
+    void end_request();
     void wait_for(Waiting what, Clock::duration limit = Clock::duration::max());
 
     ClientStream stream_;
@@ -46,9 +47,10 @@ private:
     Waiting waiting_ = Waiting::for_client;
     Clock::time_point waiting_since_;
     Clock::duration time_limit_{};
-    // These two belong to the present request.
+    // These belong to the present request.
     std::optional<AdminConnection> admin_;
     std::optional<std::string> role_;
+    std::optional<std::multiset<std::string>::iterator> token_in_use_;
 };
 
 }  // namespace stmfweb

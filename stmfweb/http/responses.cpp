@@ -34,8 +34,7 @@ std::string error_json(const base::Error& error) {
 Response response_to(const Rejection& rejection) {
     Response response = make_response(rejection.status, "application/json", error_json(rejection.error));
     if (rejection.status == http::status::unauthorized) response.set(http::field::www_authenticate, "Bearer");
-    if (rejection.retry_after.count() != 0)
-        response.set(http::field::retry_after, std::to_string(rejection.retry_after.count()));
+    if (const auto& [name, value] = rejection.header; !value.empty()) response.set(name, value);
     response.keep_alive(false);
     response.prepare_payload();
     return response;

@@ -7,12 +7,15 @@ namespace stmfweb {
 
 // Throwing this answers the request with an error, and ends its connection.
 struct Rejection : std::exception {
-    Rejection(http::status answer, base::Error reason) : status(answer), error(std::move(reason)) {}
+    using Header = std::pair<http::field, std::string>;
+
+    Rejection(http::status answer, base::Error reason, Header advice = {})
+        : status(answer), error(std::move(reason)), header(std::move(advice)) {}
     const char* what() const noexcept override { return error.message.c_str(); }
 
     http::status status;
     base::Error error;
-    std::chrono::seconds retry_after{};
+    Header header;  // Some statuses need one, such as Allow.
 };
 
 // Every response has the headers that keep a browser from framing, caching or guessing, or loading from elsewhere.

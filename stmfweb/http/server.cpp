@@ -100,7 +100,7 @@ bool Server::make_room(std::size_t limit, const std::function<bool(const Connect
     const auto in_the_way = std::ranges::count_if(connections_, [&](const auto& one) { return counts(*one); });
     if (static_cast<std::size_t>(in_the_way) < limit) return true;
     const auto oldest =
-        std::ranges::find_if(connections_, [&](const auto& one) { return counts(*one) && !one->has_token(); });
+        std::ranges::find_if(connections_, [&](const auto& one) { return counts(*one) && !one->is_authenticated(); });
     if (oldest == connections_.end()) return false;
     (*oldest)->close();
     connections_.erase(oldest);

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <set>
+
 #include "stmfweb/files/page_files.hpp"
 #include "stmfweb/guards/login_limiter.hpp"
 #include "stmfweb/guards/site_guard.hpp"
@@ -14,6 +16,8 @@ struct Site {
     PageFiles page;
     SiteGuard guard;
     LoginLimiter logins{};
+    // This has the hash of the token of each request that is under way.
+    std::multiset<std::string> tokens_in_use{};
 };
 
 }  // namespace stmfweb

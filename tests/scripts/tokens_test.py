@@ -13,7 +13,7 @@ from typing import Any
 from iscsi_host import Host, read, write
 from pair_rig import HOST, SECRET, PairTest, ask, export, secret_file
 from reports import status
-from twinstar_rig import BIN, Node, await_green, joined_pair, single_nodes, wait_for
+from twinstar_rig import BIN, Node, await_green, invite, join, joined_pair, single_nodes, wait_for
 from volume_rig import MockedPair
 from web_rig import Refused, Web, call_locally, make_token, request_text, result_in
 
@@ -87,8 +87,29 @@ class InAPair(WithTokens):
         self.assertEqual({web.status_for(token) for web in self.webs for token in made}, {401})
         self.assertEqual(self.webs[0].status_for(self.token), 200)
 
+        for node in range(2):
+            self.assert_denied(self.webs[0], self.token, "on the node itself", "config.settle", node=node)
         self.a.must("stmfadm", "settle", "--node", "1")
         self.assertEqual([[web.status_for(token) for token in made] for web in self.webs], [[401, 200], [401, 200]])
+
+    def test_a_node_that_joins_again_does_not_bring_back_what_was_deleted(self) -> None:
+        (self.a.state_dir.parent / "disks").mkdir()
+        self.a.must("stmfadm", "allow-folder", "disks")
+        for node in self.pair:
+            node.must("stmfadm", "unpair")
+        removals = (("delete-token", "ci"), ("disallow-folder", "disks"))
+        for words in removals:
+            self.a.must("stmfadm", *words)
+        self.assert_refused(self.b.run("stmfadm", "join", "--listen", self.b.link, invite(self.a)),
+                            "has token:ci", "has allowed-folder:", "delete-token")
+        for words in removals:
+            self.b.must("stmfadm", *words)
+        join(self.a, self.b)
+        self.assertEqual([web.status_for(self.token) for web in self.webs], [401, 401])
+
+    def test_a_node_keeps_its_own_files_from_tokens_whatever_its_peer_has_allowed(self) -> None:
+        self.a.must("stmfadm", "allow-folder", str(self.b.state_dir))
+        self.assert_denied(self.webs[1], self.token, "own files", "share", path=f"{self.b.state_dir}/config.json")
 
     def test_the_history_and_both_logs_name_the_token(self) -> None:
         guid = ask(self.a, "share", "-s", "1M", "disk")["guid"]
@@ -275,7 +296,8 @@ class Paths(OnOneNode):
             self.web.call(self.admin, "lu.modify", path=f"rbd:pool/image:conf={empty}", properties={"none": "1"})
 
     def test_folders_that_cannot_be_allowed(self) -> None:
-        (self.outside / "to-state").symlink_to(self.node.state_dir)
+        (self.node.state_dir / "web").mkdir()
+        (self.outside / "to-state").symlink_to(self.node.state_dir / "web")
         for folder, cause in ((self.outside, "own files"), (self.node.state_dir, "own files"),
                               ("to-state", "own files"), ("/", "cannot be allowed"), ("missing", "make it"),
                               ("rbd:", "write a pool")):
@@ -302,6 +324,10 @@ class Volumes(WithTokens):
         a.must("stmfadm", "delete-lu", a.must("stmfadm", "create-lu", "-p", f"meta={folder}/record",
                                               f"{folder}/data").split()[-1])
         self.assert_denied(web, token, "is metadata", "lu.import", path=f"{folder}/record")
+
+        a.must("stmfadm", "unshare", "d")
+        a.must("stmfadm", "delete-volume", "--force", "pool")
+        self.assertEqual(web.call(token, "folder.list"), [])
 
     def share_remotely(self, web: Web, token: str, owner: Node) -> str:
         printed = subprocess.run([BIN / "stmfadm", "--url", web.url, "--token-file", "-", "share", "--volume", "pool",

@@ -90,6 +90,7 @@ class Api(WithWeb):
         for verb, path, expected in (("GET", "/../node0/config.json", 404), ("GET", "/%2e%2e/token", 404),
                                      ("GET", "/rpc", 405), ("POST", "/events", 405), ("PUT", "/", 405)):
             self.assertEqual(self.web.request(verb, path, self.admin).status, expected, path)
+        self.assertEqual(self.web.request("GET", "/rpc").headers["Allow"], "POST")
         garbage = self.raw_connection()
         garbage.sendall(b"\x00\x01 nonsense\r\n\r\n")
         self.assertTrue(garbage.recv(99).startswith(b"HTTP/1.1 400"))
@@ -196,10 +197,17 @@ class Limits(WithWeb):
         self.assertLessEqual(len(silent) - len(select.select(silent, [], [], 0)[0]), 128)
         self.assertEqual({client.recv(1) for client in silent}, {b""})
 
+    def test_a_short_request_cannot_ask_for_a_long_answer(self) -> None:
+        guid = ask(self.node, "share", "-s", "1M", "disk")["guid"]
+        self.assertEqual(len(self.web.call(self.viewer, "disk.list", guids=[guid] * 1000)), 1)
+
     def test_requests_under_way_are_limited_and_leave_room_for_local_administrators(self) -> None:
         streams = []
         for number in range(1, 5):
-            streams += [self.open_stream(self.viewer, f"127.0.0.{number}") for _ in range(32)]
+            busy, other = (make_token(self.node, "viewer", f"{name}{number}") for name in ("busy", "other"))
+            streams += [self.open_stream(busy, f"127.0.0.{number}") for _ in range(24)]
+            self.assertEqual(self.web.status_for(busy, source=f"127.0.0.{number}"), 429)
+            streams += [self.open_stream(other, f"127.0.0.{number}") for _ in range(8)]
             self.assertRaises(ConnectionError, self.open_stream, self.viewer, f"127.0.0.{number}")
         self.assertRaises(ConnectionError, self.open_stream, self.viewer, "127.0.0.5")
         self.node.must("stmfadm", "create-hg", "g")
@@ -305,10 +313,13 @@ class RemoteTools(WithWeb):
         (self.folder / "viewer").write_text(f"\ufeff# For the dashboard.\r\n\r\n {self.viewer} \r\n")
         late = self.node.run("stmfadm", "create-hg", "g", f"--url={self.web.url}/rpc", "--token-file", "viewer")
         self.assert_refused(late, "is a viewer")
-        environment = os.environ | {"STMF_URL": self.web.url, "STMF_TOKEN_FILE": str(self.folder / "viewer")}
-        for words, expected in (([], 1), (["--state-dir", str(self.node.state_dir)], 0)):
-            done = subprocess.run([BIN / "stmfadm", *words, "create-hg", "g"], env=environment, capture_output=True)
-            self.assertEqual(done.returncode, expected)
+        environment = {"STMF_URL": self.web.url, "STMF_TOKEN_FILE": str(self.folder / "viewer")}
+        state_dir = str(self.node.state_dir)
+        for words, variable, complaint in (([], "", "is a viewer"), ([], state_dir, "unset one"),
+                                           (["--state-dir", state_dir], "", "^$")):
+            done = subprocess.run([BIN / "stmfadm", *words, "create-hg", "g"], capture_output=True, text=True,
+                                  env=os.environ | environment | {"STMF_STATE_DIR": variable})
+            self.assertRegex(done.stderr, complaint)
 
     def test_abbreviations_that_worked_still_do(self) -> None:
         self.node.share("-s", "1M", "disk")

@@ -131,7 +131,11 @@ void Ledger::check_sole_writer(const Image& image, const Opening* opening, std::
     if (opening->has_let_go)
         world_.broken(one_writer, fmt::format("lu{} was {} after the mark of a clean stop", image.number, what));
     for (const auto& other : image.openings) {
-        if (other.get() == opening || !other->can_write || other->has_let_go || other->epoch == 0) continue;
+        if (other.get() == opening || !other->can_write || other->epoch == 0) continue;
+        // What another kernel still has in its cache may land later, even if its process writes no more.
+        const bool may_land_later =
+            other->kernel != opening->kernel && std::ranges::any_of(image.cache.at(other->kernel), &Image::Page::dirty);
+        if (other->has_let_go && !may_land_later) continue;
         world_.broken(one_writer, fmt::format("lu{} was {} by {} while {} could write", image.number, what,
                                               opening->process->name, other->process->name));
     }

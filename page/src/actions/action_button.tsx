@@ -1,6 +1,6 @@
 import type { LucideIcon } from "lucide-preact";
 import type { ComponentChildren } from "preact";
-import { useArray } from "../data/array_context";
+import { useLiveState } from "../data/live_state";
 import { useShowDialog } from "./dialog";
 
 interface Props {
@@ -14,7 +14,7 @@ interface Props {
 
 // Opens the dialog of a change. A viewer has no such buttons, and nobody can act on a page that is out of date.
 export function ActionButton({ label, subject, icon: Icon, look, dialog }: Props) {
-  const { token, isLive } = useArray();
+  const { token, isLive } = useLiveState();
   const show = useShowDialog();
   if (token.role !== "admin") return null;
   return (

@@ -1,6 +1,6 @@
 import { X } from "lucide-preact";
 import { type ComponentChildren, createContext } from "preact";
-import { useContext, useId, useLayoutEffect, useRef, useState } from "preact/hooks";
+import { useContext, useEffect, useId, useLayoutEffect, useRef, useState } from "preact/hooks";
 
 const DialogContext = createContext<(dialog: ComponentChildren) => void>(() => {});
 
@@ -10,6 +10,12 @@ export const useShowDialog = () => useContext(DialogContext);
 // The dialog lives here and not beside its button, since what it changes may take that button off the screen.
 export function DialogHost({ children }: { children: ComponentChildren }) {
   const [dialog, setDialog] = useState<ComponentChildren>(null);
+  // A dialog is about the screen that it was opened on, and would mislead above another.
+  useEffect(() => {
+    const close = () => setDialog(null);
+    addEventListener("hashchange", close);
+    return () => removeEventListener("hashchange", close);
+  }, []);
   return (
     <DialogContext.Provider value={setDialog}>
       {children}

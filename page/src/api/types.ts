@@ -167,6 +167,7 @@ export interface Results {
   overview: Overview;
   "token.get": Token;
   "folder.list": AllowedFolder[];
+  "store.inspect": { store: { size_bytes: number; image_format: string; compressor: string } | null };
   "disk.search": { total: number; matches: number; disks: Disk[] };
   "disk.list": Disk[];
   "disk.find": DiskName[];

@@ -1,11 +1,11 @@
 import type { Target } from "../api/types";
-import { useArray } from "../data/array_context";
+import { useLiveState } from "../data/live_state";
 import { diskUrls, easiestTarget, iscsiadmLines } from "../text/login_lines";
 import { CommandLines } from "./command_lines";
 
 // Shows what to paste on a host so that it sees a disk. `hosts` are those that may.
 export function HostLogin({ targets, lun, hosts }: { targets: Target[]; lun: number; hosts: string[] }) {
-  const isPaired = useArray().overview.pair !== null;
+  const isPaired = useLiveState().overview.pair !== null;
   const target = easiestTarget(targets);
   if (target === undefined || target.portals.length === 0) {
     return (

@@ -1,6 +1,6 @@
 import { CircleAlert, CloudOff } from "lucide-preact";
 import type { ComponentChildren } from "preact";
-import { useArray } from "../data/array_context";
+import { useLiveState } from "../data/live_state";
 import type { Polled } from "../data/polling";
 import { timeText } from "../text/format";
 import { Advice } from "./advice";
@@ -19,7 +19,7 @@ export function Skeleton() {
 // Shows what has been polled in each of its states: loading, failed, out of date, and live.
 export function Loaded<T>({ from, children }: { from: Polled<T>; children: (data: T) => ComponentChildren }) {
   // If the whole page is out of date, the frame says so once.
-  const isStale = useArray().isLive && from.isStale;
+  const isStale = useLiveState().isLive && from.isStale;
   if (from.data === undefined) {
     if (from.error === undefined) return <Skeleton />;
     return (

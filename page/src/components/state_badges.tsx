@@ -1,5 +1,5 @@
 import type { Disk, Volume } from "../api/types";
-import { useArray } from "../data/array_context";
+import { useLiveState } from "../data/live_state";
 import type { NodeState } from "../data/nodes";
 import { sentence } from "../text/format";
 import { Badge, type Tone } from "./basics";
@@ -17,7 +17,7 @@ export function NodeBadge({ state }: { state: NodeState }) {
 
 // The worst thing that is true of the disk is what is shown.
 export function DiskBadge({ disk }: { disk: Disk }) {
-  const isPaired = useArray().overview.pair !== null;
+  const isPaired = useLiveState().overview.pair !== null;
   if (disk.owner === null) return <Badge tone="bad">Not served</Badge>;
   if (disk.problem !== "") return <Badge tone="bad">Problem</Badge>;
   if (!disk.online) return <Badge tone="warning">Offline</Badge>;

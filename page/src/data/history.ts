@@ -20,7 +20,15 @@ function merged(known: KnownEvent[], more: HistoryEvent[]): KnownEvent[] {
 // Follows the pair's history, newest first. Each new event makes the rest of the page ask again.
 export function useHistory(): Polled<KnownEvent[]> {
   const [history, setHistory] = useState<Polled<KnownEvent[]>>({ isStale: false });
+  // A browser has only six connections to a server for all its tabs, so one that is hidden gives its stream up.
+  const [isHidden, setHidden] = useState(document.hidden);
   useEffect(() => {
+    const update = () => setHidden(document.hidden);
+    document.addEventListener("visibilitychange", update);
+    return () => document.removeEventListener("visibilitychange", update);
+  }, []);
+  useEffect(() => {
+    if (isHidden) return;
     const stop = new AbortController();
     const add = (events: HistoryEvent[]) => {
       setHistory(({ data = [] }) => ({ data: merged(data, events), receivedAt: Date.now(), isStale: false }));
@@ -34,6 +42,6 @@ export function useHistory(): Polled<KnownEvent[]> {
       }
     })();
     return () => stop.abort();
-  }, []);
+  }, [isHidden]);
   return history;
 }

@@ -62,8 +62,8 @@ function measure(before: NodeActivity[], now: NodeActivity[], nodesUp: number): 
       if (hostRate) iopsOfPath.set(`${node.node} ${host.name}`, iopsOf(hostRate));
     }
   }
-  // A total that lacks a node which is serving hosts would be a false one.
-  return { latest: iopsOfNode.size >= nodesUp ? total : null, iopsOfNode, iopsOfPath };
+  // A total would be false if it lacked a node that is serving hosts, or that was until a moment ago.
+  return { latest: iopsOfNode.size >= Math.max(nodesUp, before.length) ? total : null, iopsOfNode, iopsOfPath };
 }
 
 // Turns successive readings of the nodes' counters into rates. The first of each reading is this node's.

@@ -5,8 +5,8 @@ import { signOut } from "../api/token_store";
 import { Advice } from "../components/advice";
 import { Empty } from "../components/basics";
 import { Skeleton } from "../components/loaded";
-import { ArrayContext } from "../data/array_context";
 import { useHistory } from "../data/history";
+import { LiveStateContext } from "../data/live_state";
 import { countNodesUp } from "../data/nodes";
 import { usePolled } from "../data/polling";
 import { useRates } from "../data/rates";
@@ -60,7 +60,7 @@ export function Frame() {
 
   const isLive = !overview.isStale;
   return (
-    <ArrayContext.Provider value={{ token: token.data, overview: overview.data, isLive, rates, history }}>
+    <LiveStateContext.Provider value={{ token: token.data, overview: overview.data, isLive, rates, history }}>
       <DialogHost>
         <TopBar screen={route.screen} />
         {!isLive && (
@@ -77,6 +77,6 @@ export function Frame() {
           <Screen route={route} />
         </main>
       </DialogHost>
-    </ArrayContext.Provider>
+    </LiveStateContext.Provider>
   );
 }

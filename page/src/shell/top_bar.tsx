@@ -1,7 +1,7 @@
 import { HardDrive, LayoutDashboard, LogOut, Monitor, Server } from "lucide-preact";
 import { signOut } from "../api/token_store";
 import { Badge } from "../components/basics";
-import { useArray } from "../data/array_context";
+import { useLiveState } from "../data/live_state";
 import { countOf } from "../text/format";
 import { Brand } from "./brand";
 import { ThemeButton } from "./theme_button";
@@ -14,7 +14,7 @@ const tabs = [
 ];
 
 function Health() {
-  const { overview, isLive } = useArray();
+  const { overview, isLive } = useLiveState();
   if (!isLive) return <Badge tone="neutral">Not live</Badge>;
   return overview.ok ? (
     <Badge tone="good">Healthy</Badge>
@@ -24,7 +24,7 @@ function Health() {
 }
 
 export function TopBar({ screen }: { screen: string }) {
-  const { token } = useArray();
+  const { token } = useLiveState();
   return (
     <header class="top-bar">
       <Brand />

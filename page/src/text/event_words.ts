@@ -63,6 +63,6 @@ export function wordsFor(event: HistoryEvent): { title: string; details: string 
   const verb = event.failover ? "took over" : "began to serve";
   return {
     title: `${who} ${verb} ${countOf(event.lu_count, "disk")} in ${durationText(event.duration_us / 1e6)}`,
-    details: event.text.replace(/^.*?(?:failed over|became active): /, ""),
+    details: event.text.replace(/^.*?(?:failed over|became active): |; it took [\d.]+ s$/g, ""),
   };
 }

@@ -128,6 +128,27 @@ class Installed(unittest.TestCase):
         self.assertEqual(self.guest.must("sbdadm list-lu"), lus)
         self.expect_data()
 
+    def test_the_web_package_serves_another_machine_from_its_own_sandbox(self) -> None:
+        self.install("current")
+        shutil.copy(next(BIN.parent.glob("twinstar-web_*.deb")), self.guest.share / "web.deb")
+        self.guest.must("dpkg -i /mnt/web.deb; stmfadm allow-folder /srv/twinstar")
+        pid = self.guest.must("systemctl show --value --property MainPID stmfweb")
+        self.assertRegex(self.guest.must(f"stat -c %U /proc/{pid}; cat /proc/{pid}/status"),
+                         r"(?s)^twinstar-web\n.*CapEff:\t0+\n.*NoNewPrivs:\t1\n.*Seccomp:\t2\n")
+        (self.folder / "token").write_text(self.guest.must("stmfadm create-token --role admin ci"))
+        fingerprint = re.findall(r"fingerprint is (\S+)", self.guest.must("journalctl --unit stmfweb"))[0]
+        remote: list[str | Path] = [BIN / "stmfadm", "--url", f"https://{self.guest.web}", "--token-file",
+                                    self.folder / "token", "--fingerprint", fingerprint]
+        shared = output_of(*remote, "share", "-s", str(DEVICE_BYTES), FILE)
+        self.urls[FILE] = re.findall(r"iscsi://\S+", shared)[0].replace("127.0.0.1:3260", self.guest.portal)
+        self.write()
+        self.assertIn("<title>Twinstar", output_of("curl", "-fksS", "--noproxy", "*", f"https://{self.guest.web}/"))
+
+        self.reboot()
+        output_of(*remote, "status")
+        self.guest.must("dpkg --purge twinstar-web; ! pidof stmfweb")
+        self.expect_data()
+
     def test_an_upgrade_from_the_last_release_keeps_the_disks(self) -> None:
         self.install("released")
         self.share_both()

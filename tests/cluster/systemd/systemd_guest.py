@@ -44,7 +44,7 @@ class Guest:
     def __init__(self, image: Path, folder: Path, cleanup: contextlib.ExitStack,
                  qemu_arguments: tuple[str, ...] = ()) -> None:
         self.share, self.device, self.console = folder / "share", folder / "device", folder / "console"
-        self.portal = reserve_port(cleanup)
+        self.portal, self.web = reserve_port(cleanup), reserve_port(cleanup)
         self._channel, far_end = socket.socketpair()
         cleanup.enter_context(self._channel)
         self._unread, self._serials = b"", itertools.count(1)
@@ -60,7 +60,8 @@ class Guest:
              "-drive", f"file={self.device},format=raw,if=none,id=spare,discard=unmap",
              "-device", "virtio-blk-pci,drive=spare,serial=spare",
              "-virtfs", f"local,path={self.share},mount_tag=share,security_model=none,readonly=on",
-             "-netdev", f"user,id=net,ipv6=off,hostfwd=tcp:{self.portal}-10.0.2.15:3260",
+             "-netdev", f"user,id=net,ipv6=off,hostfwd=tcp:{self.portal}-10.0.2.15:3260,"
+                        f"hostfwd=tcp:{self.web}-10.0.2.15:3280",
              "-device", "virtio-net-pci,netdev=net,romfile=",
              "-chardev", f"socket,id=agent,fd={far_end.fileno()}", "-device", "virtio-serial",
              "-device", "virtserialport,chardev=agent,name=org.qemu.guest_agent.0", *qemu_arguments],

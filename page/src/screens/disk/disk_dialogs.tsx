@@ -20,7 +20,7 @@ export function ResizeDialog({ guid, opened }: { guid: string; opened: Disk }) {
   const shrinks = bytes !== null && bytes < disk.size_bytes;
   return (
     <ActionDialog
-      title="Resize the disk"
+      title={`Resize ${disk.name}`}
       verb={shrinks ? "Shrink" : "Resize"}
       steps={[
         {
@@ -55,7 +55,7 @@ export function LimitsDialog({ disk }: { disk: Disk }) {
   const options = Object.entries(properties).flatMap(([name, value]) => ["-p", `${name}=${value}`]);
   return (
     <ActionDialog
-      title="Set the disk's limits"
+      title={`Set the limits of ${disk.name}`}
       verb="Set limits"
       steps={[
         {
@@ -94,7 +94,7 @@ export function UnshareDialog({ disk }: { disk: Disk }) {
   const line = commandLine("stmfadm unshare", force ? ["--force"] : [], disk.guid);
   return (
     <ActionDialog
-      title="Unshare the disk"
+      title={`Unshare ${disk.name}`}
       verb="Unshare"
       steps={[{ method: "unshare", params: { guid: disk.guid, force }, line }]}
       loss={

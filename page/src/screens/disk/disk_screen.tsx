@@ -5,7 +5,7 @@ import { Card, Empty, Facts, Name, ScreenHeader } from "../../components/basics"
 import { Chart, iops, latency, throughput } from "../../components/chart";
 import { Loaded } from "../../components/loaded";
 import { DiskBadge } from "../../components/state_badges";
-import { useArray } from "../../data/array_context";
+import { useLiveState } from "../../data/live_state";
 import { countNodesUp } from "../../data/nodes";
 import { usePolled } from "../../data/polling";
 import { useRates } from "../../data/rates";
@@ -19,7 +19,7 @@ import { SnapshotsCard } from "./snapshots_card";
 
 function LoadCard({ guid }: { guid: string }) {
   const activity = usePolled("disk.activity", { guid }, 1000);
-  const rates = useRates(activity.data, countNodesUp(useArray().overview));
+  const rates = useRates(activity.data, countNodesUp(useLiveState().overview));
   return (
     <Card title="Load" actions={<span class="hint">Through both nodes, since this screen was opened</span>}>
       <Loaded from={activity}>
@@ -62,7 +62,7 @@ function SettingsCard({ disk }: { disk: Disk }) {
 }
 
 function DiskDetails({ disk }: { disk: Disk }) {
-  const { pair } = useArray().overview;
+  const { pair } = useLiveState().overview;
   const other = disk.owner === null || !pair?.connected ? null : 1 - disk.owner;
   const actions = (
     <>

@@ -9,10 +9,10 @@ import { usePolled } from "../../data/polling";
 import { listText } from "../../text/format";
 import { commandLine } from "../../text/shell";
 
-function ClearDialog({ disk: { guid } }: { disk: Disk }) {
+function ClearDialog({ disk: { guid, name } }: { disk: Disk }) {
   return (
     <ActionDialog
-      title="Clear the reservation"
+      title={`Clear the reservation of ${name}`}
       verb="Clear"
       steps={[
         { method: "reservation.clear", params: { guid }, line: commandLine("stmfadm clear-reservation", [], guid) },

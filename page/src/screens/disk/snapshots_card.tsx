@@ -15,17 +15,17 @@ import { timeText } from "../../text/format";
 import { commandLine } from "../../text/shell";
 
 interface Props {
-  guid: string;
+  disk: DiskName;
   snapshot: Snapshot;
 }
 
 const nameHint = "Up to 64 letters, digits, dots, hyphens and underscores.";
 
-function CreateDialog({ guid }: { guid: string }) {
+function CreateDialog({ disk: { guid, name: disk } }: { disk: DiskName }) {
   const [name, setName] = useState(() => new Date().toLocaleString("sv").replace(" ", "_").replaceAll(":", ""));
   return (
     <ActionDialog
-      title="Take a snapshot"
+      title={`Take a snapshot of ${disk}`}
       verb="Take snapshot"
       steps={[
         {
@@ -41,11 +41,11 @@ function CreateDialog({ guid }: { guid: string }) {
   );
 }
 
-function CloneDialog({ guid, snapshot: { name } }: Props) {
+function CloneDialog({ disk: { guid, name: disk }, snapshot: { name } }: Props) {
   const [alias, setAlias] = useState("");
   return (
     <ActionDialog
-      title={`Make a disk of ${name}`}
+      title={`Make a disk of ${disk}@${name}`}
       verb="Clone"
       steps={[
         {
@@ -71,10 +71,10 @@ function CloneDialog({ guid, snapshot: { name } }: Props) {
   );
 }
 
-function RollBackDialog({ guid, snapshot: { name, created } }: Props) {
+function RollBackDialog({ disk: { guid, name: disk }, snapshot: { name, created } }: Props) {
   return (
     <ActionDialog
-      title={`Roll back to ${name}`}
+      title={`Roll ${disk} back to ${name}`}
       verb="Roll back"
       steps={[
         {
@@ -88,10 +88,10 @@ function RollBackDialog({ guid, snapshot: { name, created } }: Props) {
   );
 }
 
-function DeleteDialog({ guid, snapshot: { name, created } }: Props) {
+function DeleteDialog({ disk: { guid, name: disk }, snapshot: { name, created } }: Props) {
   return (
     <ActionDialog
-      title={`Delete the snapshot ${name}`}
+      title={`Delete the snapshot ${disk}@${name}`}
       verb="Delete"
       steps={[
         {
@@ -116,9 +116,9 @@ function Buttons(props: Props) {
   );
 }
 
-export function SnapshotsCard({ disk: { guid } }: { disk: Disk }) {
+export function SnapshotsCard({ disk }: { disk: Disk }) {
   // Listing them may run LVM's or ZFS's tools, and the history tells of any change at once.
-  const polled = usePolled("snapshot.list", { guid }, 30_000);
+  const polled = usePolled("snapshot.list", { guid: disk.guid }, 30_000);
   if (polled.error?.kind === "unsupported") {
     return (
       <Card title="Snapshots">
@@ -133,7 +133,7 @@ export function SnapshotsCard({ disk: { guid } }: { disk: Disk }) {
   return (
     <Card
       title="Snapshots"
-      actions={<ActionButton label="Take snapshot" look="small" dialog={<CreateDialog guid={guid} />} />}
+      actions={<ActionButton label="Take snapshot" look="small" dialog={<CreateDialog disk={disk} />} />}
     >
       <Loaded from={polled}>
         {(snapshots) =>
@@ -151,7 +151,7 @@ export function SnapshotsCard({ disk: { guid } }: { disk: Disk }) {
                     {
                       title: "Actions",
                       kind: "actions",
-                      cell: (snapshot) => <Buttons guid={guid} snapshot={snapshot} />,
+                      cell: (snapshot) => <Buttons disk={disk} snapshot={snapshot} />,
                     },
                   ]}
                 />

@@ -6,7 +6,7 @@ import { Loaded } from "../../components/loaded";
 import { Pager, pageSize, SearchBox } from "../../components/pager";
 import { DiskBadge } from "../../components/state_badges";
 import { type Column, type Sorting, Table } from "../../components/table";
-import { useArray } from "../../data/array_context";
+import { useLiveState } from "../../data/live_state";
 import { usePolled } from "../../data/polling";
 import { diskAddress } from "../../shell/routes";
 import { countOf, listText, shortHostName, sizeText } from "../../text/format";
@@ -66,7 +66,7 @@ const columns: Column<Disk>[] = [
 
 // The daemon searches and sorts, so the page never holds more than one page of disks.
 export function DisksScreen() {
-  const { disks } = useArray().overview;
+  const { disks } = useLiveState().overview;
   const [typed, setTyped] = useState("");
   const [query, setQuery] = useState({ text: "", sort: "name", descending: false, offset: 0 });
   useEffect(() => {

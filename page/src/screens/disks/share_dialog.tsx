@@ -3,16 +3,17 @@ import { useState } from "preact/hooks";
 import { ActionButton } from "../../actions/action_button";
 import { ActionDialog } from "../../actions/action_dialog";
 import { Dialog, useShowDialog } from "../../actions/dialog";
-import { CheckField, SecretField, SelectField, secretMistake, TextField } from "../../actions/fields";
-import type { AllowedFolder, Shared } from "../../api/types";
+import { CheckField, type FieldErrors, SecretField, SelectField, secretMistake, TextField } from "../../actions/fields";
+import { type ApiError, read } from "../../api/client";
+import type { AllowedFolder, Results, Shared } from "../../api/types";
 import { Empty, Name } from "../../components/basics";
 import { CommandLines } from "../../components/command_lines";
 import { HostLogin } from "../../components/host_login";
 import { Loaded } from "../../components/loaded";
-import { useArray } from "../../data/array_context";
+import { useLiveState } from "../../data/live_state";
 import { usePolled } from "../../data/polling";
 import { diskAddress } from "../../shell/routes";
-import { parseSize } from "../../text/format";
+import { parseSize, sizeText } from "../../text/format";
 import { commandLine } from "../../text/shell";
 
 const title = "Share a disk";
@@ -21,6 +22,25 @@ const title = "Share a disk";
 function pathIn(folder: string, name: string): string {
   const [, pool, options] = /^(rbd:[^:]*)(.*)$/s.exec(folder) ?? [];
   return pool === undefined ? `${folder}/${name}` : `${pool}/${name}${options}`;
+}
+
+// Returns null if nothing is at the path. Any other failure is left for `share` to report.
+async function inspect(path: string) {
+  return read("store.inspect", { path }).catch((error: ApiError) => {
+    if (error.isOutage || error.kind === "busy") throw error;
+    return null;
+  });
+}
+
+// The form is for new disks, so a name that is taken must not hand another's data to these hosts unasked.
+function objectionTo({ store }: Results["store.inspect"], size: number | null): FieldErrors {
+  if (store === null)
+    return { name: "That is a disk already. Choose another name, or grant access on that disk's screen." };
+  const format = store.image_format || store.compressor;
+  if (format)
+    return { name: `That file is in the format ${format}, which hosts would see as garbage. Make it raw first.` };
+  const isCut = size !== null && size < store.size_bytes;
+  return { size: isCut && `That file exists, and has ${sizeText(store.size_bytes)}. Leave the size out.` };
 }
 
 function SharedDialog({ name, shared }: { name: string; shared: Shared }) {
@@ -50,33 +70,45 @@ function SharedDialog({ name, shared }: { name: string; shared: Shared }) {
 }
 
 function ShareForm({ folders }: { folders: AllowedFolder[] }) {
-  const { activity } = useArray().overview;
+  const { activity } = useLiveState().overview;
   const [name, setName] = useState("");
   const [size, setSize] = useState("");
   const [folder, setFolder] = useState(folders[0]?.folder ?? "");
   const [hostsText, setHosts] = useState("");
   const [needsChap, setNeedsChap] = useState(false);
   const [secret, setSecret] = useState("");
+  const [existing, setExisting] = useState<{ path: string; bytes: number }>();
 
   const hosts = hostsText.split(/[\s,]+/).filter(Boolean);
   const alias = name.trim();
-  const sizeText = size.replaceAll(" ", "");
+  const typedSize = size.replaceAll(" ", "");
   const path = pathIn(folder, alias || "NAME");
   const options = [
-    ...(sizeText ? ["-s", sizeText] : []),
+    ...(typedSize ? ["-s", typedSize] : []),
     ...["-p", `alias=${alias || "NAME"}`],
     ...hosts.flatMap((host) => ["--host", host]),
     ...(needsChap ? ["--chap"] : []),
   ];
   const params = {
     path,
-    properties: sizeText ? { alias, size: sizeText } : { alias },
+    properties: typedSize ? { alias, size: typedSize } : { alias },
     hosts,
     chap: needsChap,
     chap_secret: (needsChap && secret) || undefined,
   };
+  const found = existing?.path === path ? existing : undefined;
+  async function checkFirst(): Promise<FieldErrors> {
+    const inspected = await inspect(path);
+    const objection = inspected ? objectionTo(inspected, parseSize(typedSize)) : {};
+    if (!inspected?.store || found || Object.values(objection).some(Boolean)) return objection;
+    setExisting({ path, bytes: inspected.store.size_bytes });
+    return { name: "That file exists already. Choose another name, or confirm below." };
+  }
   return (
     <ActionDialog
+      checkFirst={checkFirst}
+      loss={found && `The hosts can read, and overwrite, the ${sizeText(found.bytes)} that are in this file.`}
+      confirmation={found && "Share the file with what is in it"}
       title={title}
       verb="Share"
       steps={[{ method: "share", params, line: commandLine("stmfadm share", options, path) }]}
@@ -84,7 +116,7 @@ function ShareForm({ folders }: { folders: AllowedFolder[] }) {
         name:
           (alias === "" || alias.includes("/") || alias.startsWith(".")) &&
           "Give a name with no / in it, and no dot at its start.",
-        size: sizeText !== "" && parseSize(sizeText) === null && "Write a size such as 500M, 100G or 2T.",
+        size: typedSize !== "" && parseSize(typedSize) === null && "Write a size such as 500M, 100G or 2T.",
         hosts: needsChap && hosts.length === 0 && "A CHAP secret belongs to a host, so name at least one.",
         secret: needsChap && secret !== "" && secretMistake(secret),
       }}

@@ -3,15 +3,26 @@ import { ActionDialog } from "../../actions/action_dialog";
 import { CheckField, SelectField, TextField } from "../../actions/fields";
 import type { Step } from "../../actions/steps";
 import { read } from "../../api/client";
-import type { DiskName, View } from "../../api/types";
+import type { DiskName, Group, View } from "../../api/types";
 import { Name } from "../../components/basics";
 import { type Access, hostsOfGroup, targetsOfView, useAccess, useGroups } from "../../data/access";
-import { useArray } from "../../data/array_context";
+import { useLiveState } from "../../data/live_state";
 import { allOf, usePolled } from "../../data/polling";
 import { listText } from "../../text/format";
 import { commandLine } from "../../text/shell";
 
 type Groups = Omit<Access, "views">;
+
+// As in the daemon, * stands for any text, ? for one character, and a ! in front turns the pattern round.
+function fits(pattern: string, host: string): boolean {
+  const wildcards: Record<string, string> = { "*": ".*", "?": "." };
+  const source = pattern.replace(/^!/, "").replace(/\W/g, (sign) => wildcards[sign] ?? `\\${sign}`);
+  return new RegExp(`^${source}$`, "i").test(host) !== pattern.startsWith("!");
+}
+
+function groupByRule(host: string, { host_rules = [] }: Group): string | undefined {
+  return host_rules.find((rule) => fits(rule.pattern, host))?.host_group;
+}
 
 // A view is for a group, and a host is in at most one. As `share` does, this names a new group after its host.
 function groupOf(host: string, { hostGroups }: Groups): string {
@@ -72,7 +83,7 @@ function useNamedDisk(text: string): { guid: string; views: View[] } | undefined
 
 // The dialog asks for the host or the disk, whichever is not given.
 export function GrantDialog(given: { disk?: DiskName; host?: string }) {
-  const { activity } = useArray().overview;
+  const { activity } = useLiveState().overview;
   const groups = allOf<Groups>(useGroups()).data;
   const [typedHost, setHost] = useState("");
   const [typedDisk, setDisk] = useState("");
@@ -85,7 +96,12 @@ export function GrantDialog(given: { disk?: DiskName; host?: string }) {
 
   // A disk that is shown only through some targets, such as those that need CHAP, stays so unless the user says otherwise.
   const targetGroup = chosenTargets ?? disk?.views[0]?.target_group ?? "";
-  const hostGroup = groups ? groupOf(host || "HOST", groups) : "";
+  // Through the targets of a group that has a rule for the host, that rule counts, and the host's own group does not.
+  const ruled = groups?.targetGroups.find(
+    (group) => [group.name, ""].includes(targetGroup) && groupByRule(host, group),
+  );
+  const ruledGroup = ruled?.name === targetGroup ? groupByRule(host, ruled) : undefined;
+  const hostGroup = ruledGroup ?? (groups ? groupOf(host || "HOST", groups) : "");
   const others = groups ? hostsOfGroup(hostGroup, groups).filter((member) => member !== host) : [];
   const choiceOf = (name: string | null) => {
     const needsChap = groups && targetsOfView({ target_group: name }, groups).every((target) => target.requires_chap);
@@ -98,12 +114,14 @@ export function GrantDialog(given: { disk?: DiskName; host?: string }) {
       steps={
         groups
           ? [
-              ...stepsToJoin(host || "HOST", hostGroup, groups),
+              ...(ruledGroup ? [] : stepsToJoin(host || "HOST", hostGroup, groups)),
               stepToShow(disk?.guid ?? "DISK", hostGroup, targetGroup, isReadOnly),
             ]
           : []
       }
       mistakes={{
+        targets:
+          ruled && !ruledGroup && `A rule of ${ruled.name} decides what this host sees there. Choose one target group.`,
         host: host === "" && "Give the host's iSCSI name.",
         [given.disk ? "form" : "disk"]: disk === undefined && "No one disk has that name, path or GUID.",
       }}

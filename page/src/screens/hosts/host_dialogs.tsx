@@ -11,7 +11,7 @@ export function SetSecretDialog({ name, isKnown }: { name: string; isKnown: bool
   const verb = isKnown ? "modify" : "create";
   return (
     <ActionDialog
-      title="Set the host's CHAP secret"
+      title={`Set the CHAP secret of ${name}`}
       verb="Set secret"
       steps={[
         {
@@ -41,7 +41,7 @@ export function SetSecretDialog({ name, isKnown }: { name: string; isKnown: bool
 export function RemoveSecretDialog({ name }: { name: string }) {
   return (
     <ActionDialog
-      title="Remove the host's CHAP secret"
+      title={`Remove the CHAP secret of ${name}`}
       verb="Remove"
       steps={[{ method: "initiator.delete", params: { name }, line: commandLine("itadm delete-initiator", [], name) }]}
       loss="The secret is lost, and the host can no longer log in to the targets that need CHAP."
@@ -52,7 +52,7 @@ export function RemoveSecretDialog({ name }: { name: string }) {
 export function DisconnectDialog({ host: { name, sessions } }: { host: Host }) {
   return (
     <ActionDialog
-      title="Disconnect the host"
+      title={`Disconnect ${name}`}
       verb="Disconnect"
       steps={[{ method: "host.disconnect", params: { name }, line: commandLine("stmfadm disconnect", [], name) }]}
       loss={`The host loses its ${countOf(sessions.length, "session")}, and the commands that are under way. It may log in again, unless you remove its access first.`}
@@ -64,7 +64,7 @@ export function TargetChapDialog({ target: { name, requires_chap } }: { target: 
   const auth = requires_chap ? "none" : "chap";
   return (
     <ActionDialog
-      title={requires_chap ? "Let hosts in without CHAP" : "Require CHAP"}
+      title={`${requires_chap ? "Do without CHAP" : "Require CHAP"} at ${name}`}
       verb={requires_chap ? "Turn CHAP off" : "Require CHAP"}
       steps={[
         {

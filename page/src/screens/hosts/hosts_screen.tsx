@@ -6,7 +6,7 @@ import { Badge, Card, Empty, Name, ScreenHeader } from "../../components/basics"
 import { Loaded } from "../../components/loaded";
 import { Paged, SearchBox } from "../../components/pager";
 import { type Column, Table } from "../../components/table";
-import { useArray } from "../../data/array_context";
+import { useLiveState } from "../../data/live_state";
 import { type NodeSummary, nodesOf } from "../../data/nodes";
 import { allOf, usePolled } from "../../data/polling";
 import { hostAddress } from "../../shell/routes";
@@ -15,7 +15,7 @@ import { GrantDialog } from "./access_dialogs";
 import { TargetChapDialog } from "./host_dialogs";
 
 export function useHosts() {
-  return allOf({ hosts: usePolled("host.list"), initiators: usePolled("initiator.list") });
+  return allOf({ hosts: usePolled("host.list", {}, 5000), initiators: usePolled("initiator.list") });
 }
 
 function sessionsColumn(node: NodeSummary, isPaired: boolean): Column<Host> {
@@ -78,7 +78,7 @@ function TargetsCard() {
 }
 
 function HostTable({ hosts, withSecret }: { hosts: Host[]; withSecret: string[] }) {
-  const { overview } = useArray();
+  const { overview } = useLiveState();
   const columns: Column<Host>[] = [
     {
       title: "Name",

@@ -3,7 +3,7 @@ import { Card, ScreenHeader } from "../../components/basics";
 import { Chart, iops } from "../../components/chart";
 import { EventList } from "../../components/event_list";
 import { Loaded } from "../../components/loaded";
-import { useArray } from "../../data/array_context";
+import { useLiveState } from "../../data/live_state";
 import { countOf, timeText } from "../../text/format";
 import { ShareButton } from "../disks/share_dialog";
 import { Problems } from "./problems";
@@ -15,7 +15,7 @@ const recentFailoverSeconds = 300;
 const sameFailoverUs = 10_000_000;
 
 function RecentFailover() {
-  const moves = useArray().history.data?.filter((event) => event.kind === "move") ?? [];
+  const moves = useLiveState().history.data?.filter((event) => event.kind === "move") ?? [];
   const [move] = moves;
   if (!move?.failover || move.time_us / 1e6 < Date.now() / 1000 - recentFailoverSeconds) return null;
   const parts = moves.filter(
@@ -34,7 +34,7 @@ function RecentFailover() {
 }
 
 export function OverviewScreen() {
-  const { overview, isLive, rates, history } = useArray();
+  const { overview, isLive, rates, history } = useLiveState();
   const allIsWell = overview.pair
     ? "Each disk would fail over, and each host could follow."
     : "Nothing is wrong. This node is not paired.";

@@ -3,7 +3,7 @@ import { useState } from "preact/hooks";
 import type { Problem } from "../../api/types";
 import { Advice } from "../../components/advice";
 import { Name } from "../../components/basics";
-import { useArray } from "../../data/array_context";
+import { useLiveState } from "../../data/live_state";
 import { diskAddress } from "../../shell/routes";
 import { causeAndCure } from "../../text/advice";
 import { countOf, numberText } from "../../text/format";
@@ -43,7 +43,7 @@ export function ProblemItem({ problem }: { problem: Problem }) {
 }
 
 export function Problems() {
-  const { problems, problem_count } = useArray().overview;
+  const { problems, problem_count } = useLiveState().overview;
   const [showsAll, setShowsAll] = useState(false);
   if (problems.length === 0) return null;
   const shown = showsAll ? problems : problems.slice(0, shownAtFirst);

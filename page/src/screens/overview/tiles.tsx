@@ -1,6 +1,6 @@
 import { Activity, Gauge, HardDrive, type LucideIcon, Monitor, Timer } from "lucide-preact";
 import type { Traffic } from "../../api/types";
-import { useArray } from "../../data/array_context";
+import { useLiveState } from "../../data/live_state";
 import { bytesOf, iopsOf, latencyOf } from "../../data/rates";
 import { countOf, durationText, numberText, sizeText, speedText } from "../../text/format";
 
@@ -30,7 +30,7 @@ function Tile({
 }
 
 export function Tiles() {
-  const { overview, isLive, rates } = useArray();
+  const { overview, isLive, rates } = useLiveState();
   const logins = overview.activity.flatMap((node) => node.hosts);
   const paths = logins.flatMap((host) => host.addresses).length;
   const ofRate = (text: (rate: Traffic) => string, otherwise = "–") =>

@@ -4,7 +4,7 @@ import { useLayoutEffect, useRef, useState } from "preact/hooks";
 import type { Overview } from "../../api/types";
 import { Badge, Meter } from "../../components/basics";
 import { NodeBadge, VolumeBadge } from "../../components/state_badges";
-import { useArray } from "../../data/array_context";
+import { useLiveState } from "../../data/live_state";
 import { type NodeSummary, nodesOf } from "../../data/nodes";
 import { hostAddress } from "../../shell/routes";
 import { countOf, numberText, sentence, sizeText } from "../../text/format";
@@ -106,7 +106,7 @@ function storageBoxes(overview: Overview, most: number): BoxProps[] {
 }
 
 export function Topology() {
-  const { overview, isLive, rates } = useArray();
+  const { overview, isLive, rates } = useLiveState();
   const frame = useRef<HTMLDivElement>(null);
   const [boxesInRow, setBoxesInRow] = useState(3);
   useLayoutEffect(() => {

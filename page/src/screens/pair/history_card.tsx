@@ -4,7 +4,7 @@ import { Card, Empty } from "../../components/basics";
 import { EventList, eventKinds } from "../../components/event_list";
 import { Loaded } from "../../components/loaded";
 import { Paged } from "../../components/pager";
-import { useArray } from "../../data/array_context";
+import { useLiveState } from "../../data/live_state";
 
 export function HistoryCard() {
   const [kind, setKind] = useState("");
@@ -20,7 +20,7 @@ export function HistoryCard() {
   );
   return (
     <Card title="History" actions={filter}>
-      <Loaded from={useArray().history}>
+      <Loaded from={useLiveState().history}>
         {(all) => {
           const events = all.filter((event) => kind === "" || event.kind === kind);
           if (events.length === 0) return <Empty icon={History} title="No such events" />;

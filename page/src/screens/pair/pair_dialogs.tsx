@@ -17,7 +17,7 @@ export function TakeoverDialog({ node, disk, volume }: { node: number; disk?: Di
   const step = volume
     ? { method: "volume.takeover", params: { name: volume, node } }
     : { method: "takeover", params: { guids, node } };
-  const what = disk ? "the disk" : volume ? `volume ${volume}` : "all disks";
+  const what = disk ? disk.name : volume ? `volume ${volume}` : "all disks";
   return (
     <ActionDialog title={`Move ${what} to node ${node}`} verb="Move" steps={[{ ...step, line }]}>
       <p>

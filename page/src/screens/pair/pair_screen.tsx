@@ -4,7 +4,7 @@ import { ActionButton } from "../../actions/action_button";
 import { Badge, Card, Empty, Facts, Name, ScreenHeader } from "../../components/basics";
 import { CommandLines } from "../../components/command_lines";
 import { NodeBadge } from "../../components/state_badges";
-import { useArray } from "../../data/array_context";
+import { useLiveState } from "../../data/live_state";
 import { countUnowned, type NodeSummary, nodesOf } from "../../data/nodes";
 import { countOf } from "../../text/format";
 import { HistoryCard } from "./history_card";
@@ -12,7 +12,7 @@ import { FailbackDialog, ForceDialog, MaintenanceDialog, TakeoverDialog } from "
 import { VolumesCard } from "./volumes_card";
 
 function NodeButtons({ node: { number, state, isThisNode, diskCount } }: { node: NodeSummary }) {
-  const { overview } = useArray();
+  const { overview } = useLiveState();
   const canServe = state === "active" || state === "standby";
   const needsProof = isThisNode && !overview.pair?.connected && countUnowned(overview) > 0;
   const on = !overview.maintenance;
@@ -55,7 +55,7 @@ function NodeCard({ node }: { node: NodeSummary }) {
 }
 
 function FailoverCard() {
-  const { pair, witness, fence, automatic_takeover } = useArray().overview;
+  const { pair, witness, fence, automatic_takeover } = useLiveState().overview;
   const upOrDown = (isUp: boolean, text: string) => (
     <>
       <Badge tone={isUp ? "good" : "bad"}>{isUp ? "Up" : "Down"}</Badge> {text}
@@ -80,7 +80,7 @@ function FailoverCard() {
 }
 
 export function PairScreen() {
-  const { overview } = useArray();
+  const { overview } = useLiveState();
   const { pair } = overview;
   const connection = pair?.connected ? "The nodes are connected." : "The other node is not connected.";
   return (

@@ -3,12 +3,12 @@ import type { Volume } from "../../api/types";
 import { Card, Meter, Name } from "../../components/basics";
 import { VolumeBadge } from "../../components/state_badges";
 import { type Column, Table } from "../../components/table";
-import { useArray } from "../../data/array_context";
+import { useLiveState } from "../../data/live_state";
 import { countOf, sentence, sizeText } from "../../text/format";
 import { ResyncDialog, TakeoverDialog } from "./pair_dialogs";
 
 function Buttons({ volume: { name, owner, split_brain } }: { volume: Volume }) {
-  const { node, pair } = useArray().overview;
+  const { node, pair } = useLiveState().overview;
   if (split_brain)
     return <ActionButton label="Resync" subject={name} look="small danger" dialog={<ResyncDialog name={name} />} />;
   const other = owner === null ? node : 1 - owner;

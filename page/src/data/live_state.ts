@@ -6,7 +6,7 @@ import type { Polled } from "./polling";
 import type { Rates } from "./rates";
 
 // What every screen may want to know. It is kept up to date whichever screen is shown.
-export interface ArrayState {
+export interface LiveState {
   token: Token;
   overview: Overview;
   isLive: boolean;
@@ -14,10 +14,10 @@ export interface ArrayState {
   history: Polled<KnownEvent[]>;
 }
 
-export const ArrayContext = createContext<ArrayState | null>(null);
+export const LiveStateContext = createContext<LiveState | null>(null);
 
-export function useArray(): ArrayState {
-  const state = useContext(ArrayContext);
+export function useLiveState(): LiveState {
+  const state = useContext(LiveStateContext);
   if (state === null) throw new Error("a screen is shown outside of the frame");
   return state;
 }

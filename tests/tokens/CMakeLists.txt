@@ -1,0 +1,1 @@
+twinstar_tests(tokens LINK twinstar_stmfd twinstar_stmfweb)
