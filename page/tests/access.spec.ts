@@ -64,10 +64,10 @@ test("hostile names stay text, on the screen and in the shell", async ({ page, s
   await region(page, "Disks").getByRole("link").click();
   await expect(page.getByRole("heading", { level: 1 })).toHaveText(name);
   await openDialog(page, "Grant access");
-  await field(dialog, "Host").fill("-h$(>ran)");
+  await field(dialog, "Host").fill("iqn.$(>ran)");
   await expect(dialog.locator("pre")).toContainText(disk.guid);
   await runShownLines(dialog, single, 0);
-  await expect(region(page, "Hosts")).toContainText("-h$(>ran)");
+  await expect(region(page, "Hosts")).toContainText("iqn.$(>ran)");
   await page.getByRole("link", { name: "Pair", exact: true }).click();
   await expect(region(page, "History")).toContainText("<img src=x");
 

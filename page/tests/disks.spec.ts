@@ -58,6 +58,7 @@ test("a name that is taken does not hand out its data unasked", async ({ page, s
   await field(dialog, "Hosts").fill(hostName("web2"));
   for (const [name, size, where, words] of [
     ["live", "64M", "Name", /is a disk already/],
+    ["new", "", "Size", /Give a size/],
     ["image", "", "Name", /qcow2/],
     ["old", "2M", "Size", /has 8 MiB/],
     ["old", "", "Name", /exists already/],
@@ -145,6 +146,8 @@ test("a disk's screen on the standby shows its load, and changes its size, limit
   await dialog.getByRole("checkbox").check();
   await field(dialog, "Size").fill("1M");
   await expect(button(dialog, "Shrink")).toBeDisabled();
+  await field(dialog, "Size").fill("900P");
+  await expect(dialog).toContainText("has room for only");
   await field(dialog, "Size").fill("96M");
   await confirm(dialog, "Resize");
   await expect(settings).toContainText("96 MiB");

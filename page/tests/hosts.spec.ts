@@ -25,7 +25,7 @@ test("it shows who is logged in to which node, and grants and removes access", a
   await field(dialog, "Host").fill(web2);
   await field(dialog, "Disk").fill("none");
   await button(dialog, "Grant").click();
-  await expect(field(dialog, "Disk")).toHaveAccessibleDescription(/No one disk/);
+  await expect(field(dialog, "Disk")).toHaveAccessibleDescription(/No disk has/);
   await field(dialog, "Disk").fill("db");
   await field(dialog, "Read-only").check();
   await expect(dialog.locator("pre")).toContainText(/--read-only 6\w{31}/);
@@ -47,22 +47,41 @@ test("it shows who is logged in to which node, and grants and removes access", a
   expect(await seenBy(web1)).toEqual(["db false", "mail false"]);
 });
 
-test("a grant that is refused leaves no group behind, and one for a group says who else gains", async ({
-  page,
-  single,
-}) => {
-  await single.share("open");
+test("a disk that is open to all is narrowed to one host, or left as it was", async ({ page, single }) => {
+  await single.share("first");
+  await single.tell("log_in", (await single.share("open"))[0], web1);
+  const seenBy = async () => (await single.json(0, "list-disk", "open"))[0].hosts;
   await single.open(0, "#/hosts");
   const dialog = await openDialog(page, "Grant access");
-  await field(dialog, "Host").fill(web1);
+  await field(dialog, "Host").fill("web1");
   await field(dialog, "Disk").fill("open");
-  await expect(dialog.locator("pre")).toContainText(/create-hg.*add-hg-member.*add-view.* 6\w{31}/s);
+  await dialog.getByLabel("Take the disk from all other hosts").check();
   await button(dialog, "Grant").click();
-  await expect(field(dialog, "Disk")).toHaveAttribute("aria-invalid", "true");
-  expect(await single.stmfadm(0, "list-hg")).toBe("");
+  await expect(field(dialog, "Host")).toHaveAccessibleDescription(`Give the host's whole iSCSI name, such as ${web1}.`);
+  await field(dialog, "Host").fill(web1);
 
+  // The last of four steps is refused, by a mock.
+  const error = { message: "no room", data: { kind: "no_space" } };
+  await page.route("**/rpc", (route) =>
+    /view.add.*"host_group":"/.test(route.request().postData() ?? "")
+      ? route.fulfill({ json: { error } })
+      : route.continue(),
+  );
+  await dialog.getByLabel("Take the disk from all other hosts").check();
+  await button(dialog, "Grant").click();
+  await expect(dialog.getByRole("alert")).toHaveText("No room");
+  expect([await single.stmfadm(0, "list-hg"), await seenBy()]).toEqual(["", [{ host: "*", lun: 1, read_only: false }]]);
+
+  await page.unroute("**/rpc");
   await single.shell(0, 'stmfadm create-hg web; stmfadm add-hg-member -g web "$@"', web1, web2);
   await expect(dialog).toContainText(`gets the disk too: ${web2}`);
+  await dialog.getByLabel("Take the disk from all other hosts").check();
+  await confirm(dialog, "Grant");
+  expect(await seenBy()).toEqual([web1, web2].map((host) => ({ host, lun: 1, read_only: false })));
+
+  await page.getByRole("button", { name: "Require CHAP" }).click();
+  await expect(dialog).toContainText(`Logged in now without one: ${web1}`);
+  await expect(button(dialog, "Require CHAP")).toBeDisabled();
 });
 
 test("a grant follows the rule that sorts the host into a group", async ({ page, single }) => {

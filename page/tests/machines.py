@@ -39,6 +39,9 @@ class Machines:
     def restart(self, node: int) -> None:
         self.nodes[node].restart()
 
+    def signal_daemon(self, node: int, name: str) -> None:
+        self.nodes[node].process.send_signal(signal.Signals[name])
+
     def signal_web(self, node: int, name: str) -> None:
         self.webs[node].process.send_signal(signal.Signals[name])
 

@@ -28,6 +28,17 @@ test("a failover is seen on the standby's page, and so is the node's return", as
   expect(load.exitCode).toBeNull();
 });
 
+test("disks that nobody serves are the first thing said", async ({ page, pair }) => {
+  await pair.share("db");
+  await pair.awaitHealth();
+  await pair.open(1);
+  await pair.tell("signal_daemon", 0, "SIGSTOP");
+  await expect(region(page, "Problems").getByRole("heading")).toContainText("1 disk is not being served");
+  await expect(page.getByText("Not live")).toBeHidden();
+  await pair.tell("signal_daemon", 0, "SIGCONT");
+  await expect(page.getByText("Healthy")).toBeVisible();
+});
+
 test("a problem comes with a cure that works", async ({ page, single }) => {
   await single.share("db");
   await single.stmfadm(0, "offline-lu", "db");
@@ -54,7 +65,7 @@ for (const [fault, cause, cure] of [
     await single.tell(...cure);
     await expect(page.getByText("Healthy")).toBeVisible();
     await single.stmfadm(0, "create-hg", "after");
-    await expect(region(page, "Recent events")).toContainText("group.create");
+    await expect(region(page, "Recent events")).toContainText("Group created");
   });
 }
 

@@ -6,6 +6,9 @@ test("disks are moved, a node goes into maintenance, and the history names the t
   await pair.awaitHealth();
   await pair.open(1, "#/pair");
   const [node0, node1] = [region(page, "Node 0"), region(page, "Node 1")];
+  await button(await openDialog(page, "Fail back"), "Fail back").click();
+  await expect(page.getByRole("dialog")).toContainText("Nothing has moved");
+  await confirm(page.getByRole("dialog"), "Close");
   await confirm(await openDialog(node1, "Move all disks here"), "Move");
   await expect(node1).toContainText("Active");
   await confirm(await openDialog(page, "Fail back"), "Fail back");

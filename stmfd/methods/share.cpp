@@ -2,9 +2,9 @@
 
 #include <nlohmann/json.hpp>
 
-#include "stmf/operations/delete_lu.hpp"
 #include "stmfd/admin/peer_calls.hpp"
 #include "stmfd/methods/methods.hpp"
+#include "stmfd/operations/unshare.hpp"
 #include "stmfd/parsing/names.hpp"
 #include "stmfd/status/host_activity.hpp"
 #include "stmfd/volumes/lookup.hpp"
@@ -56,16 +56,6 @@ Json describe_share(const Services& services, const SharedLu& shared) {
             {"targets", targets}};
 }
 
-// `share` names the group that it makes for a host after that host. One that is still in use cannot be deleted.
-base::Result<void> delete_groups_of_share(stmf::Config& config, const std::vector<stmf::View>& views) {
-    for (const stmf::View& view : views) {
-        const stmf::Group* group = view.host_group ? stmf::find_group(config.host_groups, *view.host_group) : nullptr;
-        if (group == nullptr || group->members != std::vector{group->name}) continue;
-        std::ignore = stmf::delete_group(config, stmf::GroupKind::host, *view.host_group);
-    }
-    return {};
-}
-
 }  // namespace
 
 base::Task<Json> share(const Call& call) {
@@ -80,30 +70,10 @@ base::Task<Json> share(const Call& call) {
 }
 
 base::Task<Json> unshare(const Call& call) {
-    Services& services = call.services;
-    const base::Guid guid = guid_named(call.params.text("guid"));
-    const std::vector<stmf::View> views = services.config().views.copy_of(guid);
     const stmf::LuPtr lu = lu_in(call);
-    Json result{{"guid", guid.text()}, {"name", lu->record()->properties.alias}, {"path", lu->record()->path}};
+    Json result{{"guid", lu->guid().text()}, {"name", lu->record()->properties.alias}, {"path", lu->record()->path}};
     if (!call.params.flag("force")) co_await require_no_host(call, lu, "log out there, or add --force");
-
-    const Json deletion{{"guid", guid.text()}};
-    const bool is_on_peer = is_for_owning_peer(call, *lu);
-    if (is_on_peer) {
-        co_await call_peer(services, *call.caller, "lu.delete", deletion);
-    } else {
-        must(co_await stmf::delete_lu(services.node, guid, false));
-    }
-    // Unless the pair is joined, each node has views of its own.
-    if (!is_on_peer && !services.node.is_joined() && peer_takes_calls(services.node)) {
-        co_await services.node.peer.await_news(0);
-        std::ignore = co_await outcome_of(call_peer(services, *call.caller, "lu.delete", deletion));
-    }
-    const auto clean_up = [&](stmf::Config& config) {
-        std::ignore = stmf::remove_view(config, guid, std::nullopt);
-        return delete_groups_of_share(config, views);
-    };
-    must(co_await services.node.replicator.change(clean_up));
+    co_await unshare_lu(call, lu);
     co_return result;
 }
 

@@ -243,7 +243,10 @@ asio::awaitable<void> Connection::stream_events() {
         wait_for(Waiting::for_daemon);
         const base::Result<nlohmann::json> news = co_await admin_->call("events.list", params);
         if (!news) {
-            const std::string error = fmt::format("event: error\ndata: {}\n", error_json(news.error()));
+            base::Error reason = news.error();
+            if (reason.code == Errc::service_not_found)
+                reason.message = "stmfd has stopped; connect again, or use the other node";
+            const std::string error = fmt::format("event: error\ndata: {}\n", error_json(reason));
             co_return co_await send_text(error);
         }
         params["after"] = news->at("cursor");

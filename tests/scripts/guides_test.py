@@ -386,6 +386,7 @@ def unknown_words(text: str) -> list[str]:
     for line in lines + re.findall(r"`([^`]+)`", prose):
         for tool, rest in re.findall(rf"(?:^|[;|&] *|sudo |bin/)({TOOLS}) ([^;&#>]*?)(?= \| |[;&#>]|$)", line):
             words = [tool]
+            rest = re.sub(r"^(--(url|token-file|fingerprint) \S+ +)+", "", rest)
             if tool.endswith("adm") and (subcommand := re.match(r"[a-z][\w-]*", rest)):
                 words.append(subcommand[0])
                 if not re.search(rf"(?m)^  {subcommand[0]} ", help_of(tool)):

@@ -42,8 +42,8 @@ class InAPair(WithTokens):
 
         with contextlib.closing(self.webs[0].connect()) as kept:
             statuses = []
-            for step in (lambda: None, lambda: self.b.must("stmfadm", "delete-token", "ci")):
-                step()
+            for words in (["list-token"], ["delete-token", "ci"]):
+                self.b.must("stmfadm", *words)
                 kept.request("POST", "/rpc", request_text("status", {}), {"Authorization": f"Bearer {self.token}"})
                 with kept.getresponse() as response:
                     statuses.append(response.status)
@@ -87,8 +87,8 @@ class InAPair(WithTokens):
         self.assertEqual({web.status_for(token) for web in self.webs for token in made}, {401})
         self.assertEqual(self.webs[0].status_for(self.token), 200)
 
-        for node in range(2):
-            self.assert_denied(self.webs[0], self.token, "on the node itself", "config.settle", node=node)
+        for number in range(2):
+            self.assert_denied(self.webs[0], self.token, "on the node itself", "config.settle", node=number)
         self.a.must("stmfadm", "settle", "--node", "1")
         self.assertEqual([[web.status_for(token) for token in made] for web in self.webs], [[401, 200], [401, 200]])
 

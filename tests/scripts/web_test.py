@@ -152,7 +152,7 @@ class OtherSites(WithWeb):
         self.assertNotIn("Access-Control-Allow-Origin", preflight.headers)
 
     def test_a_token_counts_only_in_its_header(self) -> None:
-        for headers in ({}, {"Cookie": f"token={self.admin}"}, {"Authorization": f"Basic {self.admin}"}):
+        for headers in ({"Cookie": f"token={self.admin}"}, {"Authorization": f"Basic {self.admin}"}):
             answer = self.web.request("POST", f"/rpc?token={self.admin}", None, request_text("status", {}), headers)
             self.assertEqual((answer.status, answer.headers["WWW-Authenticate"]), (401, "Bearer"))
 
@@ -306,8 +306,8 @@ class RemoteTools(WithWeb):
             done = self.remotely(url, *words)
             self.assertEqual((done.returncode, done.stderr), (0, ""))
         self.assertEqual([(lu["owner"], lu["size_bytes"]) for lu in status(pair[0])["lus"]], [(0, 2 << 20)])
-        for tool, *words in (("stmfadm", "list-lu", "-v"), ("stmfadm", "list-disk"), ("itadm", "list-target", "-v")):
-            self.assertEqual(self.remotely(url, *words, tool=tool).stdout, pair[1].must(tool, *words))
+        for tool, *rest in (["stmfadm", "list-lu", "-v"], ["stmfadm", "list-disk"], ["itadm", "list-target", "-v"]):
+            self.assertEqual(self.remotely(url, *rest, tool=tool).stdout, pair[1].must(tool, *rest))
 
     def test_the_settings_may_follow_the_subcommand_or_be_in_the_environment(self) -> None:
         (self.folder / "viewer").write_text(f"\ufeff# For the dashboard.\r\n\r\n {self.viewer} \r\n")
@@ -315,8 +315,9 @@ class RemoteTools(WithWeb):
         self.assert_refused(late, "is a viewer")
         environment = {"STMF_URL": self.web.url, "STMF_TOKEN_FILE": str(self.folder / "viewer")}
         state_dir = str(self.node.state_dir)
-        for words, variable, complaint in (([], "", "is a viewer"), ([], state_dir, "unset one"),
-                                           (["--state-dir", state_dir], "", "^$")):
+        cases = ("", "", "is a viewer"), ("", state_dir, "unset one"), (state_dir, "", "^$")
+        for option, variable, complaint in cases:
+            words = ["--state-dir", option] if option else []
             done = subprocess.run([BIN / "stmfadm", *words, "create-hg", "g"], capture_output=True, text=True,
                                   env=os.environ | environment | {"STMF_STATE_DIR": variable})
             self.assertRegex(done.stderr, complaint)

@@ -100,3 +100,10 @@ export function secretMistake(secret: string): string | false {
   const bytes = new TextEncoder().encode(secret).length;
   return (bytes < 12 || bytes > 255) && "Give a secret of 12 to 255 characters.";
 }
+
+// A host may log in under any name, but one without a standard prefix is more likely its short name or its address.
+export function hostMistake(name: string, loggedIn: string[]): string | false {
+  if (/^(iqn|eui|naa)\./i.test(name) || loggedIn.includes(name)) return false;
+  const meant = loggedIn.find((known) => known.endsWith(`:${name}`));
+  return `Give the host's whole iSCSI name, such as ${meant ?? "iqn.2004-10.com.example:web1"}.`;
+}

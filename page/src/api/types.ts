@@ -38,6 +38,7 @@ export interface Disk extends DiskName {
   size_bytes: number;
   block_bytes: number;
   used_bytes: number | null;
+  free_bytes: number | null;
   nearly_full: boolean | null;
   properties: Record<string, string>;
   write_cache: boolean;

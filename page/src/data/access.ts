@@ -37,3 +37,7 @@ export function targetsOfView({ target_group }: Pick<View, "target_group">, acce
   const members = access.targetGroups.find((group) => group.name === target_group)?.members ?? [];
   return access.targets.filter((target) => target_group === null || members.includes(target.name));
 }
+
+export function useHosts() {
+  return allOf({ hosts: usePolled("host.list", {}, 5000), initiators: usePolled("initiator.list") });
+}

@@ -10,6 +10,12 @@ const changeTitles: Record<string, string> = {
   "lu.delete": "Disk deleted",
   "view.add": "Access granted",
   "view.remove": "Access removed",
+  "group.create": "Group created",
+  "group.add_member": "Member added to a group",
+  "initiator.create": "Host's CHAP set",
+  "initiator.modify": "Host's CHAP changed",
+  "initiator.delete": "Host's CHAP removed",
+  "target.modify": "Target changed",
   "host.disconnect": "Host disconnected",
   "reservation.clear": "Reservation cleared",
   "snapshot.create": "Snapshot taken",
@@ -17,7 +23,7 @@ const changeTitles: Record<string, string> = {
   "snapshot.roll_back": "Disk rolled back",
   "snapshot.clone": "Snapshot cloned",
   takeover: "Disks moved",
-  failback: "Disks moved back",
+  failback: "Failback asked for",
   "maintenance.set": "Maintenance set",
   "volume.create": "Volume created",
   "volume.takeover": "Volume moved",
@@ -34,7 +40,7 @@ function listParams({ properties, ...others }: Record<string, unknown>): string[
     .filter(([, value]) => String(value) !== "")
     .map(
       ([name, value]) =>
-        `${name} ${[value]
+        `${name}: ${[value]
           .flat()
           .map((one) => (typeof one === "object" ? JSON.stringify(one) : one))
           .join(", ")}`,

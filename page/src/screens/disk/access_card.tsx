@@ -8,7 +8,8 @@ import { Loaded } from "../../components/loaded";
 import { Table } from "../../components/table";
 import { type Access, hostsOfView, targetsOfView, useAccess } from "../../data/access";
 import { hostAddress } from "../../shell/routes";
-import { GrantDialog, RemoveAccessDialog } from "../hosts/access_dialogs";
+import { GrantDialog } from "../hosts/grant_dialog";
+import { RemoveAccessDialog } from "../hosts/remove_access_dialog";
 
 function HostNames({ view, access, disk }: { view: View; access: Access; disk: Disk }) {
   const hosts = hostsOfView(view, access);

@@ -18,6 +18,8 @@ export function ResizeDialog({ guid, opened }: { guid: string; opened: Disk }) {
   const size = typed.replaceAll(" ", "");
   const bytes = parseSize(size);
   const shrinks = bytes !== null && bytes < disk.size_bytes;
+  const room = disk.used_bytes === null || disk.free_bytes === null ? null : disk.used_bytes + disk.free_bytes;
+  const outgrowsStorage = bytes !== null && room !== null && bytes > Math.max(room, disk.size_bytes);
   return (
     <ActionDialog
       title={`Resize ${disk.name}`}
@@ -43,6 +45,11 @@ export function ResizeDialog({ guid, opened }: { guid: string; opened: Disk }) {
         value={typed}
         onInput={setTyped}
       />
+      {outgrowsStorage && (
+        <p class="note warning">
+          Its storage has room for only {sizeText(room)}. Hosts' writes fail once that is full.
+        </p>
+      )}
     </ActionDialog>
   );
 }

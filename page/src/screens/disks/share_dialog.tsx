@@ -3,7 +3,15 @@ import { useState } from "preact/hooks";
 import { ActionButton } from "../../actions/action_button";
 import { ActionDialog } from "../../actions/action_dialog";
 import { Dialog, useShowDialog } from "../../actions/dialog";
-import { CheckField, type FieldErrors, SecretField, SelectField, secretMistake, TextField } from "../../actions/fields";
+import {
+  CheckField,
+  type FieldErrors,
+  hostMistake,
+  SecretField,
+  SelectField,
+  secretMistake,
+  TextField,
+} from "../../actions/fields";
 import { type ApiError, read } from "../../api/client";
 import type { AllowedFolder, Results, Shared } from "../../api/types";
 import { Empty, Name } from "../../components/basics";
@@ -17,6 +25,7 @@ import { parseSize, sizeText } from "../../text/format";
 import { commandLine } from "../../text/shell";
 
 const title = "Share a disk";
+const takenName = "That is a disk already. Choose another name, or grant access on that disk's screen.";
 
 // An image's name goes after its pool, and before the options that follow that.
 function pathIn(folder: string, name: string): string {
@@ -34,8 +43,7 @@ async function inspect(path: string) {
 
 // The form is for new disks, so a name that is taken must not hand another's data to these hosts unasked.
 function objectionTo({ store }: Results["store.inspect"], size: number | null): FieldErrors {
-  if (store === null)
-    return { name: "That is a disk already. Choose another name, or grant access on that disk's screen." };
+  if (store === null) return { name: takenName };
   const format = store.image_format || store.compressor;
   if (format)
     return { name: `That file is in the format ${format}, which hosts would see as garbage. Make it raw first.` };
@@ -70,7 +78,8 @@ function SharedDialog({ name, shared }: { name: string; shared: Shared }) {
 }
 
 function ShareForm({ folders }: { folders: AllowedFolder[] }) {
-  const { activity } = useLiveState().overview;
+  const { activity, pair, node, maintenance } = useLiveState().overview;
+  const loggedIn = activity.flatMap((one) => one.hosts.map((host) => host.name));
   const [name, setName] = useState("");
   const [size, setSize] = useState("");
   const [folder, setFolder] = useState(folders[0]?.folder ?? "");
@@ -98,9 +107,16 @@ function ShareForm({ folders }: { folders: AllowedFolder[] }) {
   };
   const found = existing?.path === path ? existing : undefined;
   async function checkFirst(): Promise<FieldErrors> {
+    const namesakes = await read("disk.find", { name: alias });
+    if (namesakes.some((disk) => disk.name === alias)) return { name: takenName };
+    const withSecret = (await read("initiator.list")).filter((host) => host.chap_secret_set).map((host) => host.name);
+    const lacking = needsChap && secret === "" && hosts.find((host) => !withSecret.includes(host.toLowerCase()));
+    if (lacking) return { secret: `The host ${lacking} has no CHAP secret yet. Give one here.` };
     const inspected = await inspect(path);
-    const objection = inspected ? objectionTo(inspected, parseSize(typedSize)) : {};
-    if (!inspected?.store || found || Object.values(objection).some(Boolean)) return objection;
+    if (inspected === null)
+      return { size: typedSize === "" && !path.startsWith("rbd:") && "Give a size for the new disk." };
+    const objection = objectionTo(inspected, parseSize(typedSize));
+    if (!inspected.store || found || Object.values(objection).some(Boolean)) return objection;
     setExisting({ path, bytes: inspected.store.size_bytes });
     return { name: "That file exists already. Choose another name, or confirm below." };
   }
@@ -117,7 +133,9 @@ function ShareForm({ folders }: { folders: AllowedFolder[] }) {
           (alias === "" || alias.includes("/") || alias.startsWith(".")) &&
           "Give a name with no / in it, and no dot at its start.",
         size: typedSize !== "" && parseSize(typedSize) === null && "Write a size such as 500M, 100G or 2T.",
-        hosts: needsChap && hosts.length === 0 && "A CHAP secret belongs to a host, so name at least one.",
+        hosts:
+          (needsChap && hosts.length === 0 && "A CHAP secret belongs to a host, so name at least one.") ||
+          hosts.map((host) => hostMistake(host, loggedIn)).find(Boolean),
         secret: needsChap && secret !== "" && secretMistake(secret),
       }}
       fieldPatterns={{
@@ -149,6 +167,12 @@ function ShareForm({ folders }: { folders: AllowedFolder[] }) {
       <SelectField
         name="folder"
         label="Place"
+        hint={
+          pair &&
+          !maintenance &&
+          !folders.find((one) => one.folder === folder)?.volume &&
+          `Node ${node}, whose page this is, will serve the disk.`
+        }
         choices={folders.map((one) => ({
           value: one.folder,
           label: one.volume ? `Volume ${one.volume} (${one.folder})` : one.folder,
@@ -165,7 +189,7 @@ function ShareForm({ folders }: { folders: AllowedFolder[] }) {
             ? "With no host named, anyone who can reach the node can read and write the disk."
             : "Put a space between several names."
         }
-        suggestions={activity.flatMap((node) => node.hosts.map((host) => host.name))}
+        suggestions={loggedIn}
         value={hostsText}
         onInput={setHosts}
       />

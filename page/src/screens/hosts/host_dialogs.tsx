@@ -2,7 +2,8 @@ import { useState } from "preact/hooks";
 import { ActionDialog } from "../../actions/action_dialog";
 import { SecretField, secretMistake } from "../../actions/fields";
 import type { Host, Target } from "../../api/types";
-import { countOf } from "../../text/format";
+import { useHosts } from "../../data/access";
+import { countOf, listText } from "../../text/format";
 import { commandLine } from "../../text/shell";
 
 // `isKnown` says whether the host has CHAP settings already.
@@ -62,6 +63,12 @@ export function DisconnectDialog({ host: { name, sessions } }: { host: Host }) {
 
 export function TargetChapDialog({ target: { name, requires_chap } }: { target: Target }) {
   const auth = requires_chap ? "none" : "chap";
+  const { hosts = [], initiators = [] } = useHosts().data ?? {};
+  const hasSecret = (host: Host) => initiators.some((one) => one.name === host.name && one.chap_secret_set);
+  const usesTarget = (host: Host) => host.sessions.some((session) => session.target === name);
+  const shutOut = requires_chap
+    ? []
+    : hosts.filter((host) => usesTarget(host) && !hasSecret(host)).map((host) => host.name);
   return (
     <ActionDialog
       title={`${requires_chap ? "Do without CHAP" : "Require CHAP"} at ${name}`}
@@ -76,8 +83,9 @@ export function TargetChapDialog({ target: { name, requires_chap } }: { target: 
       loss={
         requires_chap
           ? "The target's disks lose their protection: anyone who claims a host's name gets that host's disks."
-          : "Each host that has no secret loses the target's disks when it next logs in."
+          : `Each host that has no secret loses the target's disks when it next logs in.${shutOut.length > 0 ? ` Logged in now without one: ${listText(shutOut, 6)}.` : ""}`
       }
+      confirmation={shutOut.length > 0 ? "Shut these hosts out" : undefined}
     />
   );
 }

@@ -5,11 +5,12 @@ import { Badge, Card, Empty, Facts, Name, ScreenHeader } from "../../components/
 import { Loaded } from "../../components/loaded";
 import { Paged } from "../../components/pager";
 import { type Column, Table } from "../../components/table";
+import { useHosts } from "../../data/access";
 import { diskAddress } from "../../shell/routes";
 import { countOf, timeText } from "../../text/format";
-import { GrantDialog, RemoveAccessDialog } from "./access_dialogs";
+import { GrantDialog } from "./grant_dialog";
 import { DisconnectDialog, RemoveSecretDialog, SetSecretDialog } from "./host_dialogs";
-import { useHosts } from "./hosts_screen";
+import { RemoveAccessDialog } from "./remove_access_dialog";
 
 function DisksCard({ host }: { host: Host }) {
   const columns: Column<Host["disks"][number]>[] = [

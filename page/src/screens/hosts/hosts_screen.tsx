@@ -6,17 +6,14 @@ import { Badge, Card, Empty, Name, ScreenHeader } from "../../components/basics"
 import { Loaded } from "../../components/loaded";
 import { Paged, SearchBox } from "../../components/pager";
 import { type Column, Table } from "../../components/table";
+import { useHosts } from "../../data/access";
 import { useLiveState } from "../../data/live_state";
 import { type NodeSummary, nodesOf } from "../../data/nodes";
-import { allOf, usePolled } from "../../data/polling";
+import { usePolled } from "../../data/polling";
 import { hostAddress } from "../../shell/routes";
 import { countOf, listText } from "../../text/format";
-import { GrantDialog } from "./access_dialogs";
+import { GrantDialog } from "./grant_dialog";
 import { TargetChapDialog } from "./host_dialogs";
-
-export function useHosts() {
-  return allOf({ hosts: usePolled("host.list", {}, 5000), initiators: usePolled("initiator.list") });
-}
 
 function sessionsColumn(node: NodeSummary, isPaired: boolean): Column<Host> {
   const cell = (host: Host) => {

@@ -4,6 +4,7 @@ import type { Problem } from "../../api/types";
 import { Advice } from "../../components/advice";
 import { Name } from "../../components/basics";
 import { useLiveState } from "../../data/live_state";
+import { countUnowned } from "../../data/nodes";
 import { diskAddress } from "../../shell/routes";
 import { causeAndCure } from "../../text/advice";
 import { countOf, numberText } from "../../text/format";
@@ -43,13 +44,20 @@ export function ProblemItem({ problem }: { problem: Problem }) {
 }
 
 export function Problems() {
-  const { problems, problem_count } = useLiveState().overview;
+  const { overview } = useLiveState();
+  const { problems, problem_count } = overview;
+  const unserved = countUnowned(overview);
   const [showsAll, setShowsAll] = useState(false);
   if (problems.length === 0) return null;
   const shown = showsAll ? problems : problems.slice(0, shownAtFirst);
   const unlisted = problems.reduce((left, problem) => left - problem.count, problem_count);
   return (
     <section class="problems" aria-label="Problems">
+      {unserved > 0 && (
+        <h2>
+          As far as this node knows, {countOf(unserved, "disk")} {unserved === 1 ? "is" : "are"} not being served.
+        </h2>
+      )}
       <ul>
         {shown.map((problem) => (
           <ProblemItem key={problem.text} problem={problem} />

@@ -1,13 +1,17 @@
 import { useState } from "preact/hooks";
 import { ActionDialog } from "../../actions/action_dialog";
+import { Dialog } from "../../actions/dialog";
 import { SelectField } from "../../actions/fields";
 import type { DiskName } from "../../api/types";
+import { CommandLines } from "../../components/command_lines";
+import { useLiveState } from "../../data/live_state";
 import { commandLine } from "../../text/shell";
 
 const plannedSwitch = "Hosts' commands are held for a moment, and then go on through the other path. None fails.";
 
 // It moves one disk, one volume, or else everything.
 export function TakeoverDialog({ node, disk, volume }: { node: number; disk?: DiskName; volume?: string }) {
+  const isPlanned = useLiveState().overview.pair?.connected;
   const guids = disk ? [disk.guid] : [];
   const line = commandLine(
     "stmfadm takeover",
@@ -21,7 +25,9 @@ export function TakeoverDialog({ node, disk, volume }: { node: number; disk?: Di
   return (
     <ActionDialog title={`Move ${what} to node ${node}`} verb="Move" steps={[{ ...step, line }]}>
       <p>
-        {plannedSwitch}
+        {isPlanned
+          ? plannedSwitch
+          : "The other node does not answer, so this works only with proof that it cannot write any more."}
         {disk && " The other disks of its volume or LU group move with it."}
       </p>
     </ActionDialog>
@@ -45,7 +51,17 @@ export function FailbackDialog() {
     <ActionDialog
       title="Move each disk to its preferred node"
       verb="Fail back"
-      steps={[{ method: "failback", params: {}, line: "stmfadm failback" }]}
+      steps={[{ method: "failback", params: { report: true }, line: "stmfadm failback" }]}
+      onDone={(result) =>
+        (result as { moved: number }).moved === 0 && (
+          <Dialog title="Nothing has moved">
+            <CommandLines
+              caption="No disk is away from its preferred node. To give a disk one"
+              lines={["stmfadm modify-lu -p preferred-node=0 DISK"]}
+            />
+          </Dialog>
+        )
+      }
     >
       <p>{plannedSwitch}</p>
     </ActionDialog>

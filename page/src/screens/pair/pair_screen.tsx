@@ -50,6 +50,7 @@ function NodeCard({ node }: { node: NodeSummary }) {
         ]}
       />
       <NodeButtons node={node} />
+      {!node.isThisNode && <p class="hint">Its maintenance begins and ends on its own page.</p>}
     </Card>
   );
 }

@@ -1,73 +1,20 @@
 import { useEffect, useState } from "preact/hooks";
 import { ActionDialog } from "../../actions/action_dialog";
-import { CheckField, SelectField, TextField } from "../../actions/fields";
-import type { Step } from "../../actions/steps";
+import { CheckField, hostMistake, SelectField, TextField } from "../../actions/fields";
 import { read } from "../../api/client";
-import type { DiskName, Group, View } from "../../api/types";
+import type { DiskName, View } from "../../api/types";
 import { Name } from "../../components/basics";
-import { type Access, hostsOfGroup, targetsOfView, useAccess, useGroups } from "../../data/access";
+import { hostsOfGroup, targetsOfView, useGroups } from "../../data/access";
 import { useLiveState } from "../../data/live_state";
 import { allOf, usePolled } from "../../data/polling";
 import { listText } from "../../text/format";
-import { commandLine } from "../../text/shell";
-
-type Groups = Omit<Access, "views">;
-
-// As in the daemon, * stands for any text, ? for one character, and a ! in front turns the pattern round.
-function fits(pattern: string, host: string): boolean {
-  const wildcards: Record<string, string> = { "*": ".*", "?": "." };
-  const source = pattern.replace(/^!/, "").replace(/\W/g, (sign) => wildcards[sign] ?? `\\${sign}`);
-  return new RegExp(`^${source}$`, "i").test(host) !== pattern.startsWith("!");
-}
-
-function groupByRule(host: string, { host_rules = [] }: Group): string | undefined {
-  return host_rules.find((rule) => fits(rule.pattern, host))?.host_group;
-}
-
-// A view is for a group, and a host is in at most one. As `share` does, this names a new group after its host.
-function groupOf(host: string, { hostGroups }: Groups): string {
-  return (
-    hostGroups.find((group) => group.members.includes(host))?.name ?? (host.startsWith("*") ? `host-${host}` : host)
-  );
-}
-
-function stepsToJoin(host: string, name: string, { hostGroups }: Groups): Step[] {
-  const existing = hostGroups.find((group) => group.name === name);
-  const group = { kind: "host", name };
-  const member = { ...group, member: host };
-  const create: Step = {
-    method: "group.create",
-    params: group,
-    line: commandLine("stmfadm create-hg", [], name),
-    undo: { method: "group.delete", params: group },
-  };
-  const add: Step = {
-    method: "group.add_member",
-    params: member,
-    line: commandLine("stmfadm add-hg-member", ["-g", name], host),
-    undo: { method: "group.remove_member", params: member },
-  };
-  if (existing === undefined) return [create, add];
-  return existing.members.includes(host) ? [] : [add];
-}
-
-function stepToShow(guid: string, hostGroup: string, targetGroup: string, isReadOnly: boolean): Step {
-  const options = [
-    "-h",
-    hostGroup,
-    ...(targetGroup ? ["-t", targetGroup] : []),
-    ...(isReadOnly ? ["--read-only"] : []),
-  ];
-  return {
-    method: "view.add",
-    params: { guid, host_group: hostGroup, target_group: targetGroup || undefined, read_only: isReadOnly },
-    line: commandLine("stmfadm add-view", options, guid),
-  };
-}
+import { type Groups, groupByRule, groupOf, stepsToJoin, stepToHide, stepToShow } from "./access_steps";
 
 // Returns the disk that the text names, with its views, once the daemon has found just one.
 function useNamedDisk(text: string): { guid: string; views: View[] } | undefined {
   const [found, setFound] = useState<{ text: string; guid: string; views: View[] }>();
+  const latestEvent = useLiveState().history.data?.[0]?.id;
+  // Any event may be a change of the views, so it asks again after each.
   useEffect(() => {
     const stop = new AbortController();
     const find = async () => {
@@ -77,7 +24,7 @@ function useNamedDisk(text: string): { guid: string; views: View[] } | undefined
     };
     find().catch(() => {});
     return () => stop.abort();
-  }, [text]);
+  }, [text, latestEvent]);
   return found?.text === text ? found : undefined;
 }
 
@@ -103,6 +50,17 @@ export function GrantDialog(given: { disk?: DiskName; host?: string }) {
   const ruledGroup = ruled?.name === targetGroup ? groupByRule(host, ruled) : undefined;
   const hostGroup = ruledGroup ?? (groups ? groupOf(host || "HOST", groups) : "");
   const others = groups ? hostsOfGroup(hostGroup, groups).filter((member) => member !== host) : [];
+  // A view for one group cannot stand beside one for all hosts, and so takes its place and its LUN.
+  const overlaps = (view: View) => targetGroup === "" || [null, targetGroup].includes(view.target_group);
+  const replaced = disk?.views.filter((view) => view.host_group === null && overlaps(view)) ?? [];
+  const guid = disk?.guid ?? "DISK";
+  const view = {
+    host_group: hostGroup,
+    target_group: targetGroup || undefined,
+    lun: replaced[0]?.lun,
+    read_only: isReadOnly,
+  };
+  const loggedIn = activity.flatMap((node) => node.hosts.map((one) => one.name));
   const choiceOf = (name: string | null) => {
     const needsChap = groups && targetsOfView({ target_group: name }, groups).every((target) => target.requires_chap);
     return { value: name ?? "", label: `${name ?? "All targets"}${needsChap ? ", with CHAP" : ""}` };
@@ -111,19 +69,26 @@ export function GrantDialog(given: { disk?: DiskName; host?: string }) {
     <ActionDialog
       title="Grant access"
       verb="Grant"
+      loss={
+        replaced.length > 0 &&
+        "All hosts see this disk now. Every other host loses it at once, and this one does for a moment, so unmount it everywhere first."
+      }
+      confirmation={replaced.length > 0 ? "Take the disk from all other hosts" : undefined}
       steps={
         groups
           ? [
               ...(ruledGroup ? [] : stepsToJoin(host || "HOST", hostGroup, groups)),
-              stepToShow(disk?.guid ?? "DISK", hostGroup, targetGroup, isReadOnly),
+              ...replaced.map((open) => stepToHide(guid, open)),
+              stepToShow(guid, view),
             ]
           : []
       }
       mistakes={{
         targets:
           ruled && !ruledGroup && `A rule of ${ruled.name} decides what this host sees there. Choose one target group.`,
-        host: host === "" && "Give the host's iSCSI name.",
-        [given.disk ? "form" : "disk"]: disk === undefined && "No one disk has that name, path or GUID.",
+        host: given.host === undefined && hostMistake(host, loggedIn),
+        [given.disk ? "form" : "disk"]:
+          disk === undefined && "No disk has that name, or several do. Give its path or its GUID.",
       }}
       fieldPatterns={
         given.disk ? { host: /^(invalid_argument|exists|view_conflict):/ } : { disk: /^(view_conflict|not_found):/ }
@@ -135,7 +100,7 @@ export function GrantDialog(given: { disk?: DiskName; host?: string }) {
           label="Host"
           placeholder="iqn.2004-10.com.example:web1"
           hint="Linux keeps this name in /etc/iscsi/initiatorname.iscsi."
-          suggestions={activity.flatMap((node) => node.hosts.map((one) => one.name))}
+          suggestions={loggedIn}
           value={typedHost}
           onInput={setHost}
         />
@@ -163,48 +128,6 @@ export function GrantDialog(given: { disk?: DiskName; host?: string }) {
       {others.length > 0 && (
         <p class="note warning">
           The rest of the host group <Name>{hostGroup}</Name> gets the disk too: <Name>{listText(others)}</Name>.
-        </p>
-      )}
-    </ActionDialog>
-  );
-}
-
-// Removes the views of one group, which is null for all hosts, or those through which one host sees the disk.
-export function RemoveAccessDialog(given: { disk: DiskName; group?: string | null; host?: string }) {
-  const { guid, name } = given.disk;
-  const access = useAccess(guid).data;
-  const isChosen = ({ host_group: group }: View) =>
-    given.host === undefined
-      ? group === given.group
-      : group === null || (access && hostsOfGroup(group, access).includes(given.host));
-  const views = access?.views.filter(isChosen) ?? [];
-  const hosts = views.flatMap((view) =>
-    access && view.host_group !== null ? hostsOfGroup(view.host_group, access) : [],
-  );
-  const who = views.some((view) => view.host_group === null)
-    ? "every host"
-    : listText([...new Set(hosts)], 6) || "an empty group";
-  const remove = ({ entry, ...view }: View): Step => ({
-    method: "view.remove",
-    params: { guid, entry },
-    line: commandLine("stmfadm remove-view", ["-l", guid], String(entry)),
-    undo: { method: "view.add", params: view },
-  });
-  return (
-    <ActionDialog
-      title="Remove access"
-      verb="Remove"
-      steps={views.map(remove)}
-      loss={
-        <>
-          <Name>{name}</Name> is taken at once from <Name>{views.length > 0 ? who : "its hosts"}</Name>. A host that has
-          it mounted gets errors, and loses what it has not yet written.
-        </>
-      }
-    >
-      {access !== undefined && views.length === 0 && (
-        <p class="note warning">
-          No view names this host. If it sees the disk by a rule, remove that on the disk's screen.
         </p>
       )}
     </ActionDialog>
