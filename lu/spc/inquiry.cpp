@@ -104,14 +104,22 @@ void provisioning(Writer& page, const Record& record, const Origin&) {
     page.u8(is_thin(record) ? thin : 0).u8(0);
 }
 
+// This page is Twinstar's own, and lets a host find a disk by the names that the operator uses. An alias that is only
+// a file's path is left out, because hosts have no need to know the node's folders.
+void operator_names(Writer& page, const Record& record, const Origin&) {
+    page.text("TWINSTAR").bytes(record.guid.bytes);
+    const std::string& alias = record.properties.alias;
+    if (alias != record.path && alias != record.meta_path) page.text(alias);
+}
+
 struct VpdPage {
     std::uint8_t code;
     void (*write)(Writer&, const Record&, const Origin&);
 };
 
 constexpr VpdPage vpd_pages[] = {
-    {0x80, serial_number}, {0x83, identification},        {0x85, management_addresses},
-    {0xB0, block_limits},  {0xB1, block_characteristics}, {0xB2, provisioning},
+    {0x80, serial_number},         {0x83, identification}, {0x85, management_addresses}, {0xB0, block_limits},
+    {0xB1, block_characteristics}, {0xB2, provisioning},   {0xD0, operator_names},
 };
 
 scsi::Result<base::ByteVector> vpd(std::uint8_t code, const Record& record, const Origin& origin) {

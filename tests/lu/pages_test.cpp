@@ -29,7 +29,7 @@ TEST(Inquiry, OfALunWithNoDisk) {
 
 TEST(Vpd, SmallPages) {
     Disk disk;
-    EXPECT_EQ(disk.must(vpd(0x00)), hex("00 00 0007 00 80 83 85 B0 B1 B2"));
+    EXPECT_EQ(disk.must(vpd(0x00)), hex("00 00 0008 00 80 83 85 B0 B1 B2 D0"));
     EXPECT_EQ(disk.must(vpd(0x80)), join({hex("00 80 0020"), ascii(guid)}));
     EXPECT_EQ(disk.must(vpd(0x85)), hex("00 85 0000"));
     EXPECT_EQ(disk.must(vpd(0xB1)), join({hex("00 B1 003C"), ByteVector(60)}));
@@ -40,6 +40,14 @@ TEST(Vpd, SmallPages) {
     EXPECT_EQ(disk.must(vpd(0x80)), hex("00 80 0002 53 31"));
     EXPECT_EQ(disk.must(vpd(0x85)),
               join({hex("00 85 0020 0000 000C"), ascii("http://a", 12), hex("0000 000C"), ascii("http://bc", 12)}));
+}
+
+TEST(Vpd, NamesHaveTheAliasButNoPath) {
+    Disk disk;
+    disk.record.properties.alias = disk.record.path = "/srv/disk.img";
+    EXPECT_EQ(disk.must(vpd(0xD0)), join({hex("00 D0 0018"), ascii("TWINSTAR"), hex(guid)}));
+    disk.record.properties.alias = "web";
+    EXPECT_EQ(disk.must(vpd(0xD0)), join({hex("00 D0 001B"), ascii("TWINSTAR"), hex(guid), ascii("web")}));
 }
 
 TEST(Vpd, Identification) {
