@@ -25,15 +25,17 @@ add_compile_options(-Og)
 mpath_part(twinstar_mpath_manage STATIC manage/*.cpp manage/kernel/*.cpp
            LINK twinstar_mpath nlohmann_json::nlohmann_json ${CMAKE_DL_LIBS})
 
-mpath_part(mpathadm EXECUTABLE mpathadm/*.cpp mpathadm/commands/*.cpp mpathadm/output/*.cpp
+mpath_part(mpathadm EXECUTABLE mpathadm/*.cpp mpathadm/commands/*.cpp mpathadm/exports/*.cpp mpathadm/output/*.cpp
            LINK twinstar_mpath_manage CLI11::CLI11 nlohmann_json::nlohmann_json)
+set(plugin_folder lib/${CMAKE_LIBRARY_ARCHITECTURE}/nbdkit/plugins)
+target_compile_definitions(mpathadm PRIVATE NBDKIT_PLUGIN_FOLDER="${plugin_folder}")
 install(TARGETS mpathadm)
 
 # nbdkit is not instrumented, so it could not load a plugin that is.
 if(NOT TWINSTAR_SANITIZE)
   mpath_part(nbdkit-mpath-plugin MODULE nbdkit/*.cpp LINK twinstar_mpath_manage PkgConfig::nbdkit)
   set_target_properties(nbdkit-mpath-plugin PROPERTIES PREFIX "" CXX_VISIBILITY_PRESET hidden)
-  install(TARGETS nbdkit-mpath-plugin DESTINATION lib/${CMAKE_LIBRARY_ARCHITECTURE}/nbdkit/plugins)
+  install(TARGETS nbdkit-mpath-plugin DESTINATION ${plugin_folder})
 endif()
 
 add_subdirectory(mpapi)

@@ -5,6 +5,7 @@
 #include <csignal>
 
 #include "base/strings/text.hpp"
+#include "mpath/client/disk_lookup.hpp"
 
 namespace mpath {
 namespace {
@@ -27,11 +28,23 @@ MultipathClient::MultipathClient() {
 
 MultipathClient::~MultipathClient() {
     post([this] {
-        for (const auto& disk : std::exchange(disks_, {})) disk->close();
-        // The sessions end in the loop's next turn, and the work that their ends start runs in the turn after that.
-        post([this] { post([this] { loop_.stop(); }); });
+        for (const auto& disk : disks_) disk->close();
+        for (PathFinder& finder : finders_) finder.stop();
+        stop_when_logged_out();
     });
     thread_.join();
+}
+
+void MultipathClient::stop_when_logged_out() {
+    std::erase_if(disks_, [](const auto& disk) { return !disk->has_sessions(); });
+    finders_.remove_if(std::mem_fn(&PathFinder::has_ended));
+    if (!disks_.empty() || !finders_.empty()) {
+        stop_timer_ = loop_.after(std::chrono::milliseconds(1), [this] { stop_when_logged_out(); });
+        return;
+    }
+    stop_timer_.reset();
+    // The work that the sessions' ends have started runs in the next two turns.
+    post([this] { post([this] { loop_.stop(); }); });
 }
 
 Result<void> MultipathClient::create_port(const PortIdentity& identity) {
@@ -53,11 +66,11 @@ Result<void> MultipathClient::delete_port(const std::string& port) {
     });
 }
 
-Result<DiscoveryResult> MultipathClient::discover(const std::string& port, const std::vector<base::Endpoint>& portals,
+Result<DiscoveryResult> MultipathClient::discover(const std::string& port, const DiscoveryScope& scope,
                                                   const DiskSettings& settings) {
     return await<Result<DiscoveryResult>>([&](const auto& done) {
         if (!ports_.contains(port)) return done(no_such_port(port));
-        mpath::discover(loop_, ports_.at(port), portals, settings, done);
+        mpath::discover(loop_, ports_.at(port), scope, settings, done);
     });
 }
 
@@ -65,13 +78,29 @@ Result<std::shared_ptr<Disk>> MultipathClient::open(const std::string& port, Dis
     std::shared_ptr<Disk> disk;
     const auto opened = await([&](const auto& done) {
         if (!ports_.contains(port)) return done(no_such_port(port));
-        std::erase_if(disks_, [](const auto& old) { return old->is_closed(); });
+        std::erase_if(disks_, [](const auto& old) { return old->is_closed() && !old->has_sessions(); });
         disk = std::make_shared<Disk>(loop_, fmt::format("{}.{}", getpid(), disks_opened_++), ports_.at(port),
                                       std::move(options), [this] { return open_disks(); });
         disks_.emplace_back(disk)->open(done);
     });
     if (!opened) return opened.error();
     return disk;
+}
+
+Result<std::shared_ptr<Disk>> MultipathClient::open_found(const std::string& port, DiskOptions options,
+                                                          const FoundDisk& disk, const DiscoveryResult& found,
+                                                          DiscoveryScope scope) {
+    options.addresses = addresses_of(disk, found, scope);
+    options.id = disk.id;
+    options.alias = disk.names.alias;
+    add_portals(scope, options.addresses);
+    auto opened = open(port, std::move(options));
+    if (!opened) return opened;
+    post([this, followed = *opened, scope = std::move(scope)] {
+        finders_.remove_if(std::mem_fn(&PathFinder::has_ended));
+        finders_.emplace_back(loop_, followed, scope);
+    });
+    return opened;
 }
 
 std::vector<std::shared_ptr<Disk>> MultipathClient::disks() {

@@ -1,11 +1,11 @@
 #pragma once
 
 #include <future>
+#include <list>
 #include <map>
 #include <thread>
 
-#include "mpath/client/discovery.hpp"
-#include "mpath/disk/disk.hpp"
+#include "mpath/client/path_finder.hpp"
 
 namespace mpath {
 
@@ -20,9 +20,12 @@ public:
     // Closes the port's disks. Its registrations stay on the targets, for the host that uses the port next.
     Result<void> delete_port(const std::string& port);
 
-    Result<DiscoveryResult> discover(const std::string& port, const std::vector<base::Endpoint>& portals,
+    Result<DiscoveryResult> discover(const std::string& port, const DiscoveryScope& scope,
                                      const DiskSettings& settings = {});
     Result<std::shared_ptr<Disk>> open(const std::string& port, DiskOptions options);
+    // Opens one of the disks that discovery has found, and goes on looking for its paths for as long as it is open.
+    Result<std::shared_ptr<Disk>> open_found(const std::string& port, DiskOptions options, const FoundDisk& disk,
+                                             const DiscoveryResult& found, DiscoveryScope scope);
     std::vector<std::shared_ptr<Disk>> disks();
 
     void post(std::function<void()> work) { loop_.post(std::move(work)); }
@@ -43,10 +46,13 @@ public:
 
 private:
     std::vector<std::shared_ptr<Disk>> open_disks();
+    void stop_when_logged_out();
 
     base::EventLoop loop_;
     std::map<std::string, PortIdentity> ports_;
     std::vector<std::shared_ptr<Disk>> disks_;
+    std::list<PathFinder> finders_;
+    base::Handle stop_timer_;
     unsigned disks_opened_ = 0;
     std::thread thread_;
 };

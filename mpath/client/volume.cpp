@@ -118,4 +118,27 @@ IoResult Volume::zero(std::uint64_t bytes, std::uint64_t offset, bool may_unmap,
     return then_flush(result, durable);
 }
 
+base::Result<std::vector<Volume::Extent>, IoError> Volume::extents(std::uint64_t bytes, std::uint64_t offset) {
+    // A reader skips holes, so whatever is not known to read as zeros counts as data.
+    const std::vector<Extent> all_data{{bytes}};
+    if (!medium().unmapped_reads_zero) return all_data;
+    base::ByteVector answer(DiskIo::map_bytes);
+    std::vector<DiskIo> batch(1);
+    DiskIo& io = batch[0];
+    io.kind = Kind::map;
+    io.extent = {offset / block_bytes_, 1};
+    io.data = answer.data();
+    if (const IoResult asked = run(batch); !asked) {
+        if (asked.error().number == ENOTSUP || asked.error().number == EPERM) return all_data;
+        return asked.error();
+    }
+    answer.resize(answer.size() - io.task.unfilled_bytes);
+    std::vector<Extent> found;
+    for (const wire::BlockRun& blocks : wire::parse_lba_status(answer, io.extent.lba)) {
+        found.push_back(
+            {blocks.blocks * block_bytes_ - (found.empty() ? offset % block_bytes_ : 0), blocks.is_deallocated});
+    }
+    return found.empty() ? all_data : found;
+}
+
 }  // namespace mpath

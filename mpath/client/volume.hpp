@@ -23,6 +23,14 @@ public:
     // Fails with ENOTSUP if the disk cannot write zeros without being sent them.
     IoResult zero(std::uint64_t bytes, std::uint64_t offset, bool may_unmap, bool durable = false);
 
+    struct Extent {
+        std::uint64_t bytes = 0;
+        // A hole takes no space, and reads as zeros.
+        bool is_hole = false;
+    };
+    // Describes the bytes from `offset` on. The extents may end before `bytes` or after, but there is at least one.
+    base::Result<std::vector<Extent>, IoError> extents(std::uint64_t bytes, std::uint64_t offset);
+
 private:
     // Splits the extent into commands that the disk takes, and runs them side by side.
     IoResult run(DiskIo::Kind kind, BlockRange extent, std::uint8_t* data = nullptr, bool fua = false);

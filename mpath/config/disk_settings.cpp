@@ -94,6 +94,7 @@ void for_each(auto& settings, const auto& visit) {
     visit("failback", settings.failback);
     visit("health-time", settings.health_time);
     visit("path-age", settings.path_age);
+    visit("discovery-interval", settings.discovery_interval);
 }
 
 }  // namespace
@@ -120,6 +121,13 @@ Result<void> DiskSettings::set(std::string_view name, std::string_view value) {
 Result<void> DiskSettings::set(std::string_view assignment) {
     const std::size_t equals = assignment.find('=');
     return set(assignment.substr(0, equals), equals == std::string_view::npos ? "" : assignment.substr(equals + 1));
+}
+
+Result<void> DiskSettings::set_all(const std::vector<std::string>& assignments) {
+    for (const std::string& assignment : assignments) {
+        if (auto taken = set(assignment); !taken) return taken;
+    }
+    return {};
 }
 
 std::vector<std::pair<std::string, std::string>> DiskSettings::list() const {

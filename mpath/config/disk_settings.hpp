@@ -45,10 +45,12 @@ struct DiskSettings {
     Failback failback = Failback::automatic;
     Duration health_time = std::chrono::seconds(60);
     Duration path_age = std::chrono::seconds(300);
+    Duration discovery_interval = std::chrono::seconds(30);
 
     Result<void> set(std::string_view name, std::string_view value);
     // The assignment has the form NAME=VALUE.
     Result<void> set(std::string_view assignment);
+    Result<void> set_all(const std::vector<std::string>& assignments);
     // Returns every setting's name, with its value in the form that `set` takes.
     std::vector<std::pair<std::string, std::string>> list() const;
 };

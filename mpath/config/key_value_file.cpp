@@ -6,7 +6,9 @@
 #include <sys/stat.h>
 
 #include <filesystem>
+#include <iterator>
 #include <set>
+#include <sstream>
 
 #include "base/fd.hpp"
 #include "base/file.hpp"
@@ -72,6 +74,37 @@ base::Result<void> KeyValueFile::change(const std::string& key, const std::strin
     auto saved = base::replace_file(path_, content);
     if (saved) chmod(path_.c_str(), 0644);
     return saved;
+}
+
+std::vector<std::string> words_of(const std::string& value) {
+    std::istringstream stream(value);
+    return {std::istream_iterator<std::string>(stream), {}};
+}
+
+std::string joined(const std::vector<std::string>& words) {
+    std::string value;
+    for (const std::string& word : words) value += (value.empty() ? "" : " ") + word;
+    return value;
+}
+
+std::string percent_encoded(std::string_view text, std::string_view also_plain) {
+    constexpr std::string_view plain = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-._";
+    std::string encoded;
+    for (const char letter : text) {
+        const bool is_plain = plain.find(letter) != plain.npos || also_plain.find(letter) != also_plain.npos;
+        encoded += is_plain ? std::string(1, letter) : fmt::format("%{:02X}", static_cast<unsigned char>(letter));
+    }
+    return encoded;
+}
+
+std::optional<std::string> percent_decoded(std::string_view text) {
+    std::string decoded;
+    for (std::size_t mark = 0; (mark = text.find('%')) != text.npos; text.remove_prefix(mark + 3)) {
+        const auto byte = base::from_hex(text.substr(mark + 1, 2));
+        if (!byte || byte->size() != 1) return std::nullopt;
+        decoded.append(text.substr(0, mark)).append(base::text_of(*byte));
+    }
+    return decoded.append(text);
 }
 
 }  // namespace mpath

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -32,5 +33,13 @@ private:
     std::string path_;
     std::string default_content_;
 };
+
+// Splits a value at its blanks, and joins words into a value.
+std::vector<std::string> words_of(const std::string& value);
+std::string joined(const std::vector<std::string>& words);
+
+// Writes each byte as %XX, unless it is a letter, a digit, or one of "-._" and `also_plain`.
+std::string percent_encoded(std::string_view text, std::string_view also_plain = "");
+std::optional<std::string> percent_decoded(std::string_view text);
 
 }  // namespace mpath

@@ -1,6 +1,7 @@
 #include "mpath/config/path_address.hpp"
 
 #include <fmt/core.h>
+#include <net/if.h>
 #include <netdb.h>
 
 #include <array>
@@ -59,8 +60,34 @@ base::Result<base::Endpoint> resolve_portal(std::string_view text) {
     return base::Endpoint{number.data(), static_cast<std::uint16_t>(*port)};
 }
 
+std::optional<base::Endpoint> address_of_source(std::string_view source) {
+    const bool needs_brackets = source.find(':') != std::string_view::npos && !source.starts_with('[');
+    const auto parsed =
+        base::Endpoint::parse(needs_brackets ? fmt::format("[{}]:1", source) : fmt::format("{}:1", source));
+    return parsed ? std::optional(base::Endpoint{parsed->address}) : std::nullopt;
+}
+
+base::Result<std::string> parse_source(std::string_view text) {
+    if (may_hold_secret(text)) return secret_in_url();
+    if (const auto endpoint = address_of_source(text)) return endpoint->address;
+    const bool is_interface = !text.empty() && text.size() < IF_NAMESIZE && base::printable(text) == text &&
+                              text.find_first_of(" /:#") == std::string_view::npos &&
+                              text.find_first_not_of("0123456789.") != std::string_view::npos;
+    if (is_interface) return std::string(text);
+    return Error{Errc::invalid_argument, fmt::format("'{}' is not a source; give an IP address of this host, or the "
+                                                     "name of an interface",
+                                                     base::printable(text))};
+}
+
 base::Result<PathAddress> PathAddress::resolve(std::string_view url) {
     if (may_hold_secret(url)) return secret_in_url();
+    std::string source;
+    if (const std::size_t mark = url.rfind('#'); mark != std::string_view::npos && mark > url.rfind('/')) {
+        const auto parsed = parse_source(url.substr(mark + 1));
+        if (!parsed) return parsed.error();
+        source = *parsed;
+        url = url.substr(0, mark);
+    }
     const std::size_t before_target = url.find('/', scheme.size());
     const std::size_t before_lun = url.rfind('/');
     const auto wrong = [&](std::string_view fault) {
@@ -76,9 +103,21 @@ base::Result<PathAddress> PathAddress::resolve(std::string_view url) {
     if (!lun || *lun > scsi::max_lun) return wrong("does not end in a LUN from 0 to 16383");
     const auto portal = resolve_portal(url.substr(0, before_target));
     if (!portal) return portal.error();
-    return PathAddress{*portal, std::string(target), static_cast<std::uint16_t>(*lun)};
+    return PathAddress{*portal, std::string(target), static_cast<std::uint16_t>(*lun), source};
 }
 
-std::string PathAddress::url() const { return fmt::format("{}{}/{}/{}", scheme, portal.text(), target, lun); }
+std::string PathAddress::url() const {
+    return fmt::format("{}{}/{}/{}{}{}", scheme, portal.text(), target, lun, source.empty() ? "" : "#", source);
+}
+
+bool PathAddress::has_same_route(const PathAddress& other) const {
+    return portal == other.portal && source == other.source &&
+           base::lower_case(target) == base::lower_case(other.target);
+}
+
+bool has_route(const std::vector<PathAddress>& routes, const PathAddress& address) {
+    return std::any_of(routes.begin(), routes.end(),
+                       [&](const PathAddress& one) { return one.has_same_route(address); });
+}
 
 }  // namespace mpath

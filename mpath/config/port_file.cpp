@@ -26,11 +26,6 @@ std::string from_environment(const char* name) {
     return value == nullptr ? "" : value;
 }
 
-bool is_port_name(std::string_view name) {
-    return !name.empty() && name.size() <= 64 && name[0] != '-' && name[0] != '.' &&
-           base::lower_case(name).find_first_not_of("abcdefghijklmnopqrstuvwxyz0123456789._-") == std::string::npos;
-}
-
 Error no_such_port(const std::string& file) {
     return {Errc::not_found,
             fmt::format("there is no port file {}; make one with mpathadm create-port", base::printable(file))};
@@ -64,12 +59,21 @@ std::string port_folder() {
     return (config.empty() ? from_environment("HOME") + "/.config" : config) + "/twinstar/ports";
 }
 
+bool is_plain_name(std::string_view name) {
+    return !name.empty() && name.size() <= 64 && name[0] != '-' && name[0] != '.' &&
+           base::lower_case(name).find_first_not_of("abcdefghijklmnopqrstuvwxyz0123456789._-") == std::string::npos;
+}
+
 base::Result<std::string> file_of_port(const std::string& port) {
     if (port.find('/') != std::string::npos) return port;
-    if (is_port_name(port)) return fmt::format("{}/{}{}", port_folder(), port, suffix);
+    if (is_plain_name(port)) return fmt::format("{}/{}{}", port_folder(), port, suffix);
     return Error{Errc::invalid_argument,
                  fmt::format("'{}' cannot name a port; use up to 64 letters, digits, dots, dashes and underscores",
                              base::printable(port))};
+}
+
+std::string name_of_port(const std::string& port) {
+    return port.find('/') == std::string::npos ? port : fs::path(port).stem().string();
 }
 
 base::Result<PortIdentity> load_port(const std::string& port) {
@@ -81,7 +85,7 @@ base::Result<PortIdentity> load_port(const std::string& port) {
     const auto lines = base::decode_lines(*content, source);
     if (!lines) return lines.error();
 
-    PortIdentity identity{fs::path(*file).stem()};
+    PortIdentity identity{name_of_port(port)};
     if (const auto read = read_fields(*lines, source, identity); !read) return read.error();
     if (const auto whole = identity.check(); !whole) {
         return Error{Errc::invalid_argument, fmt::format("{}: {}", source, whole.error().message)};
@@ -91,6 +95,14 @@ base::Result<PortIdentity> load_port(const std::string& port) {
         (file_status.st_mode & S_IROTH) != 0) {
         return Error{Errc::permission, fmt::format("{} holds a secret that every user can read; chmod 600 it", source)};
     }
+    return identity;
+}
+
+base::Result<PortIdentity> choose_port(const std::string& port, bool uses_second_name) {
+    auto identity = port.empty() ? PortIdentity::of_this_host() : load_port(port);
+    if (!identity) return identity;
+    identity->uses_second_name = uses_second_name;
+    if (const auto whole = identity->check(); !whole) return whole.error();
     return identity;
 }
 

@@ -5,6 +5,7 @@
 
 #include <charconv>
 
+#include "base/crc32c.hpp"
 #include "base/file.hpp"
 #include "base/random.hpp"
 #include "base/strings/input.hpp"
@@ -18,6 +19,8 @@ using base::Errc;
 using base::Error;
 
 constexpr std::uint8_t random_format = 0x80;
+// This bit of an ISID's path number is set under a port's second name.
+constexpr std::uint8_t second_name_bit = 0x80;
 // libiscsi takes no longer CHAP user or secret.
 constexpr std::size_t max_chap_bytes = 255;
 constexpr std::string_view name_prefix = "iqn.2026-01.invalid.twinstar:";
@@ -67,15 +70,23 @@ PortIdentity PortIdentity::of_this_host() {
 
 PortIdentity PortIdentity::generate(const std::string& name) {
     return {name, fmt::format("{}{:016x}", name_prefix, base::random_id()),
-            static_cast<std::uint16_t>(base::random_id())};
+            static_cast<std::uint16_t>(base::crc32c(base::bytes_of(name)))};
 }
 
 Isid PortIdentity::isid_of(std::uint8_t index, std::uint16_t lun) const {
     if (!isid) return random_isid();
-    Isid whole{random_format, 0, 0, index};
+    Isid whole{random_format, 0, 0, static_cast<std::uint8_t>(uses_second_name ? index | second_name_bit : index)};
     base::put16(whole, 1, *isid);
     base::put16(whole, 4, lun);
     return whole;
+}
+
+bool PortIdentity::owns(std::string_view initiator_port) const {
+    const std::string prefix = base::lower_case(initiator) + ",i,0x";
+    if (!base::lower_case(initiator_port).starts_with(prefix)) return false;
+    const auto found = base::from_hex(initiator_port.substr(prefix.size()));
+    if (!found || found->size() != Isid().size()) return false;
+    return base::be16(*found, 1) != isid || (((*found)[3] & second_name_bit) != 0) == uses_second_name;
 }
 
 base::Result<void> PortIdentity::set(std::string_view field, std::string_view value) {
@@ -122,6 +133,7 @@ base::Result<void> PortIdentity::check() const {
     if (!target_chap.secret.empty() && chap.secret.empty()) {
         return wrong("a target proves itself only to a port that does too; give a CHAP secret as well");
     }
+    if (uses_second_name && !isid) return wrong("only a port with an ISID has a second name; give such a port");
     if (reservation_key != 0 && !isid) return wrong("a reservation key needs an ISID that lasts; give one");
     return {};
 }

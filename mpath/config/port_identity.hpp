@@ -32,10 +32,13 @@ struct PortIdentity {
     ChapCredentials target_chap;
     // A key of 0 means that the port has none.
     std::uint64_t reservation_key = 0;
+    // A port has two names, which differ only in their ISIDs, so that two hosts can use it while its guest moves. The
+    // choice belongs to one use of the port, and is not saved with it.
+    bool uses_second_name = false;
 
     // Returns an anonymous port with the machine's initiator name.
     static PortIdentity of_this_host();
-    // Returns a new port, with a random ISID and an initiator name that no other port has.
+    // Returns a new port, with an ISID that follows from `name`, and an initiator name that no other port has.
     static PortIdentity generate(const std::string& name);
 
     std::string_view chap_kind() const {
@@ -44,6 +47,10 @@ struct PortIdentity {
 
     // Returns the ISID for one LUN's path number `index` to one target.
     Isid isid_of(std::uint8_t index, std::uint16_t lun) const;
+
+    // Takes the name of an initiator port, as in "iqn.2026-01.com.example:vm1,i,0x80de3f000000". It is true of any ISID
+    // with this initiator name, other than those of the name that is not in use.
+    bool owns(std::string_view initiator_port) const;
 
     // Takes one line of a port's file. An error never shows the value, which may be a secret.
     base::Result<void> set(std::string_view field, std::string_view value);

@@ -15,14 +15,7 @@ KeyValueFile file() { return KeyValueFile(port_folder() + "/preferences"); }
 
 Result<void> take(const KeyValueFile::Entry& entry, Preferences& preferences) {
     if (!entry.key.starts_with("iscsi://")) return preferences.settings.set(entry.key, entry.value);
-    const auto address = PathAddress::resolve(entry.key);
-    if (!address) return address.error();
-    const auto weight = base::parse_number(entry.value);
-    if (!weight || *weight > max_weight) {
-        return Error{Errc::invalid_argument, fmt::format("give a weight from 0 to {}", max_weight)};
-    }
-    preferences.weights[address->url()] = static_cast<unsigned>(*weight);
-    return {};
+    return add_path_number(preferences.weights, entry.key, entry.value, 0, max_weight);
 }
 
 }  // namespace
@@ -43,8 +36,16 @@ Result<void> save_default_policy(const std::string& policy) {
     return file().change("policy", policy);
 }
 
-Result<void> save_weight(const std::string& url, unsigned weight) {
-    return file().change(url, weight == max_weight ? "" : std::to_string(weight));
+Result<void> add_path_number(PathNumbers& numbers, std::string_view url, std::string_view value, unsigned least,
+                             unsigned most) {
+    const auto address = PathAddress::resolve(url);
+    if (!address) return address.error();
+    const auto number = base::parse_number(value);
+    if (!number || *number < least || *number > most) {
+        return Error{Errc::invalid_argument, fmt::format("give a number from {} to {}", least, most)};
+    }
+    numbers[address->url()] = static_cast<unsigned>(*number);
+    return {};
 }
 
 }  // namespace mpath

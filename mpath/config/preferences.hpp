@@ -4,19 +4,22 @@
 
 #include "mpath/config/disk_settings.hpp"
 
-// A user's preferences are what that user's disks are opened with. They are kept in a file beside the ports.
+// A user's preferences are the defaults for all of that user's disks. They are kept in a file beside the ports.
 namespace mpath {
 
-// The key is the URL of a path.
-using PathWeights = std::map<std::string, unsigned>;
+// These are the weights or the priorities of paths, by URL.
+using PathNumbers = std::map<std::string, unsigned>;
 
 struct Preferences {
     DiskSettings settings;
-    PathWeights weights;
+    PathNumbers weights;
 };
 
 Result<Preferences> load_preferences();
 Result<void> save_default_policy(const std::string& policy);
-Result<void> save_weight(const std::string& url, unsigned weight);
+
+// Adds one path's number, as a file gives it.
+Result<void> add_path_number(PathNumbers& numbers, std::string_view url, std::string_view value, unsigned least,
+                             unsigned most);
 
 }  // namespace mpath

@@ -5,6 +5,8 @@
 #include <cassert>
 
 #include "base/strings/text.hpp"
+#include "mpath/rules/manual_move.hpp"
+#include "mpath/rules/reachability.hpp"
 #include "scsi/command.hpp"
 
 namespace mpath {
@@ -25,6 +27,7 @@ Disk::Disk(base::EventLoop& loop, std::string name, PortIdentity identity, DiskO
       created_at_(loop.now()),
       scheduler_(loop, std::bind_front(&Disk::tick, this), std::bind_front(&Disk::review, this)),
       events_(options_.on_event),
+      paths_(identity_, {scheduler_, options_.settings, events_, unit_, in_doubt_, *this}),
       alua_(paths_, in_doubt_, scheduler_, options_.settings),
       key_(identity_.reservation_key, paths_, scheduler_, events_),
       checker_(paths_, alua_, key_, unit_, options_.settings, created_at_),
@@ -38,17 +41,18 @@ Disk::Disk(base::EventLoop& loop, std::string name, PortIdentity identity, DiskO
                     return controllers;
                 }),
       failover_detector_(paths_),
-      opener_(paths_, unit_, key_, events_, options_) {}
+      reservations_(identity_, paths_),
+      opener_(paths_, unit_, key_, balancer_, events_, options_) {}
 
 void Disk::open(base::Done<> done) {
     assert(!closed_ && !on_open_);
     on_open_ = std::move(done);
     scheduler_.start(weak_from_this());
-    const auto created =
-        paths_.create(identity_, options_.addresses, {scheduler_, options_.settings, events_, unit_, in_doubt_, *this});
-    if (!created) return finish_opening(created);
-    balancer_.start(options_.weights);
-    for (Path& path : paths_) path.connect();
+    if (const auto created = paths_.create(options_.addresses); !created) return finish_opening(created);
+    for (Path& path : paths_) {
+        balancer_.on_path_added(path, created_at_);
+        path.connect();
+    }
     tick();
 }
 
@@ -115,33 +119,76 @@ void Disk::set_access(const std::vector<GroupAccess>& wanted, base::Done<> done)
     failover_.move_by_hand(wanted, std::move(done));
 }
 
-Result<void> Disk::enable_path(std::string_view name, bool enabled) {
-    const auto found = paths_.find(name);
-    if (!found) return found.error();
-    Path& path = **found;
-    if (!enabled && !paths_.any([&](const Path& other) { return &other != &path && !other.is_disabled(); })) {
-        return Error{Errc::permission, path.label() + " is the last path that is enabled; enable another first"};
+void Disk::add_path(const PathAddress& address) {
+    if (!is_open() || paths_.contains(address)) return;
+    const auto added = paths_.add(address);
+    if (!added) return events_.report(DiskEvent::Kind::warning, "a new path is left out: " + added.error().message);
+    Path& path = **added;
+    key_.on_path_added(path);
+    balancer_.on_path_added(path, scheduler_.now());
+    events_.report(DiskEvent::Kind::path_added, path.label() + " is a new path");
+    path.connect();
+}
+
+void Disk::drop_paths(const std::function<bool(const PathAddress&)>& is_gone) {
+    const auto may_go = [&](const Path& path) {
+        const auto was_lost_there = [&](const InDoubtWrite& write) { return write.path == path.index(); };
+        return path.health().problem() && !path.is_verified() && !path.is_disabled() && !key_.needs(path) &&
+               std::none_of(in_doubt_.all().begin(), in_doubt_.all().end(), was_lost_there) && is_gone(path.address());
+    };
+    while (Path* path = is_open() ? paths_.first(may_go) : nullptr) {
+        events_.report(DiskEvent::Kind::path_dropped, path->label() + " is no longer offered, and is dropped");
+        balancer_.on_path_dropped(*path);
+        paths_.drop(*path);
     }
-    path.set_enabled(enabled);
-    if (enabled) scheduler_.post([this, &path] { checker_.check(path); });
+}
+
+void Disk::reset_statistics() {
+    for (Path& path : paths_) {
+        path.reset_failures();
+        balancer_.reset_statistics(path, scheduler_.now());
+    }
+}
+
+Result<void> Disk::enable_path(std::string_view name) {
+    const auto path = paths_.find(name);
+    if (!path) return path.error();
+    (*path)->set_enabled(true);
+    scheduler_.post([this, index = (*path)->index()] { checker_.check(paths_[index]); });
     scheduler_.request_review();
     return {};
 }
 
-Result<void> Disk::override_path(std::string_view name) {
-    if (name.empty()) {
-        balancer_.clear_override();
-        return {};
-    }
+Result<void> Disk::disable_path(std::string_view name, bool force) {
     const auto path = paths_.find(name);
     if (!path) return path.error();
-    return balancer_.set_override(**path);
+    if (auto safe = check_may_disable(report(), (*path)->name()); !safe && !force) return safe;
+    (*path)->set_enabled(false);
+    scheduler_.request_review();
+    return {};
 }
 
-Result<void> Disk::set_priority(std::string_view name, unsigned priority) {
+void Disk::override_path(std::string_view name, base::Done<> done) {
+    if (name.empty()) {
+        balancer_.clear_override();
+        return done({});
+    }
+    const auto found = paths_.find(name);
+    if (!found) return done(found.error());
+    const Path& path = **found;
+    const bool needs_move = unit_.info().inquiry.explicit_alua && path.access() == AluaState::standby;
+    if (!needs_move || path.is_disabled() || !path.port().group) return done(balancer_.set_override(path));
+    failover_.move_by_hand(swap_with(*path.port().group, alua_.groups()),
+                           [this, index = path.index(), done = std::move(done)](const Result<void>& moved) {
+                               done(moved ? balancer_.set_override(paths_[index]) : moved);
+                           });
+}
+
+Result<PathAddress> Disk::set_priority(std::string_view name, unsigned priority) {
     const auto path = paths_.find(name);
     if (!path) return path.error();
-    return balancer_.set_priority(**path, priority);
+    if (const auto taken = balancer_.set_priority(**path, priority); !taken) return taken.error();
+    return (*path)->address();
 }
 
 Result<PathAddress> Disk::set_weight(std::string_view name, unsigned weight) {
@@ -173,6 +220,11 @@ DiskReport Disk::report() const {
     disk.settings = options_.settings.list();
     disk.writes_in_doubt = in_doubt_.all().size();
     disk.groups = alua_.groups();
+    disk.waiting = queue_.count_waiting();
+    disk.device = options_.device;
+    disk.alias = options_.alias;
+    disk.attachment = options_.attachment;
+    disk.users = users_;
     for (const Path& path : paths_) disk.paths.push_back(report(path));
     return disk;
 }
@@ -196,8 +248,6 @@ PathReport Disk::report(const Path& path) const {
                       .problem = health.problem() ? health.problem()->message : key_.problem(path)};
     balancer_.describe(path, now, result);
     result.statistics.failures = health.failures();
-    result.statistics.microseconds_counted =
-        static_cast<std::uint64_t>((now - created_at_) / std::chrono::microseconds(1));
     return result;
 }
 

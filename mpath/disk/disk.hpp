@@ -5,6 +5,7 @@
 #include "mpath/disk/failover_controller.hpp"
 #include "mpath/disk/failover_detector.hpp"
 #include "mpath/disk/lost_write_recovery.hpp"
+#include "mpath/disk/reservations.hpp"
 #include "mpath/io/io_queue.hpp"
 #include "mpath/paths/path_checker.hpp"
 
@@ -29,26 +30,40 @@ public:
     const wire::MediumInfo& medium() const { return *unit_.medium(); }
     bool is_open() const { return !closed_ && !on_open_; }
     bool is_closed() const { return closed_; }
+    // A disk that is closed has sessions until they have logged out.
+    bool has_sessions() const { return paths_.has_session() || recovery_.has_session(); }
+    // A stalled disk holds I/O that waits for a path, for a retry, or for the end of a lost write.
+    bool is_stalled() const { return queue_.is_stalled(); }
+    const DiskSettings& settings() const { return options_.settings; }
+    const std::string& id() const { return unit_.info().identification.unit; }
+    const PathSet& paths() const { return paths_; }
     DiskReport report() const;
+    void reset_statistics();
+    void add_user() { ++users_; }
+    void remove_user() { --users_; }
+
+    // A new path carries I/O only once it has shown that it leads to this disk. One that the disk has is ignored.
+    void add_path(const PathAddress& address);
+    // A path stays if it works, if the operator has disabled it, or if its return would settle something.
+    void drop_paths(const std::function<bool(const PathAddress&)>& is_gone);
 
     Result<void> set(std::string_view setting, std::string_view value) { return options_.settings.set(setting, value); }
     void set_access(const std::vector<GroupAccess>& wanted, base::Done<> done);
 
     // These calls take the name of a path as the report gives it, or its portal, or its URL.
-    Result<void> enable_path(std::string_view name, bool enabled);
-    // An empty name ends the override.
-    Result<void> override_path(std::string_view name);
-    Result<void> set_priority(std::string_view name, unsigned priority);
-    // Returns the path's address, under which the caller can save the weight.
+    Result<void> enable_path(std::string_view name);
+    // Unless it is forced, it refuses if no other path could carry the I/O.
+    Result<void> disable_path(std::string_view name, bool force = false);
+    // An empty name ends the override. A disk that hosts may move is first moved to a path that is standby.
+    void override_path(std::string_view name, base::Done<> done);
+    // These two return the path's address, under which the caller can save the number.
+    Result<PathAddress> set_priority(std::string_view name, unsigned priority);
     Result<PathAddress> set_weight(std::string_view name, unsigned weight);
     // Only a command that changes nothing is sent, because any other would escape the ordering of lost writes.
     Result<void> pass_through(std::string_view name, const wire::ControlCommand& command,
                               InitiatorSession::ReplyHandler on_reply);
 
-    // Reserves the disk with the port's key.
-    void reserve(wire::Reservation type, base::Done<> done) { key_.reserve(type, std::move(done)); }
-    // Takes the port's key off every path, which also ends a reservation that no other port shares.
-    void unregister(base::Done<> done) { key_.unregister(std::move(done)); }
+    Reservations& reservations() { return reservations_; }
 
 private:
     void on_path_verified(Path& path) override;
@@ -58,6 +73,9 @@ private:
     }
     void on_access_may_have_changed() override { alua_.refresh_all(); }
     void on_deferred_error(const wire::ScsiReply& reply) override { queue_.on_deferred_error(reply); }
+    void on_control_answered(const Path& path, const ControlTransfer& transfer) override {
+        balancer_.count_control(path, transfer);
+    }
 
     void tick();
     void review();
@@ -72,6 +90,7 @@ private:
     // This callback is set only while the disk is being opened.
     base::Done<> on_open_;
     bool closed_ = false;
+    unsigned users_ = 0;
 
     // Each part refers only to parts that are declared before it.
     DiskScheduler scheduler_;
@@ -87,6 +106,7 @@ private:
     LostWriteRecovery recovery_;
     FailoverController failover_;
     FailoverDetector failover_detector_;
+    Reservations reservations_;
     DiskOpener opener_;
 };
 

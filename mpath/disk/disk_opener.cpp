@@ -23,6 +23,7 @@ std::optional<Result<void>> DiskOpener::advance(Duration elapsed) {
     if (!unit_.is_known()) {
         if (paths_.any(is_being_identified)) return std::nullopt;
         if (auto matched = match_paths(); !matched) return matched;
+        if (auto tuned = tune(); !tuned) return tuned;
         verify_paths();
     }
     if (const Path* path = paths_.first(lacks_reservations)) return problem_of(*path);
@@ -41,6 +42,16 @@ Result<void> DiskOpener::match_paths() {
         }
     }
     if (!unit_.is_known()) return problem_of(paths_[0]);
+    if (options_.id.empty() || options_.id == unit_.info().identification.unit) return {};
+    return error_at(paths_[0].address(), {Errc::guid_in_use, "this is no longer disk " + options_.id + "; try again"});
+}
+
+Result<void> DiskOpener::tune() {
+    if (!options_.tuning_for) return {};
+    auto tuning = std::exchange(options_.tuning_for, nullptr)(unit_.info());
+    if (!tuning) return tuning.error();
+    options_.settings = tuning->settings;
+    balancer_.set_numbers(std::move(tuning->weights), std::move(tuning->priorities));
     return {};
 }
 

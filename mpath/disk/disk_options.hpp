@@ -3,8 +3,16 @@
 #include "mpath/config/path_address.hpp"
 #include "mpath/config/preferences.hpp"
 #include "mpath/paths/event_reporter.hpp"
+#include "mpath/session/probe.hpp"
 
 namespace mpath {
+
+// A tuning says how one disk is driven, once it is known which disk that is.
+struct DiskTuning {
+    DiskSettings settings;
+    PathNumbers weights;
+    PathNumbers priorities;
+};
 
 // These options say which paths a disk has, and how it is opened.
 struct DiskOptions {
@@ -12,10 +20,16 @@ struct DiskOptions {
     DiskSettings settings;
     // The disk opens even if some paths cannot be reached. A refused secret or a different disk is still an error.
     bool allow_missing_paths = false;
-    PathWeights weights;
     // The disk takes no I/O, so it is not moved to learn a size that a standby port does not report.
     bool inspect_only = false;
-    // The handler is called on the client's thread.
+    // If this is not empty, the paths must lead to the disk with this identifier.
+    std::string id;
+    // These three are only passed on to the disk's report.
+    std::string device;
+    std::string alias;
+    std::string attachment;
+    // Both functions are optional, and are called on the client's thread. The tuning replaces `settings`.
+    std::function<Result<DiskTuning>(const UnitInfo&)> tuning_for;
     DiskEventHandler on_event;
 };
 

@@ -28,7 +28,7 @@ std::string FailoverDetector::labels_of(PathMask mask) const {
     for (const Path& path : paths_) {
         if ((mask >> path.index() & 1U) != 0) text += (text.empty() ? "" : ", ") + path.label();
     }
-    return text;
+    return text.empty() ? "a path that is gone" : text;
 }
 
 }  // namespace mpath

@@ -38,7 +38,7 @@ void LostWriteRecovery::reinstate_session(const InDoubtWrite& write, const Path&
         if (reinstating_session_->portal_group() == write.port.portal_group) {
             in_doubt_.on_reinstated(asked_at, write.path, write.port);
         }
-        reinstating_session_->fail({Errc::failed, "it has done its work"});
+        reinstating_session_->log_out({Errc::failed, "it has done its work"});
     };
     const auto ended = [this, disk = scheduler_.keep_alive()](const Error&) {
         reinstating_session_.reset();

@@ -21,6 +21,7 @@ public:
     void advance();
     void check_timeouts();
     void close(const Error& reason);
+    bool has_session() const { return reinstating_session_ != nullptr; }
 
 private:
     // A reset goes from idle to draining to resetting and back to idle. It is given up while draining if it is no

@@ -33,6 +33,10 @@ std::optional<IoError> build_command(DiskIo& io, const wire::MediumInfo& medium)
             task.out = {io.data, bytes};
             break;
         case Kind::flush: task.cdb = wire::synchronize_cache(); break;
+        case Kind::map:
+            task.cdb = wire::get_lba_status(lba, DiskIo::map_bytes);
+            task.in = {io.data, DiskIo::map_bytes};
+            break;
         case Kind::unmap: {
             wire::ControlCommand command = wire::unmap(lba, blocks);
             task.cdb = command.cdb;

@@ -23,6 +23,8 @@ struct IoTask final : InitiatorTask {
     DiskIo* io = nullptr;
     // UNMAP and WRITE SAME send these bytes, and not data of the caller's.
     base::ByteVector parameters;
+    // The last reply left this much of the end of `in` as it was.
+    std::size_t unfilled_bytes = 0;
     RetryState retries;
     std::size_t path = 0;
     TimePoint submitted_at;
@@ -33,14 +35,16 @@ struct IoTask final : InitiatorTask {
 // A DiskIo is one I/O request, in its sender's memory. The request and its data must stay valid until `done` is called,
 // which may free the request or submit it again.
 struct DiskIo {
-    enum class Kind { read, write, flush, unmap, zero, zero_and_unmap };
+    // A map asks which blocks are mapped, from the extent's first on. Its answer is GET LBA STATUS's.
+    enum class Kind { read, write, flush, unmap, zero, zero_and_unmap, map };
+    static constexpr std::uint32_t map_bytes = 8 + 256 * 16;
 
     bool moves_data() const { return kind == Kind::read || kind == Kind::write; }
-    bool changes_data() const { return kind != Kind::read && kind != Kind::flush; }
+    bool changes_data() const { return kind != Kind::read && kind != Kind::flush && kind != Kind::map; }
 
     Kind kind = Kind::read;
     BlockRange extent;
-    // Only a read or a write has data.
+    // Only a read, a write and a map have data. That of a map has `map_bytes`.
     std::uint8_t* data = nullptr;
     // FUA may be set only if the medium takes it.
     bool fua = false;

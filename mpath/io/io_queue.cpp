@@ -69,6 +69,7 @@ void IoQueue::on_reply(DiskIo& io, wire::ScsiReply reply) {
     path.record_reply(now);
     balancer_.on_reply(path);
 
+    io.task.unfilled_bytes = std::min(reply.missing_bytes, io.task.in.size());
     // Targets differ over the residual of a parameter list, so only that of a read or a write counts.
     reply.missing_bytes = io.moves_data() ? reply.missing_bytes + reply.excess_bytes : 0;
     const bool flushes_cache = io.kind == DiskIo::Kind::flush && unit_.medium()->caches_writes;
@@ -152,6 +153,12 @@ void IoQueue::expire_waiting() {
 void IoQueue::close() {
     closed_ = true;
     for (DiskIo* io : std::exchange(waiting_, {})) finish(*io, disk_is_closed());
+}
+
+bool IoQueue::is_stalled() const {
+    return std::any_of(waiting_.begin(), waiting_.end(), [&](const DiskIo* io) {
+        return !paths_.has_usable_path() || is_held_back(*io) || io->task.not_before > io->task.submitted_at;
+    });
 }
 
 bool IoQueue::has_write_waiting_for(const BlockRange& blocks) const {

@@ -29,6 +29,9 @@ public:
     void close();
 
     bool has_waiting() const { return !waiting_.empty(); }
+    std::size_t count_waiting() const { return waiting_.size(); }
+    // Returns whether a request waits for more than room in a path's queue.
+    bool is_stalled() const;
     bool has_write_waiting_for(const BlockRange& blocks) const;
 
 private:

@@ -17,22 +17,54 @@ bool needs_barrier(const DiskIo& io, const Path& path, TimePoint now) {
     return io.changes_data() && now - path.last_reply_at() >= recent_reply_window;
 }
 
-void count_transfer(IoCounters& counters, std::size_t bytes, Duration service_time) {
-    const auto time = static_cast<std::uint64_t>(std::chrono::ceil<std::chrono::microseconds>(service_time).count());
+void count_in(Histogram& histogram, std::uint64_t value) {
+    ++histogram[std::min<std::size_t>(std::bit_width(value - (value > 0)), histogram.size() - 1)];
+}
+
+void count_time(std::uint64_t& total, Histogram& histogram, Duration time) {
+    const auto microseconds = static_cast<std::uint64_t>(std::chrono::ceil<std::chrono::microseconds>(time).count());
+    total += microseconds;
+    count_in(histogram, microseconds);
+}
+
+void count_bytes(auto& counters, std::size_t bytes) {
     ++counters.commands;
     counters.bytes += bytes;
-    counters.microseconds += time;
-    ++counters.times[std::min<std::size_t>(std::bit_width(time - (time > 0)), counters.times.size() - 1)];
+    count_in(counters.sizes, bytes);
+}
+
+unsigned number_for(const Path& path, const PathNumbers& numbers, unsigned otherwise) {
+    const auto found = numbers.find(path.address().url());
+    return found == numbers.end() ? otherwise : found->second;
 }
 
 }  // namespace
 
-void LoadBalancer::start(const PathWeights& weights) {
-    assert(loads_.empty());
-    for (const Path& path : paths_) {
-        const auto saved = weights.find(path.address().url());
-        loads_.push_back({.weight = saved == weights.end() ? max_weight : saved->second});
-    }
+void LoadBalancer::set_numbers(PathNumbers weights, PathNumbers priorities) {
+    weights_ = std::move(weights);
+    priorities_ = std::move(priorities);
+    for (const Path& path : paths_) take_numbers(path);
+}
+
+void LoadBalancer::on_path_added(const Path& path, TimePoint now) {
+    assert(loads_[path.index()].outstanding == 0);
+    reset_statistics(path, now);
+    take_numbers(path);
+}
+
+void LoadBalancer::on_path_dropped(const Path& path) {
+    if (override_ == path.index()) override_.reset();
+}
+
+void LoadBalancer::take_numbers(const Path& path) {
+    loads_[path.index()].weight = number_for(path, weights_, max_weight);
+    loads_[path.index()].priority = number_for(path, priorities_, max_priority);
+}
+
+void LoadBalancer::reset_statistics(const Path& path, TimePoint now) {
+    PathLoad& load = loads_[path.index()];
+    load.statistics = {.resets = load.statistics.resets + 1};
+    load.counted_since = now;
 }
 
 bool LoadBalancer::try_send(DiskIo& io, std::uint64_t byte_offset, TimePoint now) {
@@ -85,18 +117,26 @@ void LoadBalancer::on_reply(const Path& path) {
 }
 
 void LoadBalancer::count_success(const Path& path, const DiskIo& io, Duration service_time) {
-    if (!io.moves_data()) return;
+    const std::size_t bytes = io.task.in.size() - io.task.unfilled_bytes + io.task.out.size();
+    if (!io.moves_data()) return count_control(path, {io.kind != DiskIo::Kind::map, bytes});
     PathStatistics& statistics = loads_[path.index()].statistics;
-    const std::size_t bytes = io.task.in.size() + io.task.out.size();
-    count_transfer(io.kind == DiskIo::Kind::read ? statistics.reads : statistics.writes, bytes, service_time);
+    IoCounters& counters = io.kind == DiskIo::Kind::read ? statistics.reads : statistics.writes;
+    count_bytes(counters, bytes);
+    count_time(counters.microseconds, counters.times, service_time);
+    count_time(counters.wait_microseconds, counters.waits, io.task.sent_at - io.task.submitted_at);
     selector_.record(path.index(), bytes, service_time);
+}
+
+void LoadBalancer::count_control(const Path& path, const ControlTransfer& transfer) {
+    PathStatistics& statistics = loads_[path.index()].statistics;
+    count_bytes(transfer.is_write ? statistics.control_writes : statistics.control_reads, transfer.bytes);
 }
 
 Result<void> LoadBalancer::set_priority(const Path& path, unsigned priority) {
     if (priority < 1 || priority > max_priority) {
         return Error{Errc::invalid_argument, fmt::format("give a priority from 1 to {}", max_priority)};
     }
-    loads_[path.index()].priority = priority;
+    loads_[path.index()].priority = priorities_[path.address().url()] = priority;
     return {};
 }
 
@@ -104,7 +144,7 @@ Result<void> LoadBalancer::set_weight(const Path& path, unsigned weight) {
     if (weight > max_weight) {
         return Error{Errc::invalid_argument, fmt::format("give a weight from 0 to {}", max_weight)};
     }
-    loads_[path.index()].weight = weight;
+    loads_[path.index()].weight = weights_[path.address().url()] = weight;
     return {};
 }
 
@@ -125,6 +165,8 @@ void LoadBalancer::describe(const Path& path, TimePoint now, PathReport& report)
     report.weight = load.weight;
     report.outstanding = load.outstanding;
     report.statistics = load.statistics;
+    report.statistics.microseconds_counted =
+        static_cast<std::uint64_t>((now - load.counted_since) / std::chrono::microseconds(1));
 }
 
 }  // namespace mpath

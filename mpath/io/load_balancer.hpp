@@ -14,8 +14,10 @@ class LoadBalancer {
 public:
     LoadBalancer(PathSet& paths, const DiskSettings& settings) : paths_(paths), settings_(settings) {}
 
-    // It must be called once, when the paths have been created.
-    void start(const PathWeights& weights);
+    // The numbers hold for the present paths, and for those that are added later.
+    void set_numbers(PathNumbers weights, PathNumbers priorities);
+    void on_path_added(const Path& path, TimePoint now);
+    void on_path_dropped(const Path& path);
 
     // Returns false if no path can take the request now.
     bool try_send(DiskIo& io, std::uint64_t byte_offset, TimePoint now);
@@ -23,6 +25,8 @@ public:
     void on_reply(const Path& path);
     void count_success(const Path& path, const DiskIo& io, Duration service_time);
     void count_error(const Path& path) { ++loads_[path.index()].statistics.errors; }
+    void count_control(const Path& path, const ControlTransfer& transfer);
+    void reset_statistics(const Path& path, TimePoint now);
     void update_rates() { selector_.update_rates(); }
 
     Result<void> set_priority(const Path& path, unsigned priority);
@@ -39,14 +43,18 @@ private:
         unsigned weight = max_weight;
         unsigned outstanding = 0;
         PathStatistics statistics;
+        TimePoint counted_since;
     };
 
+    void take_numbers(const Path& path);
     bool is_throttled(const Path& path, TimePoint now) const;
 
     PathSet& paths_;
     const DiskSettings& settings_;
     PathSelector selector_;
-    std::vector<PathLoad> loads_;
+    PathNumbers weights_;
+    PathNumbers priorities_;
+    std::array<PathLoad, max_paths> loads_;
     std::optional<std::size_t> override_;
 };
 

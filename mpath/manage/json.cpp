@@ -44,21 +44,29 @@ void from_json(const json& in, AluaState& access) {
     }
 }
 
+// A client that was started before an upgrade sends fewer fields, so those types take defaults.
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(PortGroup, id, access, preferred, ports)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(GroupAccess, group, access)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(IoCounters, commands, bytes, microseconds, times)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(PathStatistics, microseconds_counted, reads, writes, errors, failures)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(IoCounters, commands, bytes, microseconds, times, wait_microseconds,
+                                                waits, sizes)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(ControlCounters, commands, bytes, sizes)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(PathStatistics, microseconds_counted, reads, writes, errors, failures,
+                                                control_reads, control_writes, resets)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(PathReport, name, device, address, initiator_port, target_port, lun, relative_port,
                                    group, access, working, disabled, overriding, throttled, damped, priority, weight,
                                    outstanding, problem, statistics)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(DiskReport, name, device, id, vendor, product, revision, port, bytes, implicit_alua,
-                                   explicit_alua, lu_group, policy, settings, writes_in_doubt, groups, paths)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(DiskReport, name, device, id, vendor, product, revision, port, bytes,
+                                                implicit_alua, explicit_alua, lu_group, policy, settings,
+                                                writes_in_doubt, groups, paths, waiting, alias, attachment, users)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Registration, key, initiator_port, relative_port, holds_reservation)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(ReservationReport, type, registrations)
 namespace wire {
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(ControlCommand, cdb, answer_bytes, parameters)
 }
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(DriverRequest, verb, disk, path, setting, value, number, groups, command)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(DriverRequest, verb, disk, path, setting, value, number, groups,
+                                                command, force, key)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(CommandResult, status, sense, data, residual)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(DriverResponse, disks, value, result)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(DriverResponse, disks, value, result, reservations)
 
 namespace {
 

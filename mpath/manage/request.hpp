@@ -20,6 +20,11 @@ enum class Verb {
     send,
     get_default_policy,
     set_default_policy,
+    // A client may be older than the program that asks it, so new verbs go at the end.
+    reset_statistics,
+    list_reservations,
+    reserve,
+    preempt,
 };
 
 struct DriverRequest {
@@ -29,10 +34,15 @@ struct DriverRequest {
     std::string path;
     std::string setting;
     std::string value;
-    // The verb decides whether the number is a priority, a weight, or the seconds that a command may take.
+    // The verb decides whether the number is a priority, a weight, a type of reservation, or the seconds that a command
+    // may take.
     unsigned number = 0;
     std::vector<GroupAccess> groups;
     wire::ControlCommand command;
+    // A forced request disables a path even if no other can carry I/O.
+    bool force = false;
+    // This is the key to preempt.
+    std::uint64_t key = 0;
 };
 
 struct CommandResult {
@@ -48,6 +58,7 @@ struct DriverResponse {
     std::vector<std::string> unreachable;
     std::string value;
     CommandResult result;
+    ReservationReport reservations;
 };
 
 // A driver returns Errc::invalid_property if it has no such feature.

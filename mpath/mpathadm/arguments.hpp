@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "base/result.hpp"
+#include "mpath/config/products.hpp"
 
 namespace mpathadm {
 
@@ -24,7 +24,15 @@ struct Arguments {
     unsigned number = 0;
 
     std::string port;
+    bool second_name = false;
     Strings settings;
+    Strings sources;
+    bool force = false;
+    bool reset = false;
+    bool all_disks = false;
+    // This is the name of an attachment.
+    std::string name;
+    mpath::ProductName product;
 
     std::optional<std::uint16_t> group;
     double interval = 0;

@@ -4,8 +4,11 @@
 
 #include "base/strings/input.hpp"
 #include "base/strings/text.hpp"
+#include "mpath/mpathadm/commands/attachments.hpp"
 #include "mpath/mpathadm/commands/disks.hpp"
 #include "mpath/mpathadm/commands/ports.hpp"
+#include "mpath/mpathadm/commands/products.hpp"
+#include "mpath/mpathadm/commands/reservations.hpp"
 #include "mpath/mpathadm/commands/sessions.hpp"
 #include "mpath/mpathadm/help_formatter.hpp"
 #include "mpath/mpathadm/output/warning.hpp"
@@ -33,9 +36,12 @@ public:
         app_.set_version_flag("-V,--version", "mpathadm " TWINSTAR_VERSION);
         app_.add_flag("--json", arguments_.json);
         app_.require_subcommand(0, 1);
+        add_attachments();
         add_listings();
         add_changes();
+        add_products();
         add_ports();
+        add_reservations();
         add_exercise();
     }
 
@@ -94,10 +100,27 @@ private:
         return command;
     }
 
-    // Adds the options and operands of a subcommand that logs in by itself.
-    CLI::App& with_sessions(CLI::App& command, const char* operands) {
+    CLI::App& with_port(CLI::App& command) {
         command.add_option("--port", arguments_.port, "Log in as this virtual port, or the one in this file.")
             ->option_text("PORT");
+        return command;
+    }
+
+    CLI::App& with_second_name(CLI::App& command) {
+        command.add_flag("--second-name", arguments_.second_name, "Use the port's second name, beside another host.");
+        return command;
+    }
+
+    CLI::App& with_sources(CLI::App& command) {
+        command.add_option("--source", arguments_.sources, "Connect from this address or interface. May be repeated.")
+            ->option_text("SOURCE")
+            ->allow_extra_args(false);
+        return command;
+    }
+
+    // Adds the options and operands of a subcommand that logs in by itself.
+    CLI::App& with_sessions(CLI::App& command, const char* operands) {
+        with_port(command);
         command.add_option("-o,--set", arguments_.settings, "Change a setting. May be repeated.")
             ->option_text("NAME=VALUE")
             ->allow_extra_args(false);
@@ -105,10 +128,27 @@ private:
         return command;
     }
 
+    void add_attachments() {
+        CLI::App& start =
+            add_printing("attach", "Serve a disk to QEMU and other NBD clients, through all its paths", attach);
+        with_sources(with_second_name(with_port(start)));
+        start.add_option("--name", arguments_.name, "By default the port's name and the disk's.")->option_text("NAME");
+        start.add_flag("--all", arguments_.all_disks, "Serve every disk that the port sees, now or later.");
+        start.add_option("PORTAL", arguments_.word, "HOST or HOST:PORT, of any one node.")->required();
+        start.add_option("DISK", arguments_.disk, "An identifier, a GUID or an alias.");
+        CLI::App& stop = add("detach", "Stop serving what was attached", detach);
+        stop.add_flag("--force", arguments_.force, "Even if a guest or program is using it.");
+        stop.add_option("NAME", arguments_.name)->required();
+        add_printing("list-attached", "List what is attached, with its NBD URI", list_attached);
+        add("serve", "Run what was attached in the foreground, as its service does", serve)
+            .add_option("NAME", arguments_.name)
+            ->required();
+    }
+
     void add_listings() {
-        with_sessions(
-            add_printing("discover", "List the disks behind these portals, with the URL of each path", discover),
-            "PORTAL");
+        with_sessions(with_sources(add_printing(
+                          "discover", "List the disks behind these portals, with the URL of each path", discover)),
+                      "PORTAL");
         add_printing("list", "List the disks that are in use, or their paths or port groups", list)
             .add_option("WHAT", arguments_.word, "lus, paths or groups.")
             ->check(CLI::IsMember({"lus", "paths", "groups"}));
@@ -119,15 +159,18 @@ private:
             ->option_text("SECONDS")
             ->check(seconds_up_to(1000000));
         statistics.add_option("--count", arguments_.number, "Stop after so many periods.")->option_text("N");
+        statistics.add_flag("--reset", arguments_.reset, "Start counting from 0 again, and print nothing.")
+            ->excludes("--interval");
         statistics.add_option("DISK", arguments_.disk);
     }
 
     void add_changes() {
         add_change("enable-path", "Put a path back into use", Verb::enable_path);
-        add_change("disable-path", "Take a path out of use", Verb::disable_path);
+        add_change("disable-path", "Take a path out of use", Verb::disable_path)
+            .add_flag("--force", arguments_.force, "Even if no other path can carry I/O.");
         add_change("override-path", "Send all I/O down one path, while it works", Verb::override_path);
         add_change("cancel-override", "Go back to the policy", Verb::override_path, false);
-        add_change("set-priority", "Give a path a priority from 1 to 100", Verb::set_priority)
+        add_change("set-priority", "Give a path a lasting priority from 1 to 100", Verb::set_priority)
             .add_option("PRIORITY", arguments_.number)
             ->required();
         add_change("set-weight", "Give a path a lasting weight from 0 to 255; only the heaviest are used",
@@ -138,7 +181,7 @@ private:
             .add_option("POLICY", arguments_.word,
                         "balanced, round-robin, minimum-queue, adaptive, priority or single-active.")
             ->required();
-        CLI::App& settings = add("set", "Change settings of a disk that is in use", set);
+        CLI::App& settings = add("set", "Change and save settings of a disk that is in use", set);
         settings.add_option("DISK", arguments_.disk)->required();
         settings.add_option("SETTING", arguments_.settings, "NAME=VALUE.")->required();
         with_sessions(add("failover", "Move a disk to another port group, with SET TARGET PORT GROUPS", failover),
@@ -149,6 +192,20 @@ private:
             ->option_text("N");
     }
 
+    void add_products() {
+        const auto with_product = [this](CLI::App& command) -> CLI::App& {
+            command.add_option("--product", arguments_.product.product, "By default any.")->option_text("PRODUCT");
+            command.add_option("--revision", arguments_.product.revision, "By default any.")->option_text("REVISION");
+            command.add_option("VENDOR", arguments_.product.vendor)->required();
+            return command;
+        };
+        with_product(add("set-product", "Give the disks of one array model defaults of their own", set_product))
+            .add_option("SETTING", arguments_.settings, "NAME=VALUE.")
+            ->required();
+        with_product(add("delete-product", "Delete the defaults of an array model", delete_product));
+        add_printing("list-products", "List the array models that have defaults", list_products);
+    }
+
     void add_ports() {
         CLI::App& create = add_printing("create-port", "Make a virtual initiator port", create_port);
         const auto field = [&](const std::string& name, const std::string& value, const char* meaning) {
@@ -157,24 +214,39 @@ private:
                 ->option_text(value);
         };
         field("initiator", "IQN", "By default a new name.");
-        field("isid", "HEX", "4 digits, which begin each ISID. By default random.");
+        field("isid", "HEX", "4 digits, which begin each ISID. By default they follow from PORT.");
         field("chap-user", "NAME", "By default the initiator name.");
         field("chap-secret", "FILE", "One line; - is standard input.");
         field("target-user", "NAME", "For mutual CHAP. By default the target's name.");
         field("target-secret", "FILE", "For mutual CHAP.");
         field("reservation-key", "HEX", "Registered on every path of each disk that the port opens.");
         create.add_option("PORT", arguments_.port)->required();
-        add("delete-port", "Delete a virtual initiator port", delete_port)
-            .add_option("PORT", arguments_.port)
-            ->required();
+        CLI::App& remove = add("delete-port", "Delete a virtual initiator port", delete_port);
+        remove.add_flag("--force", arguments_.force, "Even if its key is still on a disk.");
+        remove.add_option("PORT", arguments_.port)->required();
         add_printing("list-ports", "List the virtual initiator ports", list_ports);
-        with_sessions(add("reserve", "Reserve a disk for the ports that have registered a key", reserve), "URL")
+    }
+
+    void add_reservations() {
+        const auto add_with_key = [this](const char* name, const char* purpose, const Action& action,
+                                         const char* operands) -> CLI::App& {
+            return with_sessions(with_second_name(add(name, purpose, action)), operands);
+        };
+        with_sessions(add_printing("list-reservations", "List a disk's keys and its reservation", list_reservations),
+                      "DISK-OR-URL");
+        add_with_key("reserve", "Reserve a disk for the ports that have registered a key", reserve, "DISK-OR-URL")
             .add_option("--type", arguments_.word, "write-exclusive, which is the default, or exclusive-access.")
             ->option_text("TYPE")
             ->check(CLI::IsMember({"write-exclusive", "exclusive-access"}));
-        with_sessions(
-            add("unregister", "Take a port's key, and a reservation that only it holds, off a disk", unregister),
-            "URL");
+        add_with_key("preempt", "Fence another host, by taking its key off a disk", preempt, "DISK-OR-URL")
+            .add_option("--key", arguments_.word, "The key to remove.")
+            ->option_text("HEX")
+            ->required();
+        add_with_key("unregister", "Take a port's key, and a reservation that only it holds, off a disk", unregister,
+                     "URL")
+            .add_flag("--force", arguments_.force, "Also where another name has registered that key.");
+        add_with_key("clear-reservations", "Take every host's key, and the reservation, off a disk", clear_reservations,
+                     "URL");
     }
 
     void add_exercise() {
@@ -190,7 +262,7 @@ private:
             ->check(CLI::Range(1, 1024));
         command.add_option("--io-size", arguments_.io_size, "Of each command; 4K by default.")->option_text("SIZE");
         command.add_flag("--allow-missing-paths", arguments_.allow_missing_paths, "Start even if some paths are down.");
-        with_sessions(command, "URL");
+        with_sessions(with_second_name(command), "URL");
     }
 
     CLI::App app_;

@@ -6,7 +6,13 @@
 namespace mpath {
 
 struct DiskEvent {
-    enum class Kind { path_failed, path_restored, failover, reset, preempted };
+    enum class Kind { path_failed, path_restored, failover, reset, preempted, warning, path_added, path_dropped };
+
+    // Any other event is news of something that went as it should.
+    bool is_fault() const {
+        return kind == Kind::path_failed || kind == Kind::reset || kind == Kind::preempted || kind == Kind::warning;
+    }
+
     Kind kind;
     std::string text;
 };

@@ -18,6 +18,7 @@ Path::Path(std::size_t index, LoginParameters login, base::Fd isid_lock, const D
 
 void Path::connect() {
     assert(stage_ == Stage::down && !session_);
+    if (closed_) return;
     stage_ = Stage::connecting;
     key_state_ = login_.identity.reservation_key == 0 ? KeyState::settled : KeyState::needed;
     login_.solicited = needs_solicited_writes_;
@@ -26,7 +27,9 @@ void Path::connect() {
         {.logged_in = [this] { probe_unit(); },
          .ended = [this, disk = disk_.scheduler.keep_alive()](const Error& reason) { on_session_ended(reason); },
          .attention = [this](const scsi::Sense& attention) { on_unit_attention(attention); },
-         .deferred_error = [this](const wire::ScsiReply& reply) { disk_.observer.on_deferred_error(reply); }});
+         .deferred_error = [this](const wire::ScsiReply& reply) { disk_.observer.on_deferred_error(reply); },
+         .control_answered =
+             [this](const ControlTransfer& transfer) { disk_.observer.on_control_answered(*this, transfer); }});
 }
 
 void Path::probe_unit() {
@@ -37,7 +40,7 @@ void Path::probe_unit() {
     const auto on_result = [this, asked_at = disk_.in_doubt.sequence(),
                             number = ++probes_sent_](Result<UnitInfo> info) {
         if (!session_ || number != probes_sent_) return;
-        if (!info) return session_->fail(info.error());
+        if (!info) return session_->log_out(info.error());
         on_probed(std::move(*info), asked_at);
     };
     probe(*session_, address().lun, on_result);
@@ -58,7 +61,8 @@ void Path::on_probed(UnitInfo info, InDoubtWrites::Sequence asked_at) {
 
 void Path::verify() {
     assert(stage_ == Stage::identified);
-    if (const auto same = disk_.unit.update(*unit_info_, has_matched_size_); !same) return session_->fail(same.error());
+    if (const auto same = disk_.unit.update(*unit_info_, has_matched_size_); !same)
+        return session_->log_out(same.error());
     stage_ = Stage::verified;
     last_reply_at_ = disk_.scheduler.now();
     if (unit_info_->medium) has_matched_size_ = true;
@@ -91,14 +95,14 @@ void Path::on_session_ended(const Error& reason) {
 
 void Path::close(const Error& reason) {
     closed_ = true;
-    if (session_) session_->fail(reason);
+    if (session_) session_->log_out(reason);
     isid_lock_ = {};
 }
 
 void Path::renew_login_if_needed() {
     if (!needs_new_login() || !access_ || !session_->is_idle() || renewing_login_) return;
     renewing_login_ = true;
-    session_->fail({Errc::failed, "logging in again"});
+    session_->log_out({Errc::failed, "logging in again"});
 }
 
 void Path::send_control(wire::ControlCommand command, InitiatorSession::ReplyHandler on_reply) {

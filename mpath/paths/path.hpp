@@ -22,6 +22,7 @@ public:
     virtual void on_unit_attention(Path& path, const scsi::Sense& attention) = 0;
     virtual void on_access_may_have_changed() = 0;
     virtual void on_deferred_error(const wire::ScsiReply& reply) = 0;
+    virtual void on_control_answered(const Path& path, const ControlTransfer& transfer) = 0;
 };
 
 // A path is one route to the disk. It logs in, verifies that its LUN is that disk, and does both again when it must.
@@ -77,6 +78,7 @@ public:
     void set_port_group(std::uint16_t group) { port_.group = group; }
     void set_key_state(KeyState state) { key_state_ = state; }
     void set_enabled(bool enabled);
+    void reset_failures() { health_.reset_failures(); }
 
     std::size_t index() const { return index_; }
     std::string name() const { return "p" + std::to_string(index_); }
@@ -98,6 +100,7 @@ public:
     TimePoint next_attempt_at() const { return next_attempt_at_; }
 
     bool is_disabled() const { return disabled_; }
+    bool is_closed() const { return closed_; }
     bool is_verified() const { return stage_ == Stage::verified; }
     bool is_testing() const { return testing_; }
     bool is_serving() const { return !disabled_ && access_ && is_active(*access_); }

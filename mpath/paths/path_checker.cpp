@@ -34,7 +34,9 @@ void PathChecker::run_restore_round(TimePoint now) {
     last_round_at_ = now;
     std::vector<PathCondition> conditions;
     for (const Path& path : paths_) conditions.push_back(condition_of(path));
-    for (const std::size_t index : paths_to_check(conditions, ++rounds_, settings_)) check(paths_[index]);
+    for (const std::size_t position : paths_to_check(conditions, ++rounds_, settings_)) {
+        check(paths_.begin()[static_cast<std::ptrdiff_t>(position)]);
+    }
 }
 
 void PathChecker::check(Path& path) {

@@ -16,6 +16,7 @@ public:
     // The path must not have a problem already.
     void mark_faulty(TimePoint now);
     void restore(TimePoint now);
+    void reset_failures() { failures_ = 0; }
     void clear_damping() { damper_ = {}; }
 
     // A path that works has no problem.

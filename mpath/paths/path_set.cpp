@@ -8,7 +8,6 @@
 
 #include "base/crc32c.hpp"
 #include "base/strings/text.hpp"
-#include "mpath/rules/path_selector.hpp"
 
 namespace mpath {
 namespace {
@@ -26,12 +25,20 @@ base::Fd lock_isid(const LoginParameters& login) {
     return taken ? base::Fd() : std::move(socket);
 }
 
+bool has_same_target(const PathAddress& one, const PathAddress& other) {
+    return base::lower_case(one.target) == base::lower_case(other.target);
+}
+
 // The paths to one target are numbered by portal, so that each keeps its ISID whatever the order of the URLs.
 std::uint8_t number_within_target(const PathAddress& address, const std::vector<PathAddress>& all) {
+    const auto order = [](const PathAddress& one) { return std::tuple(one.portal.text(), one.source, &one); };
     return static_cast<std::uint8_t>(std::count_if(all.begin(), all.end(), [&](const PathAddress& other) {
-        return base::lower_case(other.target) == base::lower_case(address.target) &&
-               std::pair(other.portal.text(), &other) < std::pair(address.portal.text(), &address);
+        return has_same_target(other, address) && order(other) < order(address);
     }));
+}
+
+Error wrong_number_of_paths() {
+    return {Errc::invalid_argument, fmt::format("a disk has 1 to {} paths; give a URL for each", max_paths)};
 }
 
 }  // namespace
@@ -40,25 +47,76 @@ Error error_at(const PathAddress& address, const Error& error) {
     return {error.code, fmt::format("{}: {}", address.url(), error.message)};
 }
 
-Result<void> PathSet::create(const PortIdentity& identity, const std::vector<PathAddress>& addresses,
-                             const Path::Dependencies& dependencies) {
+Result<void> PathSet::create(const std::vector<PathAddress>& addresses) {
     assert(paths_.empty());
-    if (addresses.empty() || addresses.size() > max_paths) {
-        return Error{Errc::invalid_argument, fmt::format("a disk has 1 to {} paths; give a URL for each", max_paths)};
-    }
-    paths_.reserve(addresses.size());
+    std::vector<PathAddress> distinct;
     for (const PathAddress& address : addresses) {
-        LoginParameters login{identity, address,
-                              identity.isid_of(number_within_target(address, addresses), address.lun)};
-        base::Fd isid_lock = lock_isid(login);
-        if (!isid_lock) {
-            return error_at(address,
-                            {Errc::busy, fmt::format("port {} has this disk open already; stop that user first",
-                                                     base::printable(identity.name))});
+        if (std::count(distinct.begin(), distinct.end(), address) == 0) {
+            distinct.push_back(address);
+        } else {
+            dependencies_.events.report(DiskEvent::Kind::warning,
+                                        address.url() + " is given twice, but is only one path; check the URLs");
         }
-        paths_.emplace_back(paths_.size(), std::move(login), std::move(isid_lock), dependencies);
+    }
+    if (distinct.empty() || distinct.size() > max_paths) return wrong_number_of_paths();
+    for (const PathAddress& address : distinct) {
+        isid_numbers_[address.url()] = number_within_target(address, distinct);
+        if (const auto added = add(address); !added) return added.error();
     }
     return {};
+}
+
+Result<Path*> PathSet::add(const PathAddress& address) {
+    assert(!contains(address));
+    const auto index = free_index_for(address);
+    if (!index) return error_at(address, wrong_number_of_paths());
+    LoginParameters login{identity_, address, identity_.isid_of(isid_number_of(address), address.lun)};
+    base::Fd isid_lock = lock_isid(login);
+    if (!isid_lock) {
+        return error_at(address, {Errc::busy, fmt::format("port {} has this disk open already; stop that user first",
+                                                          base::printable(identity_.name))});
+    }
+    slots_[*index] = std::make_unique<Path>(*index, std::move(login), std::move(isid_lock), dependencies_);
+    const auto next = std::find_if(begin(), end(), [&](const Path& path) { return path.index() > *index; });
+    return &paths_.emplace(next, *slots_[*index])->get();
+}
+
+// A path that returns gets its old name, so the index of one that was dropped goes to another only if it must.
+std::optional<std::size_t> PathSet::free_index_for(const PathAddress& address) const {
+    std::optional<std::size_t> reusable;
+    for (std::size_t index = 0; index < slots_.size(); ++index) {
+        const Path* old = slots_[index].get();
+        if (old == nullptr) return index;
+        if (!old->is_closed() || old->session() != nullptr) continue;
+        if (old->address() == address) return index;
+        if (!reusable) reusable = index;
+    }
+    return reusable;
+}
+
+std::uint8_t PathSet::isid_number_of(const PathAddress& address) {
+    const auto is_taken = [&](std::uint8_t number) {
+        return any([&](const Path& path) {
+            return has_same_target(path.address(), address) && isid_numbers_.at(path.address().url()) == number;
+        });
+    };
+    std::uint8_t& number = isid_numbers_[address.url()];
+    for (std::uint8_t next = 0; is_taken(number); ++next) number = next;
+    return number;
+}
+
+void PathSet::drop(Path& path) {
+    path.close({Errc::not_found, "the path is gone"});
+    std::erase_if(paths_, [&](const Path& other) { return &other == &path; });
+}
+
+bool PathSet::contains(const PathAddress& address) const {
+    return any([&](const Path& path) { return path.address() == address; });
+}
+
+bool PathSet::has_session() const {
+    return std::any_of(slots_.begin(), slots_.end(),
+                       [](const auto& path) { return path && path->session() != nullptr; });
 }
 
 Result<Path*> PathSet::find(std::string_view name) {

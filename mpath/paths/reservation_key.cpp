@@ -2,31 +2,12 @@
 
 #include <cassert>
 
-#include "base/async/task.hpp"
-
 namespace mpath {
 namespace {
 
 using KeyState = Path::KeyState;
 
-Error port_has_no_key() {
-    return {Errc::invalid_argument, "that needs a port with a reservation key; make one with mpathadm create-port"};
-}
-
 bool is_registering(const Path& path) { return path.session() != nullptr && path.key_state() == KeyState::registering; }
-
-// The last APTPL bit that the disk receives counts for every host's key, so it is set unless the disk rejects it.
-base::Task<Result<void>> unregister_on(Path& path) {
-    const base::Promise<Result<void>> done;
-    const auto on_reply = [done, label = path.label()](const wire::ScsiReply& reply, base::Bytes) {
-        done(reply.good() ? Result<void>() : Error{Errc::failed, label + " kept the key: " + reply.text()});
-    };
-    path.send_control(wire::register_key(0, true), [&path, on_reply](const wire::ScsiReply& reply, base::Bytes data) {
-        if (!reply.is_illegal_request() || path.session() == nullptr) return on_reply(reply, data);
-        path.send_control(wire::register_key(0, false), on_reply);
-    });
-    return done.task();
-}
 
 }  // namespace
 
@@ -62,8 +43,8 @@ void ReservationKey::on_result(Path& path, RegistrationResult result, const wire
     scheduler_.request_review();
     if (paths_.is_quiesced()) return;
     // Other paths may have waited for this one. A path that keeps being refused must not always go before them.
-    for (std::size_t next = is_settled ? 0 : path.index() + 1; next < paths_.size(); ++next) {
-        if (paths_[next].is_verified()) register_if_needed(paths_[next]);
+    for (Path& next : paths_) {
+        if (next.is_verified() && (is_settled || next.index() > path.index())) register_if_needed(next);
     }
 }
 
@@ -82,27 +63,6 @@ void ReservationKey::on_preempted(const Path& path) {
     events_.report(DiskEvent::Kind::preempted, path.label() +
                                                    ": another host has removed the reservation key, so it is not "
                                                    "registered again until the disk is next opened");
-}
-
-void ReservationKey::reserve(wire::Reservation type, base::Done<> done) {
-    if (key_ == 0) return done(port_has_no_key());
-    Path* path = paths_.first_usable();
-    if (path == nullptr) return done(Error{Errc::standby, "no path is active; restore one first"});
-    path->send_control(wire::reserve(key_, type), [done = std::move(done)](const wire::ScsiReply& reply, base::Bytes) {
-        if (reply.good()) return done({});
-        done(Error{Errc::busy, "the disk was not reserved: " + reply.text() +
-                                   "; another host may hold a reservation of another type"});
-    });
-}
-
-void ReservationKey::unregister(base::Done<> done) {
-    if (key_ == 0) return done(port_has_no_key());
-    for (const Path& path : paths_) {
-        if (!path.is_verified()) return done(Error{Errc::failed, path.label() + " is down; restore it first"});
-    }
-    std::vector<base::Task<Result<void>>> replies;
-    for (Path& path : paths_) replies.push_back(unregister_on(path));
-    base::all_of(std::move(replies)).then(std::move(done));
 }
 
 bool ReservationKey::awaits_first_reply(const Path& path) const {

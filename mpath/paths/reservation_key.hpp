@@ -20,8 +20,12 @@ public:
     void register_if_needed(Path& path);
     void on_unit_attention(Path& path, const scsi::Sense& attention);
 
-    void reserve(wire::Reservation type, base::Done<> done);
-    void unregister(base::Done<> done);
+    // A path that may have registered the key after a preemption must be kept, so that it can withdraw the key.
+    bool needs(const Path& path) const {
+        return attempts_[path.index()].is_unconfirmed ||
+               (path.session() != nullptr && path.key_state() == Path::KeyState::registering);
+    }
+    void on_path_added(const Path& path) { attempts_[path.index()] = {}; }
 
     // Returns whether the path needs the key and the disk has not yet answered any attempt to register it there.
     bool awaits_first_reply(const Path& path) const;

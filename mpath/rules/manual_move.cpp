@@ -5,6 +5,17 @@ namespace mpath {
 using base::Errc;
 using base::Error;
 
+std::vector<GroupAccess> swap_with(std::uint16_t id, const std::vector<PortGroup>& groups) {
+    std::vector<GroupAccess> wanted{{id, AluaState::optimized}};
+    const auto chosen = std::find_if(groups.begin(), groups.end(), [&](const auto& one) { return one.id == id; });
+    if (chosen == groups.end() || (chosen->access != AluaState::standby && chosen->access != AluaState::non_optimized))
+        return wanted;
+    for (const PortGroup& group : groups) {
+        if (group.access == AluaState::optimized) wanted.push_back({group.id, chosen->access});
+    }
+    return wanted;
+}
+
 base::Result<std::uint16_t> group_to_send_through(const std::vector<GroupAccess>& wanted, bool explicit_alua) {
     if (!explicit_alua) {
         return Error{Errc::invalid_property,

@@ -81,6 +81,9 @@ public:
         constexpr unsigned max_repeats = 16;
         if ((!reply.is_attention() && !reply.deferred) || repeats_ == max_repeats) {
             const std::size_t size = reply.good() ? data_.size() - std::min(reply.missing_bytes, data_.size()) : 0;
+            if (reply.good() && session_.callbacks_.control_answered) {
+                session_.callbacks_.control_answered({!out.empty(), size + out.size()});
+            }
             return handler_(reply, base::Bytes(data_).first(size));
         }
         auto again = std::make_unique<ControlTask>(session_, lun_, std::move(command_), std::move(handler_));
@@ -142,6 +145,7 @@ InitiatorSession::TaskSlot& InitiatorSession::allocate_slot(InitiatorTask& task)
 }
 
 void InitiatorSession::submit(std::uint16_t lun, TaskSlot& slot) {
+    if (logout_reason_) return;
     if (!connection_.is_logged_in()) return fail(session_error("the session is not logged in"));
     if (has_barrier_) {
         behind_barrier_.emplace_back(lun, &slot);
@@ -169,6 +173,7 @@ void InitiatorSession::reset_unit(std::uint16_t lun, std::function<void(bool)> d
     auto reset = std::make_unique<ResetTask>(std::move(done));
     TaskSlot& slot = allocate_slot(*reset);
     slot.owned_task = std::move(reset);
+    if (logout_reason_) return;
     const bool is_queued =
         connection_.is_logged_in() && iscsi_task_mgmt_async(connection_.context(), wire_lun(lun), ISCSI_TM_LUN_RESET,
                                                             UINT32_MAX, 0, on_task_done, &slot) == 0;
@@ -192,6 +197,21 @@ void InitiatorSession::list_targets(TargetsHandler on_targets) {
         std::reverse(found.begin(), found.end());
     };
     if (iscsi_discovery_async(connection_.context(), on_list, this) != 0) return fail(connection_.login_error());
+    connection_.flush();
+}
+
+void InitiatorSession::log_out(const Error& reason) {
+    if (has_failed()) return;
+    const bool carries_data =
+        std::any_of(in_flight_.begin(), in_flight_.end(), [](const TaskSlot& slot) { return !slot.owned_task; });
+    if (carries_data || !connection_.is_logged_in()) return fail(reason);
+    logout_reason_ = reason;
+    logout_timer_ = loop_.after(std::chrono::seconds(1), [self = shared_from_this(), reason] { self->fail(reason); });
+    const auto on_response = [](iscsi_context*, int, void*, void* session) {
+        InitiatorSession& self = *static_cast<InitiatorSession*>(session);
+        self.fail(*self.logout_reason_);
+    };
+    if (iscsi_logout_async(connection_.context(), on_response, this) != 0) return fail(reason);
     connection_.flush();
 }
 
@@ -228,11 +248,11 @@ void InitiatorSession::on_readable() {
     if (connection_.is_connecting()) return on_writable();
     last_input_at_ = loop_.now();
     constexpr int max_pdus = 64;
-    for (int pdus = 0; pdus < max_pdus && !has_failed(); ++pdus) {
+    for (int pdus = 0; pdus < max_pdus && !connection_.failure(); ++pdus) {
         const std::size_t answered_before = answered_.size();
         connection_.service(POLLIN);
         connection_.advance_login();
-        if (has_failed() || connection_.is_connecting()) return;
+        if (connection_.failure() || connection_.is_connecting()) return;
         if (answered_.size() > answered_before) {
             deliver_replies();
             // Commands that were sent during this call are unlikely to have a reply yet, so a read would be wasted.
@@ -306,12 +326,13 @@ void InitiatorSession::run() {
     assert(has_failed());
     // An idle session is closed in order, so that the target does not log its end as an error.
     connection_.close(is_idle());
+    logout_timer_.reset();
     on_targets_ = nullptr;
     const Callbacks callbacks = std::exchange(callbacks_, {});
     for (const TaskSlot* slot : answered_) {
         if (reports_lost_write(slot->reply) && callbacks.deferred_error) callbacks.deferred_error(slot->reply);
     }
-    if (callbacks.ended) callbacks.ended(*connection_.failure());
+    if (callbacks.ended) callbacks.ended(logout_reason_.value_or(*connection_.failure()));
     while (!answered_.empty()) {
         TaskSlot& slot = *answered_.back();
         answered_.pop_back();

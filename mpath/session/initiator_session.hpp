@@ -23,6 +23,12 @@ public:
     base::Bytes out;
 };
 
+// This is what a command moved that was neither a READ nor a WRITE.
+struct ControlTransfer {
+    bool is_write = false;
+    std::size_t bytes = 0;
+};
+
 // The session sends SCSI commands over one iSCSI connection, and gives each exactly one reply. It never reconnects.
 // It belongs to its loop's thread, and never calls back from inside a call.
 class InitiatorSession final : public std::enable_shared_from_this<InitiatorSession>,
@@ -37,6 +43,8 @@ public:
         std::function<void(const scsi::Sense&)> attention;
         // This is called before the reply that carries the deferred error, whichever command that reply is for.
         std::function<void(const wire::ScsiReply&)> deferred_error;
+        // This is called for each command of `send_control` that succeeds.
+        std::function<void(const ControlTransfer&)> control_answered;
     };
     using ReplyHandler = std::function<void(const wire::ScsiReply&, base::Bytes data)>;
     using TargetsHandler = std::function<void(const std::vector<PathAddress>&)>;
@@ -56,10 +64,13 @@ public:
 
     // The owner must call this regularly. It pings a silent target, and ends a session that has stopped answering.
     void check_timeouts(const DiskSettings& settings);
-    // Ends the session in a later turn of the loop. There is no other way to end it.
+    // Ends the session in a later turn of the loop.
     void fail(const Error& reason) { connection_.fail(reason); }
+    // Works like `fail`, but first logs out, unless a caller's data is in flight. It waits up to 1 s for the target.
+    void log_out(const Error& reason);
 
-    bool has_failed() const { return connection_.failure().has_value(); }
+    // From then on the session sends nothing, and delivers no reply until it has ended.
+    bool has_failed() const { return connection_.failure() || logout_reason_; }
     bool is_idle() const { return in_flight_.empty(); }
     bool has_barrier() const { return has_barrier_; }
     Duration oldest_command_age(TimePoint now) const {
@@ -119,6 +130,8 @@ private:
 
     TimePoint last_input_at_;
     std::optional<TimePoint> ping_sent_at_;
+    std::optional<Error> logout_reason_;
+    base::Handle logout_timer_;
     // The session keeps itself alive from its failure until `run` has answered every task.
     std::shared_ptr<InitiatorSession> self_while_ending_;
 };

@@ -11,6 +11,7 @@
 
 #include "base/strings/input.hpp"
 #include "base/strings/text.hpp"
+#include "mpath/session/bound_socket.hpp"
 
 namespace mpath {
 namespace {
@@ -56,7 +57,7 @@ void IscsiConnection::connect(const base::Endpoint& portal) {
     iscsi_set_log_fn(context_, on_log_line);
     iscsi_set_log_level(context_, level_of_login_keys);
 
-    if (iscsi_connect_async(context_, portal.text().c_str(), on_login_step, this) != 0) return fail(login_error());
+    if (const auto started = start_connecting(); !started) return fail(started.error());
     const int socket = iscsi_get_fd(context_);
     fcntl(socket, F_SETFD, FD_CLOEXEC);
     // Once the socket is closed or this process has died, the kernel must not go on sending the writes that it holds.
@@ -65,6 +66,19 @@ void IscsiConnection::connect(const base::Endpoint& portal) {
     watch_.emplace(
         loop_, socket, [this] { observer_.on_readable(); }, [this] { observer_.on_writable(); });
     watch_->await_writable();
+}
+
+Result<void> IscsiConnection::start_connecting() {
+    const auto start = [this](const base::Endpoint& endpoint) {
+        return iscsi_connect_async(context_, endpoint.text().c_str(), on_login_step, this) == 0;
+    };
+    if (login_.address.source.empty()) return start(portal_) ? Result<void>() : login_error();
+    const auto listener = LoopbackListener::open();
+    if (!listener) return listener.error();
+    const auto bound = connect_from(login_.address.source, portal_);
+    if (!bound) return bound.error();
+    if (!start(listener->endpoint) || dup2(bound->get(), iscsi_get_fd(context_)) < 0) return login_error();
+    return {};
 }
 
 void IscsiConnection::disconnect(bool orderly) {

@@ -80,6 +80,7 @@ private:
     static void on_log_line(int level, const char* line);
 
     void connect(const base::Endpoint& portal);
+    Result<void> start_connecting();
     void disconnect(bool orderly);
     bool offers_dummy_chap() const;
 

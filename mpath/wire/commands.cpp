@@ -62,6 +62,13 @@ ControlCommand unmap(std::uint64_t lba, std::uint32_t blocks) {
     return with_parameters<2>(Op::unmap, 7, base::Writer().u16(22).u16(16).u32(0).u64(lba).u32(blocks).u32(0));
 }
 
+CdbBuffer get_lba_status(std::uint64_t lba, std::uint32_t answer_bytes) {
+    CdbBuffer cdb = cdb_of(Op::get_lba_status);
+    base::put64(cdb, 2, lba);
+    base::put32(cdb, 10, answer_bytes);
+    return cdb;
+}
+
 ControlCommand test_unit_ready() { return {cdb_of(Op::test_unit_ready)}; }
 ControlCommand inquiry() { return query<2>(Op::inquiry, 3, 36); }
 
@@ -105,5 +112,14 @@ ControlCommand confirm_key(std::uint64_t key, bool through_power_loss) {
 ControlCommand reserve(std::uint64_t key, Reservation type) {
     return reserve_out(Op::persistent_reserve, key, 0, false, type);
 }
+
+ControlCommand read_reservation() { return query<2>(Op::read_reservation, 7, 24); }
+ControlCommand read_full_status() { return query<2>(Op::read_full_status, 7, 0xFFF8); }
+
+ControlCommand preempt(std::uint64_t key, std::uint64_t victim, Reservation type, bool aborts_its_commands) {
+    return reserve_out(aborts_its_commands ? Op::preempt_and_abort : Op::preempt, key, victim, false, type);
+}
+
+ControlCommand clear_reservations(std::uint64_t key) { return reserve_out(Op::clear_reservations, key, 0, false); }
 
 }  // namespace mpath::wire

@@ -23,6 +23,7 @@ CdbBuffer write(std::uint64_t lba, std::uint32_t blocks, bool fua);
 CdbBuffer write_same(std::uint64_t lba, std::uint32_t blocks, bool unmap);
 CdbBuffer synchronize_cache();
 ControlCommand unmap(std::uint64_t lba, std::uint32_t blocks);
+CdbBuffer get_lba_status(std::uint64_t lba, std::uint32_t answer_bytes);
 
 ControlCommand test_unit_ready();
 ControlCommand inquiry();
@@ -43,5 +44,10 @@ ControlCommand register_key(std::uint64_t key, bool through_power_loss);
 // This command succeeds only on a nexus that already has the key.
 ControlCommand confirm_key(std::uint64_t key, bool through_power_loss);
 ControlCommand reserve(std::uint64_t key, Reservation type);
+ControlCommand read_reservation();
+ControlCommand read_full_status();
+// Removes every registration of `victim`. If that key holds a reservation alone, the sender gets one of `type`.
+ControlCommand preempt(std::uint64_t key, std::uint64_t victim, Reservation type, bool aborts_its_commands);
+ControlCommand clear_reservations(std::uint64_t key);
 
 }  // namespace mpath::wire

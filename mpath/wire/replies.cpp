@@ -181,4 +181,56 @@ std::optional<RegisteredKeys> parse_keys(Bytes data) {
     return found;
 }
 
+// The data is laid out in SPC-4, 6.15.3. Every registrant holds a reservation of type 7 or 8.
+std::optional<ReservationReport> parse_reservation(Bytes data, const std::vector<std::uint64_t>& keys) {
+    if (data.size() < 8 || (be32(data, 4) != 0 && data.size() < 22)) return std::nullopt;
+    ReservationReport found;
+    if (be32(data, 4) != 0) found.type = data[21] & 0x0FU;
+    for (const std::uint64_t key : keys) {
+        found.registrations.push_back(
+            {.key = key, .holds_reservation = found.type >= 7 || (found.type != 0 && key == be64(data, 8))});
+    }
+    return found;
+}
+
+// The data is laid out in SPC-4, 6.15.5, and iSCSI's TransportID in 7.6.4.6.
+std::optional<ReservationReport> parse_full_status(Bytes data) {
+    constexpr unsigned iscsi = 5;
+    if (data.size() < 8 || data.size() - 8 < be32(data, 4)) return std::nullopt;
+    ReservationReport found;
+    for (Bytes rest = data.subspan(8, be32(data, 4)); !rest.empty(); rest = rest.subspan(24U + be32(rest, 20))) {
+        if (rest.size() < 24 || rest.size() - 24 < be32(rest, 20)) return std::nullopt;
+        const Bytes id = rest.subspan(24, be32(rest, 20));
+        const bool is_iscsi = id.size() > 4 && (id[0] & 0x0FU) == iscsi;
+        found.registrations.push_back({be64(rest, 0), is_iscsi ? ascii(id.subspan(4)) : base::to_hex(id),
+                                       bit(rest[12], 1) ? std::nullopt : std::optional(be16(rest, 18)),
+                                       bit(rest[12], 0)});
+        if (bit(rest[12], 0)) found.type = rest[13] & 0x0FU;
+    }
+    return found;
+}
+
+// The data is laid out in SBC-3, 5.6.2. The first descriptor may begin before the block that was asked about.
+std::vector<BlockRun> parse_lba_status(Bytes data, std::uint64_t lba) {
+    constexpr unsigned deallocated = 1;
+    std::vector<BlockRun> runs;
+    for (std::size_t at = 8; at + 16 <= data.size() && at + 12 <= be32(data, 0); at += 16) {
+        const std::uint64_t first = be64(data, at);
+        const std::uint64_t blocks = be32(data, at + 8);
+        if (first > lba || lba - first >= blocks || (first != lba && !runs.empty())) break;
+        runs.push_back({blocks - (lba - first), (data[at + 12] & 0x0FU) == deallocated});
+        lba += runs.back().blocks;
+    }
+    return runs;
+}
+
+// The page is laid out in docs/reference/scsi.md.
+DiskNames parse_names(Bytes page) {
+    if (page.size() < 28 || page[1] != names_page || be16(page, 2) < 24 || page.size() - 4 < be16(page, 2) ||
+        base::text_of(page.subspan(4, 8)) != "TWINSTAR") {
+        return {};
+    }
+    return {base::to_hex(page.subspan(12, 16)), std::string(base::text_of(page.subspan(28, be16(page, 2) - 24U)))};
+}
+
 }  // namespace mpath::wire

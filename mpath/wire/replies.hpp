@@ -4,7 +4,7 @@
 #include <string>
 
 #include "base/bytes.hpp"
-#include "mpath/wire/alua.hpp"
+#include "mpath/report.hpp"
 #include "scsi/sense.hpp"
 
 // These functions parse what targets answer. They trust no length, and return nothing for data that cannot be read
@@ -88,5 +88,26 @@ struct RegisteredKeys {
     std::vector<std::uint64_t> keys;
 };
 std::optional<RegisteredKeys> parse_keys(base::Bytes data);
+
+// Puts the answer to READ RESERVATION together with the keys that READ KEYS gave.
+std::optional<ReservationReport> parse_reservation(base::Bytes data, const std::vector<std::uint64_t>& keys);
+std::optional<ReservationReport> parse_full_status(base::Bytes data);
+
+// A run is a number of neighbouring blocks that are all mapped, or all deallocated.
+struct BlockRun {
+    std::uint64_t blocks = 0;
+    bool is_deallocated = false;
+};
+// Returns the runs that follow each other from block `lba` on, as far as the answer to GET LBA STATUS has no gap.
+std::vector<BlockRun> parse_lba_status(base::Bytes data, std::uint64_t lba);
+
+// These are the names by which a Twinstar node's own tools know a disk. The GUID is in lower case.
+struct DiskNames {
+    std::string guid;
+    std::string alias;
+};
+constexpr std::uint8_t names_page = 0xD0;
+// Another vendor may use that page for something else, and then the names are empty.
+DiskNames parse_names(base::Bytes page);
 
 }  // namespace mpath::wire

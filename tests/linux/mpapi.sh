@@ -40,7 +40,7 @@ expect "the unit" "$out" "^unit ${guid,,} of TWINSTAR, asymmetric 1, policy 4"
 expect "the plugin" "$out" "^plugin dm-multipath: overrides 0, weights 0, probing 0, default policy 4"
 expect "the event" "$out" "^event: group 1 has access 0"
 for node in 0 1; do
-    path="${paths[node]}, state 0, from iqn.2000-01.invalid:linux-guest to $(target_of "$node"),t,0x0001, says 0 TWINSTAR"
+    path="${paths[node]}, state 0, from iqn.2000-01.invalid:linux-guest to $(target_of "$node"), says 0 TWINSTAR"
     expect "before" "${out%%event:*}" "^group $node, access $((2 * node)): $path, wrote $((65536 * (1 - node)))\$"
     expect "after" "${out##*event:}" "^group $node, access $((2 - 2 * node)): $path"
 done

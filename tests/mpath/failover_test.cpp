@@ -271,7 +271,7 @@ TEST_F(TwoActiveNodes, WithoutResetsItsBlocksWaitForThePath) {
 TEST(LostWrite, StuckOnTheDiskIsWaitedForBeyondItsTimeout) {
     const e2e::Faults faults;
     SingleNode target(faults.options());
-    MultipathDisk disk({target.url(), target.url()}, first_path_only);
+    MultipathDisk disk({target.url(), target.url() + "#127.0.0.2"}, first_path_only);
     disk.write(0, 9);
     faults.stall(e2e::Call::flush, target.lu.path);
     auto first = std::async(std::launch::async, [&] { return disk->write(pattern(page, 1), 0, true); });
@@ -288,7 +288,7 @@ TEST(LostWrite, StuckOnTheDiskIsWaitedForBeyondItsTimeout) {
 TEST(Flush, ThatFailsOnTheMediumIsNotTriedAgain) {
     const e2e::Faults faults;
     SingleNode target(faults.options());
-    MultipathDisk disk({target.url(), target.url()});
+    MultipathDisk disk({target.url(), target.url() + "#127.0.0.2"});
     disk.write(0, 1);
     faults.fail(e2e::Call::flush, target.lu.path, EIO);
     EXPECT_EQ(disk->flush().error().number, EIO);
@@ -344,20 +344,20 @@ TEST(Volume, ReadsWritesZeroesAndTrimsAnyBytes) {
     const support::TempDir folder;
     const support::Node node;
     const e2e::Lu lu = e2e::share(node, folder / "disk.img", {"blk=4096"});
-    MultipathDisk disk({lu.urls[0], lu.urls[0]});
+    MultipathDisk disk({lu.urls[0], lu.urls[0] + "#127.0.0.2"});
     check_every_kind_of_io(disk, lu.path);
 }
 
 TEST(Volume, DoesTheSameOnTgt) {
     const support::TempDir folder;
     const Tgt tgt(folder.sparse_file("disk", 16U << 20));
-    MultipathDisk disk({tgt.url(), tgt.url()});
+    MultipathDisk disk({tgt.url(), tgt.url() + "#127.0.0.2"});
     check_every_kind_of_io(disk, folder / "disk");
 }
 
 TEST(Volume, FollowsAResizeAndWriteProtection) {
     SingleNode target;
-    MultipathDisk disk({target.url(), target.url()});
+    MultipathDisk disk({target.url(), target.url() + "#127.0.0.2"});
     std::filesystem::resize_file(target.lu.path, 32U << 20);
     target.node.must({"stmfadm", "modify-lu", "-s", "32M", target.lu.guid});
     ASSERT_TRUE(eventually([&] { return disk->medium().bytes() == 32U << 20; }));

@@ -38,10 +38,10 @@ struct Routes : testing::Test {
         return std::count(letters.begin(), letters.end(), 'A');
     }
     void set_priority(const char* path, unsigned priority) {
-        disk.change([&](Disk& it) { return it.set_priority(path, priority); });
+        disk.change([&](Disk& it) { return it.set_priority(path, priority) ? base::Result<void>() : base::Error(); });
     }
     void enable(const char* path, bool enabled) {
-        disk.change([&](Disk& it) { return it.enable_path(path, enabled); });
+        disk.change([&](Disk& it) { return enabled ? it.enable_path(path) : it.disable_path(path); });
     }
     // Leaves one read unanswered on A, until its cable is mended.
     std::future<char> stall_a_read() {
@@ -140,14 +140,14 @@ TEST_F(Routes, AnOperatorDisablesAndOverrides) {
     EXPECT_THROW(enable("p1", false), std::runtime_error);
     EXPECT_THROW(enable("p7", true), std::runtime_error);
     enable("p0", true);
-    disk.change([&](Disk& it) { return it.override_path(portal_of(a.cable.url())); });
+    must(disk.await([&](Disk& it, auto done) { it.override_path(portal_of(a.cable.url()), done); }));
     EXPECT_EQ(reads(4), "AAAA");
     a.cable.cut();
     EXPECT_EQ(reads(4), "BBBB");
     a.cable.mend();
     ASSERT_TRUE(disk.await_working(0));
     EXPECT_EQ(reads(4), "AAAA");
-    disk.change([](Disk& it) { return it.override_path(""); });
+    must(disk.await([](Disk& it, auto done) { it.override_path("", done); }));
     EXPECT_EQ(through_a(4), 2);
 }
 
@@ -280,7 +280,7 @@ TEST(Merging, NothingFollowsTheFirstWriteAfterASilence) {
 }
 
 Words urls_seen(mpath::MultipathClient& client, const std::string& port, const std::string& portal) {
-    const mpath::DiscoveryResult found = must(client.discover(port, {must(mpath::resolve_portal(portal))}));
+    const mpath::DiscoveryResult found = must(client.discover(port, {{must(mpath::resolve_portal(portal))}}));
     Words urls;
     for (const mpath::FoundDisk& disk : found.disks) {
         for (const mpath::FoundPath& path : disk.paths) urls.push_back(path.address.url());
@@ -371,7 +371,9 @@ struct Reservations : testing::Test {
         must(client.create_port(port));
     }
     static void reserve(MultipathDisk& disk) {
-        must(disk.await([](Disk& it, auto done) { it.reserve(mpath::wire::Reservation::write_exclusive, done); }));
+        must(disk.await([](Disk& it, auto done) {
+            it.reservations().reserve(mpath::wire::Reservation::write_exclusive).then(done);
+        }));
     }
 
     PortIdentity port = PortIdentity::generate("vm");
@@ -404,7 +406,7 @@ TEST_F(Reservations, OutlastAReconnectAFailoverAndAMoveToAnotherHost) {
     EXPECT_EQ(competitor.copies_of(key), 2U);
     EXPECT_EQ(competitor.write(), "status 18");
 
-    must(moved.await([](Disk& it, auto done) { it.unregister(done); }));
+    must(moved.await([](Disk& it, auto done) { it.reservations().unregister(false).then(done); }));
     EXPECT_EQ(competitor.copies_of(key), 0U);
     EXPECT_EQ(competitor.write(), "good");
 }

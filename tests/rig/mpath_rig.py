@@ -8,15 +8,20 @@ import unittest
 from pathlib import Path
 from typing import Any
 
-from twinstar_rig import BIN, PATIENCE_SECONDS, nodes, wait_for
+from twinstar_rig import BIN, PATIENCE_SECONDS, Node, nodes, wait_for
+
+PLUGIN = BIN.parent / "lib/nbdkit-mpath-plugin.so"
 
 
 class HostTest(unittest.TestCase):
     def start_nodes(self, count: int) -> None:
-        self.nodes = self.enterContext(nodes(count))
+        self.use_nodes(self.enterContext(nodes(count)))
+
+    def use_nodes(self, running: list[Node]) -> None:
+        self.nodes = running
         self.folder = self.nodes[0].state_dir.parent
         self.environment = os.environ | {"MPATH_RUN_DIR": str(self.folder / "run"), "MPATH_NO_KERNEL": "1",
-                                         "MPATH_PORT_DIR": str(self.folder / "ports")}
+                                         "MPATH_PORT_DIR": str(self.folder / "ports"), "MPATH_NO_SYSTEMD": "1"}
 
     def share(self, *options: str, name: str = "disk.img", size: str = "16M") -> list[str]:
         """Returns the URL through each node."""
@@ -48,6 +53,35 @@ class HostTest(unittest.TestCase):
 
     def mpathadm(self, *words: str | Path, stdin: str = "") -> str:
         return self.must(BIN / "mpathadm", *words, stdin=stdin)
+
+    def assert_refused(self, pattern: str, *words: str | Path, status: int = 1, stdin: str = "") -> str:
+        done = self.run_program(BIN / "mpathadm", *words, stdin=stdin)
+        self.assertRegex(done.stderr, rf"\Ampathadm: [^\n]*{pattern}[^\n]*\n\Z")
+        self.assertEqual(done.returncode, status)
+        return done.stderr
+
+    def start_exercise(self, *words: str) -> subprocess.Popen[str]:
+        """Its disk's name is left in `self.disk`."""
+        exercise = self.start(BIN / "mpathadm", "exercise", "--seconds", "1000", *words)
+        self.disk = f"{exercise.pid}.0"
+        wait_for("the disk to be opened", lambda: any(disk["name"] == self.disk for disk in self.disks()))
+        return exercise
+
+    def finish(self, exercise: subprocess.Popen[str]) -> str:
+        exercise.send_signal(signal.SIGINT)
+        out, err = exercise.communicate(timeout=PATIENCE_SECONDS)
+        self.assertEqual((exercise.returncode, err), (0, ""), out)
+        return out
+
+    def attach(self, *words: str) -> Any:
+        """Returns what `attach --json` says of the attachment, which is removed when the test ends."""
+        attachment = json.loads(self.mpathadm("attach", "--json", *words))["attachments"][0]
+        self.addCleanup(subprocess.run, [BIN / "mpathadm", "detach", "--force", attachment["name"]],
+                        env=self.environment, capture_output=True)
+        return attachment
+
+    def show(self, disk: str) -> Any:
+        return json.loads(self.mpathadm("show", "--json", disk))["disks"][0]
 
     def disks(self) -> Any:
         return json.loads(self.mpathadm("list", "--json"))["disks"]

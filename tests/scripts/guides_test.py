@@ -285,7 +285,7 @@ class Example:
             "PATH": f"{BIN}:{self.folder}/sbin:{os.environ['PATH']}", "TWINSTAR_BIN": str(BIN), "LC_ALL": "C",
             "STMF_STATE_DIR": f"{self.folder}/state-{machine}", "TMPDIR": f"{self.folder}/tmp", "MPATH_NO_KERNEL": "1",
             "MPATH_RUN_DIR": f"{self.folder}/mpath", "MPATH_PORT_DIR": f"{self.folder}/ports",
-            "TWINSTAR_ROOT": str(ROOT)}
+            "MPATH_NO_SYSTEMD": "1", "TWINSTAR_ROOT": str(ROOT)}
         output = self.folder / f"output-{step.line}"
         with output.open("w") as file:
             return subprocess.Popen(

@@ -9,6 +9,7 @@
 #include "mpath/manage/kernel/multipathd.hpp"
 #include "mpath/manage/kernel/scsi_device.hpp"
 #include "mpath/rules/manual_move.hpp"
+#include "mpath/rules/reachability.hpp"
 
 namespace mpath {
 namespace {
@@ -80,14 +81,9 @@ Result<void> set(const MultipathMap& map, const DriverRequest& request) {
                  "a kernel map takes only policy, and failback=automatic or manual; set the rest in multipath.conf"};
 }
 
-Result<void> enable(const MultipathMap& map, const PathReport& path, bool enabled) {
-    const auto& paths = map.report.paths;
-    const auto is_another = [&](const PathReport& other) {
-        return &other != &path && other.working && !other.disabled;
-    };
-    if (!enabled && std::none_of(paths.begin(), paths.end(), is_another)) {
-        return Error{Errc::permission, path.name + " is the last path that is in use; enable another first"};
-    }
+Result<void> enable(const MultipathMap& map, const PathReport& path, const DriverRequest& request) {
+    const bool enabled = request.verb == Verb::enable_path;
+    if (auto safe = check_may_disable(map.report, path.name); !safe && !enabled && !request.force) return safe;
     const auto done = kernel::run_multipathd_command((enabled ? "reinstate path " : "fail path ") + path.name);
     if (!done) return done.error();
     kernel::mark_disabled(path.name, !enabled);
@@ -118,7 +114,7 @@ Result<DriverResponse> execute_on_path(const MultipathMap& map, const DriverRequ
         return Error{Errc::not_found, fmt::format("'{}' names no path of the disk; mpathadm show lists them",
                                                   base::printable(request.path))};
     }
-    if (request.verb != Verb::send) return respond(enable(map, *path, request.verb == Verb::enable_path));
+    if (request.verb != Verb::send) return respond(enable(map, *path, request));
     const auto result = kernel::send(path->name, request.command, request.number);
     if (!result) return result.error();
     return DriverResponse{.result = *result};
@@ -147,6 +143,13 @@ Result<DriverResponse> ask_kernel(const DriverRequest& request) {
         case Verb::enable_path:
         case Verb::disable_path:
         case Verb::send: return execute_on_path(maps->front(), request);
+        case Verb::reset_statistics:
+            return Error{Errc::invalid_property,
+                         "the kernel's counters cannot be reset; use iostat --interval instead"};
+        case Verb::list_reservations:
+        case Verb::reserve:
+        case Verb::preempt:
+            return Error{Errc::invalid_property, "multipathd keeps the reservations of a kernel map; use mpathpersist"};
         default:
             return Error{
                 Errc::invalid_property,

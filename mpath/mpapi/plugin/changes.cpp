@@ -3,6 +3,7 @@
 #include "mpath/config/disk_settings.hpp"
 #include "mpath/manage/control_socket.hpp"
 #include "mpath/mpapi/plugin/plugin_state.hpp"
+#include "mpath/mpapi/plugin/properties.hpp"
 #include "scsi/command.hpp"
 
 // These are the plugin's entry points that change something.
@@ -175,12 +176,30 @@ MP_STATUS MP_SendSCSICommand(MP_OID oid, MP_OID path, const MP_CHAR* cdb, MP_UIN
     });
 }
 
-// No standard command assigns a unit to a group, and both drivers treat every product alike.
+// No standard command assigns a unit to a group.
 MP_STATUS MP_AssignLogicalUnitToTPG(MP_OID group, MP_OID unit) {
     const MP_STATUS status = unsupported(group);
     return status == MP_STATUS_UNSUPPORTED ? unsupported(unit) : status;
 }
 
-MP_STATUS MP_AddDeviceProductToPlugin(MP_OID oid, MP_DEVICE_PRODUCT_PROPERTIES) { return unsupported(oid); }
-MP_STATUS MP_RemoveDeviceProductFromPlugin(MP_OID, MP_OID product) { return unsupported(product); }
-MP_STATUS MP_SetDeviceProductLoadBalanceType(MP_OID product, MP_LOAD_BALANCE_TYPE) { return unsupported(product); }
+MP_STATUS MP_AddDeviceProductToPlugin(MP_OID oid, MP_DEVICE_PRODUCT_PROPERTIES product) {
+    return change(oid, [&](const ApiObject&) {
+        require(driver.has_products, MP_STATUS_UNSUPPORTED);
+        const mpath::ProductName name = name_of(product);
+        require((product.supportedLoadBalanceTypes & ~properties_of(name).supportedLoadBalanceTypes) == 0);
+        require_success(mpath::save_product({name}));
+    });
+}
+
+MP_STATUS MP_RemoveDeviceProductFromPlugin(MP_OID, MP_OID oid) {
+    return change(oid, [](const ApiObject& product) {
+        require_success(mpath::delete_product(name_of(product.as<MP_DEVICE_PRODUCT_PROPERTIES>())));
+    });
+}
+
+MP_STATUS MP_SetDeviceProductLoadBalanceType(MP_OID oid, MP_LOAD_BALANCE_TYPE type) {
+    return change(oid, [&](const ApiObject& product) {
+        require_success(
+            mpath::save_product({name_of(product.as<MP_DEVICE_PRODUCT_PROPERTIES>()), {"policy=" + policy_of(type)}}));
+    });
+}

@@ -2,6 +2,7 @@
 
 #include <chrono>
 
+#include "mpath/config/products.hpp"
 #include "mpath/manage/request.hpp"
 #include "mpath/mpapi/fields.hpp"
 
@@ -26,7 +27,9 @@ struct DriverTraits {
     // This pattern is empty if the driver makes no device files.
     std::string_view device_files;
     bool can_override = false;
-    bool has_histograms = false;
+    // Without this, the driver counts only the commands, bytes and times of reads and writes.
+    bool has_all_statistics = false;
+    bool has_products = false;
     unsigned max_weight = 0;
     // A limit of 0 means that the driver's probing cannot be controlled at all.
     unsigned max_polling_seconds = 0;

@@ -35,6 +35,10 @@ MP_STATUS status_of(Errc code, MP_STATUS invalid) {
 
 }  // namespace
 
+void require_success(const base::Result<void>& outcome) {
+    if (!outcome) throw StatusError{status_of(outcome.error().code, MP_STATUS_INVALID_PARAMETER)};
+}
+
 mpath::DriverResponse ask(const mpath::DriverRequest& request, MP_STATUS invalid) {
     auto response = driver.ask(request);
     if (!response) throw StatusError{status_of(response.error().code, invalid)};
@@ -71,6 +75,10 @@ void ObjectModel::refresh(const std::string& only_disk) {
     const mpath::DriverResponse listed = ask({mpath::Verb::list, only_disk});
     require(only_disk.empty() || listed.unreachable.empty(), MP_STATUS_TRY_AGAIN);
     if (only_disk.empty()) disks_.clear();
+    if (only_disk.empty() && driver.has_products) {
+        // A file that is damaged must not hide the disks, so the products then stay as they were.
+        if (auto saved = mpath::load_products()) products_ = std::move(*saved);
+    }
     disks_.erase(only_disk);
     for (const mpath::DiskReport& disk : listed.disks) disks_[disk.name] = disk;
     rebuild();
@@ -85,6 +93,7 @@ void ObjectModel::rebuild() {
         describe(add_object(objects, MP_OBJECT_TYPE_PROPRIETARY_LOAD_BALANCE, std::string(policy.name)),
                  properties_of(policy));
     }
+    for (const mpath::Product& product : products_) add(objects, product.name);
     for (const auto& entry : disks_) add(objects, entry.second);
     std::erase_if(numbers_, [&](const auto& entry) { return !objects.contains(entry.second); });
     objects_ = std::make_shared<ApiObjects>(std::move(objects));
@@ -99,6 +108,13 @@ ApiObject& ObjectModel::add_object(ApiObjects& objects, MP_OBJECT_TYPE type, con
     return object;
 }
 
+ApiObject& ObjectModel::add(ApiObjects& objects, const mpath::ProductName& product) {
+    ApiObject& object = add_object(objects, MP_OBJECT_TYPE_DEVICE_PRODUCT,
+                                   product.vendor + "\n" + product.product + "\n" + product.revision);
+    describe(object, properties_of(product));
+    return object;
+}
+
 // Each disk has port groups of its own, because each can move by itself. A disk without ALUA gets one group (MP API,
 // Annex B).
 void ObjectModel::add(ApiObjects& objects, const mpath::DiskReport& disk) {
@@ -106,6 +122,10 @@ void ObjectModel::add(ApiObjects& objects, const mpath::DiskReport& disk) {
     ApiObject& unit = add_object(objects, MP_OBJECT_TYPE_MULTIPATH_LU, prefix);
     unit.disk = disk.name;
     auto unit_properties = properties_of(disk);
+    for (const mpath::Product& product : products_) {
+        if (product.name.covers({disk.vendor, disk.product, disk.revision}))
+            associate(add(objects, product.name), unit);
+    }
 
     std::map<std::uint16_t, ApiObject*> groups;
     const std::vector<mpath::PortGroup> symmetric{{1, mpath::AluaState::optimized}};

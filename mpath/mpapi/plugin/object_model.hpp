@@ -46,11 +46,13 @@ private:
     void refresh(const std::string& only_disk);
     void rebuild();
     ApiObject& add_object(ApiObjects& objects, MP_OBJECT_TYPE type, const std::string& key);
+    ApiObject& add(ApiObjects& objects, const mpath::ProductName& product);
     void add(ApiObjects& objects, const mpath::DiskReport& disk);
 
     const MP_UINT32 owner_;
     std::mutex mutex_;
     std::map<std::string, mpath::DiskReport> disks_;
+    std::vector<mpath::Product> products_;
     MP_PLUGIN_PROPERTIES plugin_{};
     // An object keeps its number for as long as it is seen, and no other ever gets it.
     std::map<std::pair<MP_OBJECT_TYPE, std::string>, MP_UINT64> numbers_;
@@ -58,6 +60,8 @@ private:
     std::shared_ptr<const ApiObjects> objects_;
 };
 
+// Throws the status for the error, if there is one.
+void require_success(const base::Result<void>& outcome);
 // `invalid` is the status for an argument that the driver or the disk rejects.
 mpath::DriverResponse ask(const mpath::DriverRequest& request, MP_STATUS invalid = MP_STATUS_INVALID_PARAMETER);
 

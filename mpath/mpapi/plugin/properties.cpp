@@ -5,6 +5,7 @@
 #include <cstring>
 #include <set>
 
+#include "base/strings/input.hpp"
 #include "base/strings/text.hpp"
 #include "scsi/lun.hpp"
 
@@ -58,6 +59,15 @@ MP_PORT_TRANSPORT_TYPE transport_of(const std::string& port) {
     return port.size() == 16 && base::from_hex(port) ? MP_PORT_TRANSPORT_TYPE_FC : MP_PORT_TRANSPORT_TYPE_UNKNOWN;
 }
 
+// An iSCSI port's id is its iSCSI name, without the ISID or the portal group tag (MP API, 6.36).
+std::string_view port_id_of(std::string_view port) { return port.substr(0, port.find(',')); }
+
+MP_UINT32 supported_types() {
+    MP_UINT32 types = 0;
+    for (const PolicyMapping& policy : driver.policies) types |= policy.type;
+    return types;
+}
+
 }  // namespace
 
 MP_PLUGIN_PROPERTIES plugin_properties(std::string_view default_policy) {
@@ -66,7 +76,7 @@ MP_PLUGIN_PROPERTIES plugin_properties(std::string_view default_policy) {
     put(plugin.driverName, driver.name);
     put(plugin.driverVersion, driver.version());
     put(plugin.deviceFileNamespace, driver.device_files);
-    for (const PolicyMapping& policy : driver.policies) plugin.supportedLoadBalanceTypes |= policy.type;
+    plugin.supportedLoadBalanceTypes = supported_types();
     plugin.defaultloadBalanceType = type_of(default_policy);
     plugin.canSetTPGAccess = MP_TRUE;
     plugin.canOverridePaths = driver.can_override;
@@ -76,7 +86,7 @@ MP_PLUGIN_PROPERTIES plugin_properties(std::string_view default_policy) {
     if (driver.max_polling_seconds != 0) plugin.autoProbingSupport = MP_AUTOPROBING_SUPPORT_MPLU;
     // The standard has no property that says whether there are histograms.
     put(plugin.proprietaryProperties[0].name, "histograms");
-    put(plugin.proprietaryProperties[0].value, driver.has_histograms ? "response-time" : "none");
+    put(plugin.proprietaryProperties[0].value, driver.has_all_statistics ? "response-time" : "none");
     plugin.proprietaryPropertyCount = 1;
     return plugin;
 }
@@ -86,6 +96,22 @@ MP_PROPRIETARY_LOAD_BALANCE_PROPERTIES properties_of(const PolicyMapping& policy
     put(properties.name, policy.name);
     put(properties.vendorName, driver.vendor);
     return properties;
+}
+
+// A field of nulls stands for any product or revision (MP API, 6.26).
+MP_DEVICE_PRODUCT_PROPERTIES properties_of(const mpath::ProductName& name) {
+    MP_DEVICE_PRODUCT_PROPERTIES product{.supportedLoadBalanceTypes = supported_types()};
+    pad(product.vendor, name.vendor);
+    if (!name.product.empty()) pad(product.product, name.product);
+    if (!name.revision.empty()) pad(product.revision, name.revision);
+    return product;
+}
+
+mpath::ProductName name_of(const MP_DEVICE_PRODUCT_PROPERTIES& product) {
+    const auto text = [](std::span<const MP_CHAR> field) {
+        return std::string(base::trimmed({field.begin(), std::find(field.begin(), field.end(), '\0')}));
+    };
+    return {text(product.vendor), text(product.product), text(product.revision)};
 }
 
 MP_MULTIPATH_LOGICAL_UNIT_PROPERTIES properties_of(const DiskReport& disk) {
@@ -131,7 +157,7 @@ MP_TARGET_PORT_GROUP_PROPERTIES properties_of(const mpath::PortGroup& group, con
 
 MP_INITIATOR_PORT_PROPERTIES initiator_of(const PathReport& path, const DiskReport& disk) {
     MP_INITIATOR_PORT_PROPERTIES port{.portType = transport_of(path.initiator_port)};
-    put(port.portID, path.initiator_port);
+    put(port.portID, port_id_of(path.initiator_port));
     put(port.osFriendlyName, disk.port);
     return port;
 }
@@ -143,7 +169,7 @@ MP_TARGET_PORT_PROPERTIES target_of(const PathReport& path, const DiskReport& di
         if (other.target_port <= path.target_port) ports_up_to_this.insert(other.target_port);
     }
     MP_TARGET_PORT_PROPERTIES port{.relativePortID = path.relative_port.value_or(ports_up_to_this.size())};
-    put(port.portID, path.target_port);
+    put(port.portID, port_id_of(path.target_port));
     return port;
 }
 
@@ -162,7 +188,54 @@ MP_PATH_LOGICAL_UNIT_STATISTICS statistics_of(const mpath::PathStatistics& count
     statistics.ReadResponseTime = counts.reads.microseconds;
     statistics.WriteResponseTime = counts.writes.microseconds;
     statistics.ioResponseTime = counts.reads.microseconds + counts.writes.microseconds;
+    if (!driver.has_all_statistics) return statistics;
+
+    statistics.controlReadOps = counts.control_reads.commands;
+    statistics.controlWriteOps = counts.control_writes.commands;
+    statistics.controlOps = counts.control_reads.commands + counts.control_writes.commands;
+    statistics.controlReadBytes = counts.control_reads.bytes;
+    statistics.controlWriteBytes = counts.control_writes.bytes;
+    statistics.controlBytes = counts.control_reads.bytes + counts.control_writes.bytes;
+    statistics.readOps = counts.reads.commands + counts.control_reads.commands;
+    statistics.writeOps = counts.writes.commands + counts.control_writes.commands;
+    statistics.ioOps = statistics.dataOps + statistics.controlOps;
+    statistics.readBytes = counts.reads.bytes + counts.control_reads.bytes;
+    statistics.writeBytes = counts.writes.bytes + counts.control_writes.bytes;
+    statistics.bytes = statistics.dataBytes + statistics.controlBytes;
+    statistics.readWaitTime = counts.reads.wait_microseconds;
+    statistics.writeWaitTime = counts.writes.wait_microseconds;
+    statistics.ioWaitTime = counts.reads.wait_microseconds + counts.writes.wait_microseconds;
     return statistics;
+}
+
+std::optional<mpath::Histogram> histogram_of(const mpath::PathStatistics& counts, MP_STATISTICS_DATA_TYPE type) {
+    // The standard's types come in threes: for both directions, for reads, and for writes (MP API, 6.30).
+    struct Family {
+        MP_STATISTICS_DATA_TYPE both;
+        std::vector<const mpath::Histogram*> reads;
+        std::vector<const mpath::Histogram*> writes;
+    };
+    const std::array<Family, 5> families{{
+        {MP_STATISTICS_DATA_TYPE_IO_WAIT_TIME, {&counts.reads.waits}, {&counts.writes.waits}},
+        {MP_STATISTICS_DATA_TYPE_IO_RESPONSE_TIME, {&counts.reads.times}, {&counts.writes.times}},
+        {MP_STATISTICS_DATA_TYPE_BYTES,
+         {&counts.reads.sizes, &counts.control_reads.sizes},
+         {&counts.writes.sizes, &counts.control_writes.sizes}},
+        {MP_STATISTICS_DATA_TYPE_DATA_BYTES, {&counts.reads.sizes}, {&counts.writes.sizes}},
+        {MP_STATISTICS_DATA_TYPE_CONTROL_BYTES, {&counts.control_reads.sizes}, {&counts.control_writes.sizes}},
+    }};
+    std::optional<mpath::Histogram> sum;
+    const auto add = [&](const std::vector<const mpath::Histogram*>& parts) {
+        if (!sum) sum.emplace();
+        for (const mpath::Histogram* part : parts) {
+            std::transform(part->begin(), part->end(), sum->begin(), sum->begin(), std::plus());
+        }
+    };
+    for (const Family& family : families) {
+        if (type == family.both || type == family.both << 1) add(family.reads);
+        if (type == family.both || type == family.both << 2) add(family.writes);
+    }
+    return sum;
 }
 
 }  // namespace mpapi

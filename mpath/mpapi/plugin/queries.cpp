@@ -119,20 +119,17 @@ MP_STATUS MP_GetPathLogicalUnitDistributedStatistics(MP_OID oid, MP_STATISTICS_D
                                                      MP_PATH_LOGICAL_UNIT_DISTRIBUTED_STATISTICS* statistics) {
     return guarded([&] {
         const mpath::PathStatistics counts = state->model.find(oid).statistics;
-        const bool both = type == MP_STATISTICS_DATA_TYPE_IO_RESPONSE_TIME;
-        const bool reads = both || type == MP_STATISTICS_DATA_TYPE_READ_RESPONSE_TIME;
-        const bool writes = both || type == MP_STATISTICS_DATA_TYPE_WRITE_RESPONSE_TIME;
-        require(driver.has_histograms && (reads || writes), MP_STATUS_UNSUPPORTED);
+        const auto histogram = histogram_of(counts, type);
+        require(driver.has_all_statistics && histogram, MP_STATUS_UNSUPPORTED);
 
-        constexpr MP_UINT32 buckets = std::tuple_size_v<mpath::ResponseTimeHistogram>;
+        constexpr MP_UINT32 buckets = std::tuple_size_v<mpath::Histogram>;
         require(std::exchange(statistics->bucketCount, buckets) >= buckets, MP_STATUS_MORE_DATA);
         statistics->snapTime = counts.microseconds_counted;
         statistics->timeUnit = MP_MICROSEC;
         statistics->mode = MP_MODE_DEFAULT;
         MP_STATISTICS_BUCKET* next = statistics->bucket;
         for (std::size_t i = 0; i < buckets; ++i) {
-            *next++ = {i + 1 == buckets ? UINT64_MAX : std::uint64_t{1} << i,
-                       static_cast<MP_UINT32>(reads * counts.reads.times[i] + writes * counts.writes.times[i])};
+            *next++ = {i + 1 == buckets ? UINT64_MAX : std::uint64_t{1} << i, static_cast<MP_UINT32>((*histogram)[i])};
         }
     });
 }

@@ -2,14 +2,10 @@
 
 #include <fmt/core.h>
 
-#include "base/strings/text.hpp"
 #include "mpath/manage/json.hpp"
-#include "mpath/manage/kernel/driver.hpp"
-#include "mpath/manage/own_client.hpp"
-#include "mpath/manage/running_clients.hpp"
-#include "mpath/mpathadm/commands/local_client.hpp"
+#include "mpath/mpathadm/commands/managed_disk.hpp"
 #include "mpath/mpathadm/output/text_output.hpp"
-#include "mpath/mpathadm/output/warning.hpp"
+#include "mpath/rules/manual_move.hpp"
 
 namespace mpathadm {
 namespace {
@@ -18,65 +14,18 @@ using base::Errc;
 using base::Error;
 using mpath::Verb;
 
-// A managed disk pairs a report with the driver that takes requests for that disk.
-struct ManagedDisk {
-    DiskReport report;
-    std::function<Result<mpath::DriverResponse>(const mpath::DriverRequest&)> driver;
-
-    Result<void> ask(mpath::DriverRequest request) const {
-        request.disk = report.name;
-        const auto response = driver(request);
-        return response ? Result<void>() : response.error();
-    }
-};
-
-std::vector<ManagedDisk> all_disks() {
-    std::vector<mpath::DriverFunction> drivers{mpath::ask_running_clients};
-    if (std::getenv("MPATH_NO_KERNEL") == nullptr) drivers.push_back(mpath::ask_kernel);
-    std::vector<ManagedDisk> disks;
-    for (const mpath::DriverFunction driver : drivers) {
-        const auto listed = driver({});
-        for (const std::string& reason : listed ? listed->unreachable : Strings{listed.error().message}) warn(reason);
-        for (const DiskReport& disk : listed ? listed->disks : Disks()) disks.push_back({disk, driver});
-    }
-    return disks;
-}
-
-Result<ManagedDisk> find_disk(const std::string& name) {
-    if (name.find("://") != std::string::npos) {
-        return Error{Errc::invalid_argument, "that takes a disk that is in use, not a URL; mpathadm list shows them"};
-    }
-    std::vector<ManagedDisk> disks = all_disks();
-    const std::string lower = base::lower_case(name);
-    std::erase_if(disks, [&](const ManagedDisk& disk) {
-        const DiskReport& it = disk.report;
-        return name.empty() || (name != it.name && name != it.device && lower != it.id && "naa." + lower != it.id);
-    });
-    if (disks.size() == 1) return disks[0];
-    return Error{Errc::not_found, fmt::format("{} disk in use is called '{}'; give a DISK from mpathadm list",
-                                              disks.empty() ? "no" : "more than one", base::printable(name))};
-}
-
-// Finds a disk that is in use or, given URLs, opens the disk only for this command.
-Result<ManagedDisk> find_or_open(const Arguments& arguments) {
-    if (arguments.operands.size() == 1 && arguments.operands[0].find("://") == std::string::npos) {
-        return find_disk(arguments.operands[0]);
-    }
-    const auto own = std::make_shared<LocalClient>();
-    own->options.allow_missing_paths = own->options.inspect_only = true;
-    if (const auto opened = own->open(arguments); !opened) return opened.error();
-    return ManagedDisk{
-        own->client.call([&] { return own->disk->report(); }),
-        [own](const mpath::DriverRequest& request) { return mpath::ask_own_client(own->client, request); }};
+Result<std::vector<ManagedDisk>> one_or_all(const std::string& only) {
+    if (only.empty()) return ManagedDisk::all();
+    const auto disk = ManagedDisk::find(only);
+    if (!disk) return disk.error();
+    return std::vector{*disk};
 }
 
 Result<Disks> reports(const std::string& only) {
-    if (!only.empty()) {
-        const auto disk = find_disk(only);
-        return disk ? Result<Disks>({disk->report}) : disk.error();
-    }
+    const auto disks = one_or_all(only);
+    if (!disks) return disks.error();
     Disks all;
-    for (const ManagedDisk& disk : all_disks()) all.push_back(disk.report);
+    for (const ManagedDisk& disk : *disks) all.push_back(disk.report);
     return all;
 }
 
@@ -84,14 +33,28 @@ void print(const Arguments& arguments, const Disks& disks, void (*as_text)(const
     arguments.json ? fmt::print("{}\n", mpath::pretty_json(disks)) : as_text(disks);
 }
 
+void subtract(mpath::Histogram& now, const mpath::Histogram& before) {
+    for (std::size_t i = 0; i < now.size(); ++i) now[i] -= before[i];
+}
+
+template <class Counters>
+void subtract_transfers(Counters& now, const Counters& before) {
+    now.commands -= before.commands;
+    now.bytes -= before.bytes;
+    subtract(now.sizes, before.sizes);
+}
+
 void subtract(mpath::PathStatistics& now, const mpath::PathStatistics& before) {
     for (const auto kind : {&mpath::PathStatistics::reads, &mpath::PathStatistics::writes}) {
         mpath::IoCounters& traffic = now.*kind;
-        traffic.commands -= (before.*kind).commands;
-        traffic.bytes -= (before.*kind).bytes;
+        subtract_transfers(traffic, before.*kind);
         traffic.microseconds -= (before.*kind).microseconds;
-        for (std::size_t i = 0; i < traffic.times.size(); ++i) traffic.times[i] -= (before.*kind).times[i];
+        traffic.wait_microseconds -= (before.*kind).wait_microseconds;
+        subtract(traffic.times, (before.*kind).times);
+        subtract(traffic.waits, (before.*kind).waits);
     }
+    subtract_transfers(now.control_reads, before.control_reads);
+    subtract_transfers(now.control_writes, before.control_writes);
     now.microseconds_counted -= before.microseconds_counted;
     now.errors -= before.errors;
     now.failures -= before.failures;
@@ -103,7 +66,11 @@ Disks since(const Disks& before, Disks now) {
         for (const mpath::PathReport& path : disk.paths) earlier[{disk.name, path.name}] = path.statistics;
     }
     for (DiskReport& disk : now) {
-        for (mpath::PathReport& path : disk.paths) subtract(path.statistics, earlier[{disk.name, path.name}]);
+        for (mpath::PathReport& path : disk.paths) {
+            const mpath::PathStatistics& then = earlier[{disk.name, path.name}];
+            // Counters that were reset in this period show what they have counted since.
+            if (path.statistics.resets == then.resets) subtract(path.statistics, then);
+        }
     }
     return now;
 }
@@ -119,20 +86,14 @@ Result<std::uint16_t> the_other_group(const DiskReport& disk) {
                                                      others.size())};
 }
 
-// The groups that are optimized now get the chosen group's old state, because some arrays change only the groups that
-// are named.
-std::vector<mpath::GroupAccess> swap_with(std::uint16_t id, const DiskReport& disk) {
-    using mpath::AluaState;
-    std::vector<mpath::GroupAccess> wanted{{id, AluaState::optimized}};
-    const auto chosen =
-        std::find_if(disk.groups.begin(), disk.groups.end(), [&](const auto& one) { return one.id == id; });
-    if (chosen == disk.groups.end() ||
-        (chosen->access != AluaState::standby && chosen->access != AluaState::non_optimized))
-        return wanted;
-    for (const mpath::PortGroup& group : disk.groups) {
-        if (group.access == AluaState::optimized) wanted.push_back({group.id, chosen->access});
+Result<void> reset_statistics(const std::string& only) {
+    const auto disks = one_or_all(only);
+    if (!disks) return disks.error();
+    for (const ManagedDisk& disk : *disks) {
+        if (disk.is_kernel_map && only.empty()) continue;
+        if (auto reset = disk.tell({Verb::reset_statistics}); !reset) return reset;
     }
-    return wanted;
+    return {};
 }
 
 }  // namespace
@@ -146,13 +107,14 @@ Result<void> list(const Arguments& arguments) {
 }
 
 Result<void> show(const Arguments& arguments) {
-    const auto disk = find_or_open(arguments);
+    const auto disk = ManagedDisk::find_or_open(arguments, LocalClient::Purpose::inspection);
     if (!disk) return disk.error();
     print(arguments, {disk->report}, [](const Disks& one) { print_details(one[0]); });
     return {};
 }
 
 Result<void> iostat(const Arguments& arguments) {
+    if (arguments.reset) return reset_statistics(arguments.disk);
     auto before = reports(arguments.disk);
     if (!before) return before.error();
     if (arguments.interval == 0) print(arguments, *before, print_statistics);
@@ -168,38 +130,39 @@ Result<void> iostat(const Arguments& arguments) {
 }
 
 Result<void> change(const Arguments& arguments, Verb verb) {
-    const auto disk = find_disk(arguments.disk);
+    const auto disk = ManagedDisk::find(arguments.disk);
     if (!disk) return disk.error();
-    return disk->ask({.verb = verb,
-                      .path = arguments.path,
-                      .setting = "policy",
-                      .value = arguments.word,
-                      .number = arguments.number});
+    return disk->tell({.verb = verb,
+                       .path = arguments.path,
+                       .setting = "policy",
+                       .value = arguments.word,
+                       .number = arguments.number,
+                       .force = arguments.force});
 }
 
 Result<void> set(const Arguments& arguments) {
-    const auto disk = find_disk(arguments.disk);
+    const auto disk = ManagedDisk::find(arguments.disk);
     if (!disk) return disk.error();
     for (const std::string& setting : arguments.settings) {
-        if (auto valid = mpath::DiskSettings().set(setting); !valid && disk->report.device.empty()) return valid;
+        if (auto valid = mpath::DiskSettings().set(setting); !valid && !disk->is_kernel_map) return valid;
     }
     for (const std::string& setting : arguments.settings) {
         const std::size_t equals = setting.find('=');
         auto taken =
-            disk->ask({.verb = Verb::set, .setting = setting.substr(0, equals), .value = setting.substr(equals + 1)});
+            disk->tell({.verb = Verb::set, .setting = setting.substr(0, equals), .value = setting.substr(equals + 1)});
         if (!taken) return taken;
     }
     return {};
 }
 
 Result<void> failover(const Arguments& arguments) {
-    const auto disk = find_or_open(arguments);
+    const auto disk = ManagedDisk::find_or_open(arguments, LocalClient::Purpose::inspection);
     if (!disk) return disk.error();
     // A disk that hosts cannot move needs no group, because its driver refuses with a better explanation.
     const bool chosen = arguments.group || !disk->report.explicit_alua;
     const auto group = chosen ? arguments.group.value_or(0) : the_other_group(disk->report);
     if (!group) return group.error();
-    return disk->ask({.verb = Verb::set_access, .groups = swap_with(*group, disk->report)});
+    return disk->tell({.verb = Verb::set_access, .groups = mpath::swap_with(*group, disk->report.groups)});
 }
 
 }  // namespace mpathadm

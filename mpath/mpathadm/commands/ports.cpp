@@ -5,8 +5,11 @@
 #include "base/file.hpp"
 #include "base/strings/input.hpp"
 #include "base/strings/text.hpp"
+#include "mpath/config/disk_file.hpp"
 #include "mpath/config/port_file.hpp"
 #include "mpath/manage/running_clients.hpp"
+#include "mpath/mpathadm/commands/managed_disk.hpp"
+#include "mpath/mpathadm/exports/attachment.hpp"
 #include "mpath/mpathadm/output/json_output.hpp"
 #include "mpath/mpathadm/output/text_output.hpp"
 #include "mpath/mpathadm/output/warning.hpp"
@@ -30,6 +33,55 @@ void print(const Arguments& arguments, const std::vector<mpath::PortIdentity>& p
     arguments.json ? fmt::print("{}\n", pretty_json(ports)) : print_ports(ports);
 }
 
+Result<void> check_not_in_use(const std::string& port, bool force) {
+    for (const std::string& name : attachment_names()) {
+        const auto attachment = Attachment::load(name);
+        if (!attachment || attachment->port.empty() || mpath::name_of_port(attachment->port) != port) continue;
+        return Error{Errc::busy, fmt::format("{} is attached through that port; detach it first", name)};
+    }
+    const auto running = mpath::ask_running_clients({});
+    for (const DiskReport& disk : running ? running->disks : Disks()) {
+        if (disk.port != port) continue;
+        return Error{Errc::busy, fmt::format("disk {} is open through that port; stop its user first", disk.name)};
+    }
+    if (!running || running->unreachable.empty() || force) return {};
+    return Error{Errc::busy, running->unreachable[0] + ", since it may be using that port; or add --force"};
+}
+
+// The key is not removed here, because the port may have moved to another host and be in use there.
+Result<void> check_key_is_gone(const Arguments& arguments, std::uint64_t key, const Strings& urls) {
+    Arguments look{.operands = urls, .port = arguments.port};
+    const auto disk = ManagedDisk::find_or_open(look, LocalClient::Purpose::inspection);
+    const auto listed = disk ? disk->ask({mpath::Verb::list_reservations}) : disk.error();
+    if (!listed) {
+        return Error{Errc::busy, "the port's key may still be on a disk that cannot be asked, which --force ignores: " +
+                                     listed.error().message};
+    }
+    const auto& all = listed->reservations.registrations;
+    if (std::none_of(all.begin(), all.end(), [&](const auto& one) { return one.key == key; })) return {};
+    std::string cure = "mpathadm unregister --port " + base::shell_word(arguments.port);
+    for (const mpath::PathReport& path : disk->report.paths) {
+        if (path.working) cure += " " + base::shell_word(path.address);
+    }
+    return Error{Errc::busy, fmt::format("the port's key is still on disk {}; add --force if another host has the port "
+                                         "now, or else first run: {}",
+                                         disk->report.id, cure)};
+}
+
+Result<void> check_keys_are_gone(const Arguments& arguments) {
+    const auto port = mpath::load_port(arguments.port);
+    // A port that cannot be read is of no use for removing its key either.
+    if (!port) return {};
+    for (const mpath::DiskFile& file : mpath::DiskFile::all_of(port->name)) {
+        const auto saved = file.load();
+        if (!saved) return saved.error();
+        if (saved->registered_through.empty()) continue;
+        if (auto gone = check_key_is_gone(arguments, port->reservation_key, saved->registered_through); !gone)
+            return gone;
+    }
+    return {};
+}
+
 }  // namespace
 
 Result<void> create_port(const Arguments& arguments) {
@@ -48,12 +100,16 @@ Result<void> create_port(const Arguments& arguments) {
 }
 
 Result<void> delete_port(const Arguments& arguments) {
-    const auto running = mpath::ask_running_clients({});
-    for (const DiskReport& disk : running ? running->disks : Disks()) {
-        if (disk.port.empty() || disk.port != arguments.port) continue;
-        return Error{Errc::busy, fmt::format("disk {} is open through that port; stop its user first", disk.name)};
-    }
-    return mpath::delete_port(arguments.port);
+    if (const auto file = mpath::file_of_port(arguments.port); !file) return file.error();
+    const std::string name = mpath::name_of_port(arguments.port);
+    if (auto unused = check_not_in_use(name, arguments.force); !unused) return unused;
+    if (auto gone = arguments.force ? Result<void>() : check_keys_are_gone(arguments); !gone) return gone;
+    if (auto deleted = mpath::delete_port(arguments.port); !deleted) return deleted;
+    // A port that was given by its file shares what is saved with one of the same name in the folder.
+    const Strings others = mpath::saved_ports();
+    if (std::count(others.begin(), others.end(), name) > 0) return {};
+    for (const mpath::DiskFile& file : mpath::DiskFile::all_of(name)) file.remove();
+    return {};
 }
 
 Result<void> list_ports(const Arguments& arguments) {

@@ -34,6 +34,7 @@ void catch_interruptions() {
 DiskReport report_of(const mpath::FoundDisk& found) {
     const mpath::UnitInfo& unit = found.paths[0].unit_info;
     DiskReport disk = mpath::report_of(unit, found.medium ? found.medium->bytes() : 0);
+    disk.alias = found.names.alias;
     for (const mpath::FoundPath& path : found.paths) {
         mpath::PathReport& report =
             disk.paths.emplace_back(mpath::PathReport{.address = path.address.url(),
@@ -51,19 +52,17 @@ DiskReport report_of(const mpath::FoundDisk& found) {
 }  // namespace
 
 Result<void> discover(const Arguments& arguments) {
-    std::vector<base::Endpoint> portals;
-    for (const std::string& operand : arguments.operands) {
-        const auto portal = mpath::resolve_portal(operand);
-        if (!portal) return portal.error();
-        portals.push_back(*portal);
-    }
     LocalClient local;
-    if (auto prepared = local.prepare(arguments); !prepared) return prepared;
-    const auto found = local.client.discover(local.port, portals, local.options.settings);
+    const auto found = local.discover(arguments, arguments.operands);
     if (!found) return found.error();
     Disks disks;
     for (const mpath::FoundDisk& disk : found->disks) disks.push_back(report_of(disk));
     arguments.json ? fmt::print("{}\n", mpath::pretty_json(disks)) : print_discovered(disks);
+    // With several sources, a portal need not be within reach of each.
+    if (arguments.sources.size() > 1 && !disks.empty()) {
+        for (const Error& problem : found->problems) warn(problem.message);
+        return {};
+    }
     if (found->problems.empty()) {
         if (disks.empty()) warn("this initiator sees no disk there; check the targets' views");
         return {};
@@ -77,16 +76,14 @@ Result<void> exercise(const Arguments& arguments) {
     if (!io_bytes) return Error{Errc::invalid_argument, "give an --io-size such as 4K or 1M"};
     EventPrinter event_printer(arguments.json);
     LocalClient local;
-    local.options.allow_missing_paths = arguments.allow_missing_paths;
-    local.options.on_event = [&event_printer](const mpath::DiskEvent& event) { event_printer.add(event); };
+    local.on_event = [&event_printer](const mpath::DiskEvent& event) { event_printer.add(event); };
     if (auto opened = local.open(arguments); !opened) return opened;
     catch_interruptions();
     const auto control = mpath::ControlServer::start(local.client);
     if (!control) warn(control.error().message);
 
-    const auto report = [&] { return local.client.call([&] { return local.disk->report(); }); };
     if (!arguments.json) {
-        const DiskReport disk = report();
+        const DiskReport disk = local.report();
         fmt::print("{} {} as disk {}, through {} paths\n", arguments.destroy_data ? "writing and verifying" : "reading",
                    disk.id, disk.name, disk.paths.size());
         std::fflush(stdout);
@@ -97,25 +94,10 @@ Result<void> exercise(const Arguments& arguments) {
     if (!summary) return summary.error();
     const EventPrinter::Record events = event_printer.close();
     summary->failovers = events.failovers;
-    arguments.json ? fmt::print("{}\n", pretty_json(*summary, events.lines, report()))
-                   : print_exercise(*summary, report());
+    arguments.json ? fmt::print("{}\n", pretty_json(*summary, events.lines, local.report()))
+                   : print_exercise(*summary, local.report());
     if (summary->first_fault.empty()) return {};
     return Error{Errc::failed, summary->first_fault};
-}
-
-Result<void> reserve(const Arguments& arguments) {
-    using mpath::wire::Reservation;
-    const auto type =
-        arguments.word == "exclusive-access" ? Reservation::exclusive_access : Reservation::write_exclusive;
-    LocalClient local;
-    if (auto opened = local.open(arguments); !opened) return opened;
-    return local.client.await([&](const auto& done) { local.disk->reserve(type, done); });
-}
-
-Result<void> unregister(const Arguments& arguments) {
-    LocalClient local;
-    if (auto opened = local.open(arguments); !opened) return opened;
-    return local.client.await([&](const auto& done) { local.disk->unregister(done); });
 }
 
 }  // namespace mpathadm

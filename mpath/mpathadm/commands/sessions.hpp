@@ -7,7 +7,5 @@ namespace mpathadm {
 
 Result<void> discover(const Arguments& arguments);
 Result<void> exercise(const Arguments& arguments);
-Result<void> reserve(const Arguments& arguments);
-Result<void> unregister(const Arguments& arguments);
 
 }  // namespace mpathadm

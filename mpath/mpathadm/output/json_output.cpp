@@ -5,6 +5,7 @@
 #include <nlohmann/json.hpp>
 
 #include "mpath/manage/json.hpp"
+#include "mpath/mpathadm/output/text_output.hpp"
 
 namespace mpathadm {
 namespace {
@@ -26,6 +27,44 @@ std::string pretty_json(const std::vector<mpath::PortIdentity>& ports) {
              {"key", port.reservation_key == 0 ? json() : json(fmt::format("{:#x}", port.reservation_key))}});
     }
     return pretty({{"ports", list}});
+}
+
+std::string pretty_json(const std::vector<mpath::Product>& products) {
+    json list = json::array();
+    for (const auto& [name, assignments] : products) {
+        json settings = json::object();
+        for (const std::string& one : assignments)
+            settings[one.substr(0, one.find('='))] = one.substr(one.find('=') + 1);
+        list.push_back(
+            {{"vendor", name.vendor}, {"product", name.product}, {"revision", name.revision}, {"settings", settings}});
+    }
+    return pretty({{"products", list}});
+}
+
+std::string pretty_json(const mpath::ReservationReport& reservations) {
+    json list = json::array();
+    for (const mpath::Registration& one : reservations.registrations) {
+        list.push_back({{"key", fmt::format("{:#x}", one.key)},
+                        {"holds_reservation", one.holds_reservation},
+                        {"initiator_port", one.initiator_port.empty() ? json() : json(one.initiator_port)},
+                        {"relative_port", one.relative_port ? json(*one.relative_port) : json()}});
+    }
+    return pretty({{"reservation", reservations.type == 0 ? json() : json(name_of_reservation(reservations.type))},
+                   {"type", reservations.type},
+                   {"registrations", list}});
+}
+
+std::string pretty_json(const std::vector<AttachmentStatus>& attachments) {
+    json list = json::array();
+    for (const AttachmentStatus& one : attachments) {
+        list.push_back({{"name", one.name},
+                        {"disk", one.disk.empty() ? json() : json(one.disk)},
+                        {"port", one.port},
+                        {"running", one.is_running},
+                        {"uri", one.uri},
+                        {"qemu_drive", one.qemu_drive}});
+    }
+    return pretty({{"attachments", list}});
 }
 
 std::string pretty_json(const ExerciseResult& summary, const std::vector<std::string>& events,

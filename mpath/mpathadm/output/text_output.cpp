@@ -4,6 +4,8 @@
 
 #include "base/strings/input.hpp"
 #include "base/strings/text.hpp"
+#include "mpath/config/key_value_file.hpp"
+#include "mpath/rules/reachability.hpp"
 
 namespace mpathadm {
 namespace {
@@ -26,7 +28,7 @@ void print_table(std::vector<Row> rows) {
     }
 }
 
-void print_each_path(const Disks& disks, Row titles, const std::function<Row(const PathReport&)>& row_of) {
+std::vector<Row> rows_of_paths(const Disks& disks, Row titles, const std::function<Row(const PathReport&)>& row_of) {
     titles.insert(titles.begin(), {"DISK", "PATH"});
     std::vector<Row> rows{titles};
     for (const DiskReport& disk : disks) {
@@ -35,7 +37,7 @@ void print_each_path(const Disks& disks, Row titles, const std::function<Row(con
             row.insert(row.begin(), {disk.name, path.name});
         }
     }
-    print_table(rows);
+    return rows;
 }
 
 std::string text(const std::optional<std::uint16_t>& number) { return number ? to_string(*number) : ""; }
@@ -72,12 +74,13 @@ void print_disks(const Disks& disks) {
 }
 
 void print_paths(const Disks& disks) {
-    print_each_path(disks, {"STATE", "GROUP", "ACCESS", "WEIGHT", "PRIORITY", "ADDRESS"}, [](const PathReport& path) {
-        // The kernel's paths have neither a weight nor a priority.
-        const auto client_only = [&](unsigned number) { return path.device.empty() ? to_string(number) : ""; };
-        return Row{state_of(path),           text(path.group),           text(path.access),
-                   client_only(path.weight), client_only(path.priority), path.address};
-    });
+    print_table(
+        rows_of_paths(disks, {"STATE", "GROUP", "ACCESS", "WEIGHT", "PRIORITY", "ADDRESS"}, [](const PathReport& path) {
+            // The kernel's paths have neither a weight nor a priority.
+            const auto client_only = [&](unsigned number) { return path.device.empty() ? to_string(number) : ""; };
+            return Row{state_of(path),           text(path.group),           text(path.access),
+                       client_only(path.weight), client_only(path.priority), path.address};
+        }));
 }
 
 void print_groups(const Disks& disks) {
@@ -103,6 +106,8 @@ void print_details(const DiskReport& disk) {
                           {"LU group:", text(disk.lu_group)},
                           {"Policy:", disk.policy},
                           {"Writes in doubt:", to_string(disk.writes_in_doubt)}};
+    if (!disk.alias.empty()) rows.push_back({"Alias:", disk.alias});
+    if (disk.waiting > 0) rows.push_back({"Waiting commands:", to_string(disk.waiting)});
     for (const auto& setting : disk.settings) {
         if (setting.first != "policy") rows.push_back({setting.first + ":", setting.second});
     }
@@ -112,6 +117,7 @@ void print_details(const DiskReport& disk) {
     for (const PathReport& path : disk.paths) {
         if (!path.problem.empty()) fmt::print("{}: {}\n", path.name, base::printable(path.problem));
     }
+    if (const std::string reason = mpath::why_unreachable(disk); !reason.empty()) fmt::print("{}\n", reason);
     if (disk.groups.empty()) return;
     fmt::print("\n");
     print_groups({disk});
@@ -119,7 +125,7 @@ void print_details(const DiskReport& disk) {
 
 void print_statistics(const Disks& disks) {
     const Row titles{"READS", "WRITES", "READ", "WRITTEN", "READ-MS", "WRITE-MS", "QUEUED", "ERRORS", "FAILURES"};
-    print_each_path(disks, titles, [](const PathReport& path) {
+    std::vector<Row> rows = rows_of_paths(disks, titles, [](const PathReport& path) {
         const mpath::PathStatistics& counts = path.statistics;
         return Row{to_string(counts.reads.commands),    to_string(counts.writes.commands),
                    base::size_text(counts.reads.bytes), base::size_text(counts.writes.bytes),
@@ -127,6 +133,12 @@ void print_statistics(const Disks& disks) {
                    to_string(path.outstanding),         to_string(counts.errors),
                    to_string(counts.failures)};
     });
+    // Commands that no path has taken yet get a row of their own.
+    for (const DiskReport& disk : disks) {
+        if (disk.waiting == 0) continue;
+        rows.push_back({disk.name, "waiting", "0", "0", "0B", "0B", "", "", to_string(disk.waiting), "0", "0"});
+    }
+    print_table(rows);
 }
 
 void print_discovered(const Disks& disks) {
@@ -149,11 +161,62 @@ void print_ports(const std::vector<mpath::PortIdentity>& ports) {
     print_table(rows);
 }
 
+void print_products(const std::vector<mpath::Product>& products) {
+    std::vector<Row> rows{{"VENDOR", "PRODUCT", "REVISION", "SETTINGS"}};
+    for (const auto& [name, settings] : products) {
+        rows.push_back({name.vendor, name.product, name.revision, mpath::joined(settings)});
+    }
+    print_table(rows);
+}
+
+std::string name_of_reservation(std::uint8_t type) {
+    switch (type) {
+        case 0: return "";
+        case 1: return "write-exclusive, one holder";
+        case 3: return "exclusive-access, one holder";
+        case 5: return "write-exclusive, registrants only";
+        case 6: return "exclusive-access, registrants only";
+        case 7: return "write-exclusive, all registrants";
+        case 8: return "exclusive-access, all registrants";
+        default: return "type " + to_string(type);
+    }
+}
+
+void print_reservations(const mpath::ReservationReport& reservations) {
+    fmt::print("Reservation: {}\n", reservations.type == 0 ? "none" : name_of_reservation(reservations.type));
+    std::vector<Row> rows{{"KEY", "HOLDS", "TARGET-PORT", "INITIATOR-PORT"}};
+    for (const mpath::Registration& one : reservations.registrations) {
+        rows.push_back({fmt::format("{:#x}", one.key), one.holds_reservation ? "yes" : "no", text(one.relative_port),
+                        one.initiator_port});
+    }
+    print_table(rows);
+}
+
+void print_attachment(const AttachmentStatus& attachment) {
+    fmt::print("{} attached as {}. Give QEMU:\n    -drive {}\n",
+               attachment.disk.empty() ? "All disks are" : attachment.disk + " is", attachment.name,
+               base::shell_word(attachment.qemu_drive));
+    if (attachment.disk.empty()) fmt::print("Put a disk's identifier or alias in place of DISK.\n");
+}
+
+void print_attachments(const std::vector<AttachmentStatus>& attachments) {
+    std::vector<Row> rows{{"NAME", "STATE", "PORT", "DISK", "URI"}};
+    for (const AttachmentStatus& one : attachments) {
+        rows.push_back(
+            {one.name, one.is_running ? "running" : "stopped", one.port, one.disk.empty() ? "all" : one.disk, one.uri});
+    }
+    print_table(rows);
+}
+
 void print_exercise(const ExerciseResult& summary, const DiskReport& disk) {
     print_statistics({disk});
     for (const PathReport& path : disk.paths) {
         if (path.statistics.reads.commands + path.statistics.writes.commands != 0) continue;
-        fmt::print("{} carried no I/O; to test it, move the disk or disable the other paths meanwhile\n", path.name);
+        // Disabling the others would leave no path at all to a disk that this one does not serve.
+        const char* advice = !path.working || !path.access ? "restore it"
+                             : is_active(*path.access)     ? "disable the other paths meanwhile"
+                                                           : "move the disk meanwhile";
+        fmt::print("{} carried no I/O; to test it, {}\n", path.name, advice);
     }
     fmt::print("{} writes and {} reads, of which {} were verified\n", summary.writes, summary.reads, summary.verified);
     fmt::print("failovers: {}\nlongest pause: {:.1f} ms\n", summary.failovers, summary.longest_pause_ms());

@@ -167,14 +167,13 @@ TEST_F(Library, WalksAPairsDiskMovesItAndHearsOfEveryMove) {
             EXPECT_TRUE(same(list(MP_GetAssociatedPathOidList, port).at(0), paths[node]));
         }
         const std::string target = get(MP_GetTargetPortProperties, path.targetPortOid).portID;
-        EXPECT_TRUE(target.ends_with(",t,0x0001") && contains(lu.urls[node], target.substr(0, target.find(','))));
+        EXPECT_TRUE(contains(lu.urls[node], "/" + target + "/")) << "6.36: it is the iSCSI name alone";
         const auto initiator = get(MP_GetInitiatorPortProperties, path.initiatorPortOid);
-        EXPECT_TRUE(initiator.portType == 4 && contains(initiator.portID, ",i,0x80"));
+        EXPECT_TRUE(initiator.portType == 4 && contains(initiator.portID, "iqn.") && !contains(initiator.portID, ","));
     }
     EXPECT_TRUE(same(get(MP_GetAssociatedPluginOid, unit), plugin));
     EXPECT_EQ(get(MP_GetObjectType, groups[0]), 7U);
 
-    EXPECT_EQ(MP_SetOverridePath(unit, paths[1]), path_down);
     EXPECT_EQ(set_access({{groups[0], 0}, {groups[1], 0}}), state_invalid);
     EXPECT_EQ(set_access({{groups[1], 0xF}}), invalid_parameter);
     EXPECT_EQ(set_access({{paths[1], 0}}), invalid_parameter);
@@ -204,8 +203,6 @@ TEST_F(OnTgt, AnArrayWithoutAluaHasOneGroupThatCannotBeSet) {
     EXPECT_EQ(get(MP_GetTargetPortProperties, list(MP_GetTargetPortOidList, groups[0]).at(0)).relativePortID, 1U);
     EXPECT_EQ(set_access({{groups[0], 0}}), unsupported);
     EXPECT_EQ(MP_AssignLogicalUnitToTPG(groups[0], unit), unsupported);
-    EXPECT_EQ(MP_AddDeviceProductToPlugin(plugin, {}), unsupported);
-    EXPECT_TRUE(list(MP_GetDeviceProductOidList, plugin).empty());
     EXPECT_EQ(get(MP_GetSupportedDeviceProductCategory, plugin), 0xF0U);
 }
 
@@ -240,7 +237,9 @@ TEST_F(OnTgt, SetsEveryPolicyThatItAdvertisesAndNoOther) {
     ASSERT_EQ(MP_SetPluginLoadBalanceType(plugin, MP_LOAD_BALANCE_TYPE_FAILOVER_ONLY), ok);
     EXPECT_TRUE(callbacks.receives(changed, plugin));
     EXPECT_EQ(get(MP_GetPluginProperties, plugin).defaultloadBalanceType, 64U);
-    open({tgt.url(), tgt.url()});
+    // The disk has a policy of its own by now, which would replace the default.
+    std::filesystem::remove_all(folder / "ports/disks");
+    open({tgt.url(), cable.url()});
     EXPECT_TRUE(reads_only_through(0) && unit_now().currentLoadBalanceType == 64);
 }
 
@@ -287,11 +286,16 @@ TEST_F(OnTgt, StatisticsAddUp) {
     ASSERT_TRUE(reads_only_through(1));
     const auto totals = get(MP_GetPathLogicalUnitStatistics, paths[0]);
     EXPECT_TRUE(totals.dataBytes == 4096 * totals.dataOps && totals.dataWriteOps == 0 && totals.timeUnit == 3);
-    EXPECT_TRUE(totals.controlOps == UINT64_MAX && totals.ioWaitTime == UINT64_MAX);
+    EXPECT_TRUE(totals.controlOps > 0 && totals.controlOps == totals.controlReadOps && totals.controlWriteBytes == 0);
+    EXPECT_TRUE(totals.ioOps == totals.dataOps + totals.controlOps && totals.readOps == totals.ioOps &&
+                totals.writeOps == 0);
+    EXPECT_TRUE(totals.controlBytes >= 36 && totals.bytes == totals.dataBytes + totals.controlBytes);
+    EXPECT_TRUE(totals.readBytes == totals.bytes && totals.ioWaitTime == totals.readWaitTime &&
+                totals.writeWaitTime == 0);
 
     using Spread = MP_PATH_LOGICAL_UNIT_DISTRIBUTED_STATISTICS;
     Spread small{.bucketCount = 1};
-    EXPECT_EQ(MP_GetPathLogicalUnitDistributedStatistics(paths[0], 1U << 0, &small), unsupported);
+    EXPECT_EQ(MP_GetPathLogicalUnitDistributedStatistics(paths[0], 1U << 23, &small), unsupported);
     ASSERT_EQ(MP_GetPathLogicalUnitDistributedStatistics(paths[0], 1U << 4, &small), more_data);
     std::vector<char> room(sizeof small + (small.bucketCount - 1) * sizeof small.bucket);
     auto* spread = new (room.data()) Spread(small);
@@ -307,6 +311,89 @@ TEST_F(OnTgt, StatisticsAddUp) {
         below = bucket.boundary;
     }
     EXPECT_TRUE(count == totals.dataReadOps && least < totals.ReadResponseTime && totals.ReadResponseTime <= most);
+
+    // The types are numbered as in 6.30.
+    const auto count_up_to = [&](unsigned type_bit, MP_UINT64 boundary) {
+        EXPECT_EQ(MP_GetPathLogicalUnitDistributedStatistics(paths[0], 1U << type_bit, spread), ok);
+        MP_UINT64 sum = 0;
+        for (const MP_STATISTICS_BUCKET bucket : std::span(+spread->bucket, spread->bucketCount)) {
+            if (bucket.boundary <= boundary) sum += bucket.count;
+        }
+        return sum;
+    };
+    const MP_UINT64 data = totals.dataOps;
+    const MP_UINT64 control = totals.controlOps;
+    const std::array<MP_UINT64, 15> expected{data, data, 0, data,    data,    0, data + control, data + control, 0,
+                                             data, data, 0, control, control, 0};
+    for (unsigned bit = 0; bit < expected.size(); ++bit) EXPECT_EQ(count_up_to(bit, UINT64_MAX), expected[bit]) << bit;
+    EXPECT_TRUE(count_up_to(9, 2048) == 0 && count_up_to(9, 4096) == data);
+}
+
+TEST_F(Library, TheTimeWithoutAPathCountsAsWaiting) {
+    const rig::Tgt tgt(folder.write("disk", std::string(1U << 20, 'x')));
+    rig::Cable cable(tgt.url());
+    open({cable.url()});
+    const auto now = [&] { return get(MP_GetPathLogicalUnitStatistics, paths[0]); };
+    cable.cut();
+    ASSERT_TRUE(eventually([&] { return path_now(0).pathState != 0; }));
+    const auto before = now();
+    ASSERT_TRUE(eventually([&] { return now().snapTime > before.snapTime + 200000; }));
+    cable.mend();
+    ASSERT_TRUE(eventually([&] { return now().dataReadOps > before.dataReadOps; }));
+    EXPECT_GE(now().readWaitTime - before.readWaitTime, 200000U);
+}
+
+TEST_F(Library, AnOverrideMovesADiskThatHostsMayMove) {
+    e2e::Pair pair;
+    const e2e::Lu lu = pair.add({"alua=both"});
+    open(lu.urls);
+    ASSERT_EQ(MP_SetOverridePath(unit, paths[1]), ok);
+    EXPECT_TRUE(same(unit_now().overridePath, paths[1]) && reads_only_through(1));
+    EXPECT_EQ(pair.await_owner(lu), 1U);
+    EXPECT_EQ(MP_DisablePath(paths[1]), ok) << "7.11: that may cause a failover";
+    EXPECT_TRUE(reads_only_through(0));
+}
+
+TEST_F(Library, TheOnlyActivePathOfAnImplicitDiskIsKept) {
+    e2e::Pair pair;
+    open(pair.add().urls);
+    EXPECT_EQ(MP_DisablePath(paths[0]), not_permitted);
+    EXPECT_EQ(MP_SetOverridePath(unit, paths[1]), path_down);
+    EXPECT_TRUE(reads_only_through(0));
+    EXPECT_EQ(MP_DisablePath(paths[1]), ok);
+}
+
+TEST_F(OnTgt, AProductGivesItsDisksTheirPolicy) {
+    MP_DEVICE_PRODUCT_PROPERTIES wanted{};
+    EXPECT_EQ(MP_AddDeviceProductToPlugin(plugin, wanted), invalid_parameter) << "it has no vendor";
+    std::memcpy(wanted.vendor, "IET     ", 8);
+    wanted.supportedLoadBalanceTypes = MP_LOAD_BALANCE_TYPE_LEASTBLOCKS;
+    EXPECT_EQ(MP_AddDeviceProductToPlugin(plugin, wanted), invalid_parameter);
+    wanted.supportedLoadBalanceTypes = MP_LOAD_BALANCE_TYPE_FAILOVER_ONLY;
+    ASSERT_EQ(MP_RegisterForObjectVisibilityChanges(on_visibility, 6, &callbacks, {}), ok);
+    ASSERT_EQ(MP_AddDeviceProductToPlugin(plugin, wanted), ok);
+    std::memcpy(wanted.product, "ANOTHER MODEL   ", 16);
+    ASSERT_EQ(MP_AddDeviceProductToPlugin(plugin, wanted), ok);
+
+    const Oids products = list(MP_GetDeviceProductOidList, plugin);
+    ASSERT_EQ(products.size(), 2U);
+    EXPECT_TRUE(callbacks.receives(added, products[0]));
+    const auto general = get(MP_GetDeviceProductProperties, products[0]);
+    EXPECT_EQ(std::string(general.vendor, 8) + std::string(general.product, 16), "IET     " + std::string(16, '\0'));
+    EXPECT_EQ(std::string(get(MP_GetDeviceProductProperties, products[1]).product, 16), "ANOTHER MODEL   ");
+    EXPECT_TRUE(same(list(MP_GetMultipathLus, products[0]).at(0), unit));
+    EXPECT_TRUE(list(MP_GetMultipathLus, products[1]).empty());
+
+    EXPECT_EQ(MP_SetDeviceProductLoadBalanceType(products[0], MP_LOAD_BALANCE_TYPE_LEASTBLOCKS), failed);
+    ASSERT_EQ(MP_SetDeviceProductLoadBalanceType(products[0], MP_LOAD_BALANCE_TYPE_FAILOVER_ONLY), ok);
+    ASSERT_EQ(MP_SetDeviceProductLoadBalanceType(products[1], MP_LOAD_BALANCE_TYPE_ROUNDROBIN), ok);
+    open({tgt.url(), cable.url()});
+    EXPECT_TRUE(reads_only_through(0) && unit_now().currentLoadBalanceType == 64);
+
+    ASSERT_EQ(MP_RemoveDeviceProductFromPlugin(plugin, products[0]), ok);
+    EXPECT_EQ(MP_RemoveDeviceProductFromPlugin(plugin, products[0]), not_found);
+    open({tgt.url()});
+    EXPECT_EQ(unit_now().currentLoadBalanceType, 8U);
 }
 
 TEST_F(OnTgt, SendsCommandsThatChangeNothing) {

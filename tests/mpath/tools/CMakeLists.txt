@@ -1,6 +1,6 @@
-set(names mpathadm)
+set(names mpathadm reservations)
 if(TARGET nbdkit-mpath-plugin)
-  list(APPEND names nbdkit)
+  list(APPEND names nbdkit attach migration)
 endif()
 foreach(name ${names})
   add_test(NAME mpath_tools.${name} COMMAND python3 -B ${CMAKE_CURRENT_SOURCE_DIR}/${name}_test.py -v)

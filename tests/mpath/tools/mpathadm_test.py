@@ -4,33 +4,19 @@ import contextlib
 import json
 import os
 import re
+import shutil
 import signal
-import subprocess
 import unittest
 from pathlib import Path
 
 from mpath_rig import HostTest
-from twinstar_rig import BIN, PATIENCE_SECONDS, reserve_port, wait_for
+from twinstar_rig import BIN, reserve_port, wait_for
+from wiretap import Wiretap
+
+SAMPLES = Path(__file__).with_name("samples")
 
 
 class Mpathadm(HostTest):
-    def start_exercise(self, *words: str) -> subprocess.Popen[str]:
-        exercise = self.start(BIN / "mpathadm", "exercise", "--seconds", "1000", *words)
-        self.disk = self.await_disk()
-        return exercise
-
-    def finish(self, exercise: subprocess.Popen[str]) -> str:
-        exercise.send_signal(signal.SIGINT)
-        out, err = exercise.communicate(timeout=PATIENCE_SECONDS)
-        self.assertEqual((exercise.returncode, err), (0, ""), out)
-        return out
-
-    def assert_refused(self, pattern: str, *words: str | Path, status: int = 1, stdin: str = "") -> str:
-        done = self.run_program(BIN / "mpathadm", *words, stdin=stdin)
-        self.assertRegex(done.stderr, rf"\Ampathadm: [^\n]*{pattern}[^\n]*\n\Z")
-        self.assertEqual(done.returncode, status)
-        return done.stderr
-
     def test_exercise_rides_out_a_takeover_and_a_crash(self) -> None:
         self.start_nodes(2)
         exercise = self.start_exercise("--destroy-data", *self.share())
@@ -51,13 +37,14 @@ class Mpathadm(HostTest):
         self.start_nodes(2)
         out = self.mpathadm("exercise", "--seconds", "0.2", *self.share())
         self.assertEqual(re.findall(r"(p\d) carried no I/O", out), ["p1"])
+        self.assertIn("to test it, move the disk meanwhile", out)
 
     def test_exercise_only_reads_unless_told_to_destroy(self) -> None:
         self.start_nodes(1)
         urls = self.share(size="1M")
         content = os.urandom(1 << 20)
         (self.folder / "disk.img").write_bytes(content)
-        found = json.loads(self.mpathadm("exercise", "--json", "--seconds", "0.2", *urls, *urls))
+        found = json.loads(self.mpathadm("exercise", "--json", "--seconds", "0.2", *urls, urls[0] + "#127.0.0.2"))
         self.assertTrue(all(path["statistics"]["reads"]["commands"] > 0 for path in found["disks"][0]["paths"]))
         self.assertEqual((found["writes"], found["errors"]), (0, 0))
         self.assertTrue((self.folder / "disk.img").read_bytes() == content)
@@ -134,18 +121,6 @@ class Mpathadm(HostTest):
         file.write_text("initiator=iqn.2026-01.test:vm\nisid=xyz\n")
         self.assert_refused("vm.port, line 2: isid must be", "list-ports")
 
-    def test_a_reservation_keeps_other_ports_out_until_it_is_unregistered(self) -> None:
-        self.start_nodes(1)
-        url = self.share()[0]
-        self.mpathadm("create-port", "holder", "--reservation-key", "c0ffee")
-        write = ("exercise", "--destroy-data", "--seconds", "0.05", url)
-        self.assert_refused("needs a port with a reservation key", "reserve", url)
-        self.mpathadm("reserve", "--port", "holder", url)
-        self.assert_refused("RESERVATION CONFLICT", *write)
-        self.mpathadm(*write, "--port", "holder")
-        self.mpathadm("unregister", "--port", "holder", url)
-        self.mpathadm(*write)
-
     def test_discovers_shows_and_moves_a_disk(self) -> None:
         self.start_nodes(2)
         urls = self.share("-p", "alua=both")
@@ -158,7 +133,6 @@ class Mpathadm(HostTest):
         exercise = self.start_exercise("--destroy-data", *urls)
         self.assertRegex(self.mpathadm("list"), rf"\n{self.disk} +naa.\w+ +16M +both +minimum-queue +2/2 +-\n")
         self.assertRegex(self.mpathadm("list", "paths"), rf"p0 +ok +0 +standby .* {urls[0]}\n.*p1 +ok +1 +optimized ")
-        self.assert_refused("cannot carry I/O now", "override-path", self.disk, "p0")
         self.assert_refused("no working path leads to port group 7", "failover", "--group", "7", self.disk)
         self.mpathadm("failover", self.disk)
         self.assertRegex(self.mpathadm("list", "groups"), r" 0 +optimized .*\n.* 1 +standby ")
@@ -172,7 +146,7 @@ class Mpathadm(HostTest):
     def test_steers_a_running_client(self) -> None:
         self.start_nodes(1)
         urls = self.share()
-        urls.append(urls[0].replace("iqn.", "IQN."))
+        urls.append(urls[0] + "#127.0.0.2")
         exercise = self.start_exercise(*urls)
 
         def assert_reads_through(*expected: bool) -> None:
@@ -204,6 +178,153 @@ class Mpathadm(HostTest):
         assert_reads_through(True, False)  # The weight has outlasted the first client.
         (self.folder / "ports/preferences").write_text("# mine\npolicy fastest\n")
         self.assert_refused("preferences, line 2: policy cannot be", "exercise", *urls)
+
+    def test_the_last_usable_path_is_disabled_only_by_force_and_the_wait_is_shown(self) -> None:
+        self.start_nodes(2)
+        exercise = self.start_exercise("--depth", "3", *self.share())
+        self.assert_refused("p0 is the last path that could carry I/O", "disable-path", self.disk, "p0")
+        self.assert_refused("cannot carry I/O now", "override-path", self.disk, "p1")
+        self.assertNotIn("no path can", self.mpathadm("show", self.disk))
+        self.mpathadm("disable-path", "--force", self.disk, "p0")
+        wait_for("the reads to wait", lambda: self.show(self.disk)["waiting"] == 3)
+        self.assertIn("no path can carry I/O: p0 is disabled, p1 is standby; ", self.mpathadm("show", self.disk))
+        titles, *_, last = (line.split() for line in self.mpathadm("iostat").splitlines())
+        self.assertEqual((last[1], last[titles.index("QUEUED")]), ("waiting", "3"))
+        self.mpathadm("enable-path", self.disk, "p0")
+        self.finish(exercise)
+
+    def test_a_failed_path_is_no_reason_to_let_the_working_one_go(self) -> None:
+        self.start_nodes(1)
+        url = self.share()[0]
+        self.start_exercise("--allow-missing-paths", url, self.enterContext(Wiretap(url, is_open=False)).url)
+        self.assert_refused("last path", "disable-path", self.disk, "p0")
+        self.mpathadm("disable-path", self.disk, "p1")
+
+    def test_what_is_set_is_saved_for_that_port_and_disk_alone(self) -> None:
+        self.start_nodes(1)
+        self.mpathadm("create-port", "one", "--initiator", "iqn.2026-01.test:one")
+        self.mpathadm("create-port", "two", "--initiator", "iqn.2026-01.test:two")
+        url = self.share("--host", "iqn.2026-01.test:one")[0]
+        self.assertEqual(self.share("--host", "iqn.2026-01.test:two", name="two.img")[0], url)
+        common = self.share(name="common.img")[0]
+
+        def opened_with(*words: str) -> tuple[object, ...]:
+            disk = json.loads(self.mpathadm("show", "--json", *words))["disks"][0]
+            return disk["policy"], disk["settings"]["retries"], disk["paths"][0]["weight"], disk["paths"][0]["priority"]
+
+        for chosen in url, common:
+            exercise = self.start_exercise("--port", "one", chosen)
+            for change in (("set-policy", "adaptive"), ("set", "retries=3"), ("set-weight", "p0", "7"),
+                           ("set-priority", "p0", "9")):
+                self.mpathadm(change[0], self.disk, *change[1:])
+            self.finish(exercise)
+            self.assertEqual(opened_with("--port", "one", chosen), ("adaptive", "3", 7, 9))
+            self.assertEqual(opened_with("--port", "two", chosen), ("minimum-queue", "10", 255, 100))
+        self.assertEqual(opened_with("--port", "one", "-o", "retries=4", url), ("adaptive", "4", 7, 9))
+
+        file = self.folder / "ports/disks" / f"one@{self.show_id('one', url)}"
+        file.write_text(file.read_text() + "retry-time soon\n")
+        self.assert_refused("line 5: retry-time cannot be", "show", "--port", "one", url)
+        self.assertEqual(opened_with("--port", "one", common)[0], "adaptive")
+        self.mpathadm("delete-port", "--force", "one")
+        self.assertEqual(os.listdir(self.folder / "ports/disks"), [])
+
+    def show_id(self, port: str, url: str) -> str:
+        found = json.loads(self.mpathadm("discover", "--json", "--port", port, self.nodes[0].portal))["disks"]
+        return str(next(disk["id"] for disk in found if disk["paths"][0]["address"] == url))
+
+    def test_the_files_that_users_have_saved_still_open(self) -> None:
+        self.start_nodes(1)
+        self.nodes[0].must("itadm", "create-target", "-n", "iqn.2026-01.test:target")
+        url = self.share("-p", "guid=60254530000000000000000000000001")[0]
+        shutil.copytree(SAMPLES, self.folder / "ports")
+        for file in (self.folder / "ports").rglob("*"):
+            if file.is_file():
+                file.write_text(file.read_text().replace("iscsi://127.0.0.1:3260/iqn.2026-01.test:target/0", url))
+        self.assertRegex(self.mpathadm("list-ports"), r"\nvm1 +iqn.2026-01.test:vm1 +de3f +none +0x1001\n")
+
+        def opened_with(*words: str) -> tuple[object, ...]:
+            disk = json.loads(self.mpathadm("exercise", "--json", "--seconds", "0.01", *words, url))["disks"][0]
+            settings, path = disk["settings"], disk["paths"][0]
+            return disk["policy"], settings["retry-time"], settings["queue-depth"], path["weight"], path["priority"]
+        self.assertEqual(opened_with(), ("round-robin", "600", "16", 10, 100))
+        self.assertEqual(opened_with("--port", "vm1"), ("priority", "600", "16", 255, 30))
+        self.assertIn(",i,0x80de3f000000", self.mpathadm("list-reservations", url))
+        self.assertRegex(self.mpathadm("list-attached"), r"\nvm1-disk0 +stopped +vm1 +naa.6025453\d+ +nbd")
+
+    def test_a_product_has_defaults_of_its_own(self) -> None:
+        self.start_nodes(1)
+        ours, other = self.share()[0], self.share("-p", "vid=A B#%/", "-p", "pid=Big Disk", name="other.img")[0]
+        self.mpathadm("set-product", "--product", "Big Disk", "A B#%/", "retries=2")
+        self.mpathadm("set-product", "A B#%/", "retries=1", "policy=adaptive")
+        self.mpathadm("set-product", "--revision", "9.9", "TWINSTAR", "retries=5")
+        self.mpathadm("set-product", "A B#%/", "policy=balanced")
+
+        def opened_with(url: str) -> tuple[str, str]:
+            settings = self.show(url)["settings"]
+            return settings["policy"], settings["retries"]
+        self.assertEqual([opened_with(ours), opened_with(other)], [("minimum-queue", "10"), ("balanced", "2")])
+        self.assertEqual(json.loads(self.mpathadm("list-products", "--json"))["products"][0], {
+            "vendor": "A B#%/", "product": "", "revision": "", "settings": {"retries": "1", "policy": "balanced"}})
+        self.mpathadm("delete-product", "--product", "Big Disk", "A B#%/")
+        self.assertEqual(opened_with(other), ("balanced", "1"))
+        self.assert_refused("no such product", "delete-product", "OTHER")
+        self.assert_refused("1 to 8 ASCII", "set-product", "NINE CHAR", "retries=1")
+        self.assert_refused("retries cannot be", "set-product", "ACME", "retries=many")
+
+    def test_a_stopped_client_holds_up_no_other(self) -> None:
+        self.start_nodes(1)
+        self.mpathadm("create-port", "vm")
+        stopped = self.start_exercise("--port", "vm", *self.share())
+        self.start_exercise(*self.share(name="other.img"))
+        identifier = self.show(self.disk)["id"]
+        stopped.send_signal(signal.SIGSTOP)
+        wait_for("it to stop", lambda: ") T " in Path(f"/proc/{stopped.pid}/stat").read_text())
+        done = self.run_program(BIN / "mpathadm", "set-policy", self.disk, "adaptive")
+        self.assertEqual((done.returncode, done.stderr), (0, ""))
+        done = self.run_program(BIN / "mpathadm", "set-policy", identifier, "balanced")
+        self.assertEqual((done.returncode, done.stderr),
+                         (0, f"mpathadm: process {stopped.pid} is stopped; continue it or end it\n"))
+        self.assert_refused("is stopped", "set-policy", f"{stopped.pid}.0", "adaptive")
+        self.assert_refused("is stopped.*may be using that port", "delete-port", "vm")
+        stopped.send_signal(signal.SIGCONT)
+        self.assertEqual(self.show(f"{stopped.pid}.0")["policy"], "minimum-queue")
+
+    def test_iostat_starts_again_from_zero(self) -> None:
+        self.start_nodes(1)
+        url = self.share()[0]
+        self.start_exercise(url, url + "#127.0.0.2")
+        wait_for("reads", lambda: self.path(0)["statistics"]["reads"]["commands"] > 0)
+        self.mpathadm("disable-path", self.disk, "p0")
+        wait_for("the path to drain", lambda: self.path(0)["outstanding"] == 0)
+        period = self.start(BIN / "mpathadm", "iostat", "--json", "--interval", "0.3", "--count", "3")
+        assert period.stdout
+        first = period.stdout.readline()
+        self.mpathadm("iostat", "--reset")
+        self.assertEqual(self.path(0)["statistics"]["reads"]["commands"], 0)
+        self.assertNotRegex(first + period.stdout.read(), r": \d{19}", "a period's counter went below zero")
+
+    def test_each_path_connects_from_its_source(self) -> None:
+        self.start_nodes(1)
+        tap = self.enterContext(Wiretap(self.share()[0]))
+        self.mpathadm("exercise", "--seconds", "0.05", tap.url + "#127.0.0.2", tap.url + "#127.0.0.3")
+        self.assertEqual(set(tap.sources), {"127.0.0.2", "127.0.0.3"})
+        self.mpathadm("exercise", "--seconds", "0.05", tap.url + "#lo")
+        self.assert_refused("cannot connect from nosuch0: No such device", "exercise", tap.url + "#nosuch0")
+        self.assert_refused("cannot connect from ::1: .* IP version", "exercise", tap.url + "#::1")
+        self.assert_refused("is not a source", "exercise", tap.url + "#127.0.0.256")
+        self.assertEqual(re.findall("#(.*?) ", self.mpathadm(
+            "discover", "--source", "127.0.0.2", "--source", "lo", self.nodes[0].portal)), ["127.0.0.2", "lo"])
+
+    def test_every_session_ends_with_a_logout(self) -> None:
+        self.start_nodes(1)
+        tap = self.enterContext(Wiretap(self.share()[0]))
+        for words in (("exercise", "--seconds", "0.05", tap.url), ("show", tap.url), ("discover", tap.url.split("/")[2]),
+                      ("show", tap.url[:-1] + "7")):
+            self.run_program(BIN / "mpathadm", *words)
+            self.assertEqual(tap.logouts, len(tap.sources), words)
+        self.assertEqual(tap.logouts, 4)
+        self.assertNotIn("lost", self.nodes[0].log.read_text())
 
 
 if __name__ == "__main__":

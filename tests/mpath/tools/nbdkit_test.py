@@ -3,16 +3,16 @@
 import json
 import os
 import signal
+import subprocess
 import unittest
 
-from mpath_rig import HostTest
-from twinstar_rig import BIN, PATIENCE_SECONDS, wait_for
+from mpath_rig import PLUGIN, HostTest
+from twinstar_rig import PATIENCE_SECONDS, wait_for
 from wiretap import Wiretap, hang_up, with_overflow, with_sense
 
-PLUGIN = BIN.parent / "lib/nbdkit-mpath-plugin.so"
 MIB = 1 << 20
 WRITE, SYNCHRONIZE_CACHE, REPORT_PORT_GROUPS = 0x8A, 0x35, 0xA3
-RESERVE_IN, RESERVE_OUT = 0x5E, 0x5F
+RESERVE_IN, RESERVE_OUT, GET_LBA_STATUS = 0x5E, 0x5F, 0x9E
 FIXED_DEFERRED = 0x71
 
 
@@ -70,6 +70,75 @@ class Plugin(HostTest):
         expected = bytearray(16 * MIB)
         expected[:MIB], expected[4 * MIB:6 * MIB], expected[1000:4000] = b"\1" * MIB, b"\1" * 2 * MIB, b"\2" * 3000
         self.assertTrue(disk.read_bytes() == expected)
+
+    def test_holes_are_shown_and_a_copy_stays_thin(self) -> None:
+        self.start_nodes(2)
+        nbd = self.serve(*self.share(size="512M"))
+        # There are more extents than one GET LBA STATUS brings.
+        places = [(2 * number + 1) * MIB for number in range(200)]
+        self.must("qemu-io", "-f", "raw", nbd, *(word for at in places for word in ("-c", f"write -P 7 {at} 64k")))
+        self.nodes[1].must("stmfadm", "takeover")
+        extents = json.loads(self.must("nbdinfo", "--map", "--json", nbd))
+        self.assertEqual([(one["offset"], one["length"]) for one in extents if one["type"] != 3],
+                         [(at, 64 << 10) for at in places])
+        self.assertEqual(sum(one["length"] for one in extents), 512 * MIB)
+        self.must("nbdcopy", "--sparse=0", nbd, self.folder / "copy")
+        self.assertLess((self.folder / "copy").stat().st_blocks * 512, 128 * MIB)
+        self.must("qemu-img", "compare", "-f", "raw", "-F", "raw", self.folder / "copy", nbd)
+        self.must("cmp", self.folder / "copy", self.folder / "disk.img")
+
+    def test_a_disk_that_cannot_tell_its_holes_is_all_data(self) -> None:
+        tap = self.serve_tapped()
+        tap.refused = {(GET_LBA_STATUS, 0x12)}
+        extents = json.loads(self.must("nbdinfo", "--map", "--json", self.nbd))
+        self.assertEqual([(one["length"], one["type"]) for one in extents], [(16 * MIB, 0)])
+
+    def test_a_mistyped_or_repeated_url_is_warned_of_before_the_fork(self) -> None:
+        self.start_nodes(1)
+        url = self.share()[0]
+        done = self.run_program("nbdkit", "--unix", self.folder / "nbd", PLUGIN, url, url[:-1] + "5",
+                                url.replace("iqn.", "IQN."))
+        self.addCleanup(os.kill, int(self.await_disk().removesuffix(".0")), signal.SIGKILL)
+        self.assertRegex(done.stderr, r"\Anbdkit: warning: iscsi://.* is given twice.*\n"
+                                      r"nbdkit: warning: p1 .*: there is no disk at LUN 5 .*\n\Z")
+        self.assertRegex(self.mpathadm("list"), " 1/2 ")
+
+    def test_sigterm_ends_it_while_a_read_waits_for_a_path(self) -> None:
+        self.start_nodes(1)
+        nbd = self.serve(*self.share(), "retry-time=100000", "retries=unlimited")
+        # This client stays connected after its error, as a guest would.
+        reader = self.enterContext(subprocess.Popen(["qemu-io", "-f", "raw", nbd], stdin=subprocess.PIPE,
+                                                    stdout=subprocess.PIPE, text=True))
+        self.addCleanup(reader.kill)
+        assert reader.stdin and reader.stdout
+        self.assertEqual(reader.stdout.read(8), "qemu-io>")
+        self.nodes[0].kill()
+        print("read 0 4k", file=reader.stdin, flush=True)
+        wait_for("the read to wait", lambda: self.disks()[0]["waiting"] == 1)
+        self.server.terminate()
+        self.assertEqual((self.server.wait(PATIENCE_SECONDS), os.listdir(self.folder / "run")), (0, []))
+        self.assertIn("read failed", reader.communicate(timeout=PATIENCE_SECONDS)[0])
+
+    def test_good_news_is_no_error_and_the_exit_is_a_logout(self) -> None:
+        self.start_nodes(2)
+        urls = self.share()
+        late = self.enterContext(Wiretap(urls[1], is_open=False))
+        self.serve(urls[0], late.url, "restore-interval=0.1")
+        late.is_open = True
+        wait_for("the path", lambda: self.path(1)["working"])
+        self.nodes[1].must("stmfadm", "takeover")
+        wait_for("the move", lambda: [self.path(index)["access"] for index in (0, 1)] == ["standby", "optimized"])
+        self.server.terminate()
+        log = self.server.communicate(timeout=PATIENCE_SECONDS)[1]
+        self.assertRegex(log, r"(?m)^nbdkit: p1 \S+ is back\nnbdkit: failover from p0 .*\n\Z")
+        self.assertEqual(late.logouts, 1)
+        self.assertNotIn("lost", self.nodes[0].log.read_text())
+
+    def test_the_device_is_where_the_disk_can_be_reached(self) -> None:
+        self.start_nodes(1)
+        nbd = self.serve(*self.share())
+        self.assertEqual(self.disks()[0]["device"], nbd)
+        self.mpathadm("set", nbd, "retries=3")
 
     def serve_tapped(self) -> Wiretap:
         self.start_nodes(1)
@@ -139,7 +208,10 @@ class Plugin(HostTest):
         self.start_nodes(1)
         one, other = self.share()[0], self.share("-p", "wp=true", name="other.img")[0]
         for words, message in ((["retries=1"], "give the URL of each path"), ([one, other], "is a different disk"),
-                               ([one, "policy=best"], "policy cannot be 'best'"), ([one, "port=x"], "no port file")):
+                               ([one, "policy=best"], "policy cannot be 'best'"), ([one, "port=x"], "no port file"),
+                               ([one, "second-name=true"], "only a port with an ISID has a second name"),
+                               ([one, "disk=x"], "go with portal="), ([f"portal={self.nodes[0].portal}"], "either"),
+                               ([f"portal={self.nodes[0].portal}", "disk=x"], "sees no disk 'x'")):
             done = self.run_program("nbdkit", "--unix", "-", "--run", "echo served", PLUGIN, *words)
             self.assertEqual((done.returncode, done.stdout), (1, ""))
             self.assertIn(message, done.stderr)

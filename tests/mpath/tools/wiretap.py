@@ -8,7 +8,8 @@ from collections.abc import Callable
 from urllib.parse import urlsplit
 
 HEADER_BYTES = 48
-SCSI_COMMAND, SCSI_RESPONSE = 0x01, 0x21
+SCSI_COMMAND, LOGOUT_REQUEST, SCSI_RESPONSE = 0x01, 0x06, 0x21
+NO_SUCH_ACTION = 0x1F
 Edit = Callable[[bytes], bytes]
 
 
@@ -40,6 +41,7 @@ class Connection(socketserver.BaseRequestHandler):
     def handle(self) -> None:
         if not self.server.is_open:
             return
+        self.server.sources.append(self.client_address[0])
         with socket.create_connection(self.server.portal) as target:
             for end in (target, self.request):
                 end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -53,6 +55,9 @@ class Connection(socketserver.BaseRequestHandler):
         if pdu[0] & 0x3F == SCSI_COMMAND:
             self.opcodes[pdu[16:20]] = pdu[32]
             self.server.cdbs.append(pdu[32:HEADER_BYTES])
+            if (pdu[32], pdu[33]) in self.server.refused:
+                pdu = pdu[:33] + bytes([NO_SUCH_ACTION]) + pdu[34:]
+        self.server.logouts += pdu[0] & 0x3F == LOGOUT_REQUEST
         return pdu
 
     def to_host(self, pdu: bytes) -> bytes:
@@ -70,6 +75,11 @@ class Wiretap(socketserver.ThreadingTCPServer):
         self.portal = ("127.0.0.1", int(parts.port or 0))
         self.url = f"iscsi://127.0.0.1:{self.server_address[1]}{parts.path}"
         self.cdbs: list[bytes] = []
+        # There is one address for each connection that was passed on.
+        self.sources: list[str] = []
+        self.logouts = 0
+        # A command with one of these opcodes and service actions reaches the target as one that it does not have.
+        self.refused: set[tuple[int, int]] = set()
         # Each edit is applied once, to the next answer to a command with that opcode.
         self.edits: dict[int, Edit] = {}
         threading.Thread(target=self.serve_forever, args=(0.05,), daemon=True).start()

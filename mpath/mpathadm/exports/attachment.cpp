@@ -1,0 +1,108 @@
+#include "mpath/mpathadm/exports/attachment.hpp"
+
+#include <fmt/core.h>
+#include <unistd.h>
+
+#include <filesystem>
+#include <set>
+
+#include "base/file.hpp"
+#include "base/strings/text.hpp"
+#include "mpath/config/key_value_file.hpp"
+#include "mpath/config/port_file.hpp"
+
+namespace mpathadm {
+namespace {
+
+constexpr std::string_view attachment_suffix = ".conf";
+
+std::string file_of_attachment(const std::string& name) {
+    return fmt::format("{}/{}{}", attachments_folder(), name, attachment_suffix);
+}
+
+bool take_field(const mpath::KeyValueFile::Entry& entry, Attachment& attachment) {
+    const auto take_text = [&](std::string& field) {
+        field = mpath::percent_decoded(entry.value).value_or("");
+        return !field.empty();
+    };
+    if (entry.key == "disk") return take_text(attachment.disk);
+    if (entry.key == "port") return take_text(attachment.port);
+    if (entry.key == "second-name") {
+        attachment.second_name = entry.value == "true";
+        return attachment.second_name || entry.value == "false";
+    }
+    if (entry.key != "portals" && entry.key != "sources") return false;
+    (entry.key == "portals" ? attachment.portals : attachment.sources) = mpath::words_of(entry.value);
+    return true;
+}
+
+}  // namespace
+
+std::string attachments_folder() { return mpath::port_folder() + "/attached"; }
+
+Result<void> check_attachment_name(const std::string& name) {
+    if (mpath::is_plain_name(name)) return {};
+    return base::Error{base::Errc::invalid_argument,
+                       fmt::format("'{}' cannot name an attachment; use up to 64 letters, digits, dots, dashes and "
+                                   "underscores",
+                                   base::printable(name))};
+}
+
+Strings attachment_names() {
+    std::set<std::string> names;
+    std::error_code no_folder;
+    for (const auto& entry : std::filesystem::directory_iterator(attachments_folder(), no_folder)) {
+        if (entry.path().extension() == attachment_suffix) names.insert(entry.path().stem());
+    }
+    return {names.begin(), names.end()};
+}
+
+Result<Attachment> Attachment::load(const std::string& name) {
+    if (const auto valid = check_attachment_name(name); !valid) return valid.error();
+    const std::string path = file_of_attachment(name);
+    if (access(path.c_str(), F_OK) != 0) {
+        return base::Error{base::Errc::not_found,
+                           fmt::format("nothing is attached as '{}'; mpathadm list-attached shows the names", name)};
+    }
+    const mpath::KeyValueFile file(path);
+    const auto entries = file.read();
+    if (!entries) return entries.error();
+    Attachment attachment{name};
+    for (const mpath::KeyValueFile::Entry& entry : *entries) {
+        if (!take_field(entry, attachment))
+            return file.error_at(entry.line, "this is damaged; detach, and attach again");
+    }
+    return attachment;
+}
+
+Result<void> Attachment::save() const {
+    std::string content;
+    const auto add = [&](std::string_view key, const std::string& value) {
+        if (!value.empty()) content += fmt::format("{} {}\n", key, value);
+    };
+    add("disk", mpath::percent_encoded(disk));
+    add("port", mpath::percent_encoded(port, "/"));
+    add("second-name", second_name ? "true" : "");
+    add("portals", mpath::joined(portals));
+    add("sources", mpath::joined(sources));
+    std::error_code ignored;
+    std::filesystem::create_directories(attachments_folder(), ignored);
+    return base::replace_file(file_of_attachment(name), content);
+}
+
+void Attachment::remove() const { unlink(file_of_attachment(name).c_str()); }
+
+bool Attachment::exports_the_same_as(const Attachment& other) const {
+    return disk == other.disk && port == other.port && second_name == other.second_name && sources == other.sources;
+}
+
+Strings Attachment::plugin_parameters() const {
+    Strings words{"name=" + name, disk.empty() ? "all-disks=true" : "disk=" + disk};
+    if (!port.empty()) words.push_back("port=" + port);
+    if (second_name) words.emplace_back("second-name=true");
+    for (const std::string& portal : portals) words.push_back("portal=" + portal);
+    for (const std::string& source : sources) words.push_back("source=" + source);
+    return words;
+}
+
+}  // namespace mpathadm

@@ -1,0 +1,32 @@
+#pragma once
+
+#include "mpath/mpathadm/arguments.hpp"
+
+namespace mpathadm {
+
+// An attachment is an NBD export with a lasting name. It is one file, in the folder `attached` beside the ports.
+struct Attachment {
+    // Fails with Errc::not_found if there is none of that name.
+    static Result<Attachment> load(const std::string& name);
+    Result<void> save() const;
+    void remove() const;
+
+    // The portals do not count, since they only say where to look.
+    bool exports_the_same_as(const Attachment& other) const;
+    Strings plugin_parameters() const;
+
+    std::string name;
+    // This is the disk's identifier, or empty for all the disks that the port sees.
+    std::string disk;
+    // This is a port's name, the absolute path of its file, or empty.
+    std::string port;
+    bool second_name = false;
+    Strings portals;
+    Strings sources;
+};
+
+std::string attachments_folder();
+Result<void> check_attachment_name(const std::string& name);
+Strings attachment_names();
+
+}  // namespace mpathadm

@@ -1,0 +1,113 @@
+#include "mpath/mpathadm/exports/export_process.hpp"
+
+#include <fcntl.h>
+#include <fmt/core.h>
+#include <sys/un.h>
+
+#include <csignal>
+#include <filesystem>
+#include <thread>
+
+#include "base/file.hpp"
+#include "base/strings/input.hpp"
+#include "mpath/config/port_file.hpp"
+#include "mpath/manage/control_socket.hpp"
+#include "mpath/manage/running_clients.hpp"
+#include "mpath/mpathadm/exports/programs.hpp"
+
+namespace mpathadm {
+namespace {
+
+using namespace std::chrono_literals;
+using base::Errc;
+using base::Error;
+
+// The plugin that was built or installed with this program is preferred to whichever nbdkit would find by its name.
+std::string plugin_file() {
+    const auto prefix = std::filesystem::path(own_program()).parent_path().parent_path();
+    for (const char* folder : {"lib", NBDKIT_PLUGIN_FOLDER}) {
+        const auto file = prefix / folder / "nbdkit-mpath-plugin.so";
+        if (access(file.c_str(), R_OK) == 0) return file;
+    }
+    return "mpath";
+}
+
+std::string last_line_of(const std::string& log) {
+    const auto content = base::read_file(log, 1U << 20);
+    const std::string_view text = content ? base::trimmed(*content) : "";
+    return std::string(text.substr(text.rfind('\n') + 1));
+}
+
+}  // namespace
+
+bool holds_within(std::chrono::seconds limit, const std::function<bool()>& condition) {
+    const auto deadline = std::chrono::steady_clock::now() + limit;
+    while (!condition()) {
+        if (std::chrono::steady_clock::now() > deadline) return false;
+        std::this_thread::sleep_for(20ms);
+    }
+    return true;
+}
+
+Result<ExportProcess> ExportProcess::of(const std::string& name) {
+    if (const auto valid = check_attachment_name(name); !valid) return valid.error();
+    const auto folder = mpath::run_folder(true);
+    if (!folder) return folder.error();
+    ExportProcess process(name, std::filesystem::absolute(*folder) / name);
+    if (process.socket_path().size() < sizeof sockaddr_un::sun_path) return process;
+    return Error{Errc::invalid_argument, process.socket_path() + " is too long for a socket; give a shorter --name"};
+}
+
+std::optional<pid_t> ExportProcess::pid() const {
+    const base::Fd file(open(lock_path().c_str(), O_RDONLY | O_CLOEXEC));
+    struct flock holder {};
+    holder.l_type = F_WRLCK;
+    const bool is_held = file && fcntl(file.get(), F_GETLK, &holder) == 0 && holder.l_type != F_UNLCK;
+    // The holder has no id here if it runs in another PID namespace.
+    return is_held && holder.l_pid > 0 ? std::optional(holder.l_pid) : std::nullopt;
+}
+
+Error ExportProcess::become(const Attachment& attachment) const {
+    // The descriptor stays open in nbdkit, which thereby keeps the lock.
+    const base::Fd file(open(lock_path().c_str(), O_RDWR | O_CREAT, 0600));
+    struct flock whole {};
+    whole.l_type = F_WRLCK;
+    if (!file) return {Errc::failed, fmt::format("cannot open {}: {}", lock_path(), base::describe_errno(errno))};
+    if (fcntl(file.get(), F_SETLK, &whole) != 0) return {Errc::busy, name_ + " is being served already"};
+    unlink(socket_path().c_str());
+    Strings words{"nbdkit", "--foreground", "--unix", socket_path(), plugin_file()};
+    for (const std::string& parameter : attachment.plugin_parameters()) words.push_back(parameter);
+    return become_program(words);
+}
+
+Result<void> ExportProcess::start_in_background() const {
+    const auto lifeline = start_program({own_program(), "serve", name_}, log_path());
+    if (!lifeline) return lifeline.error();
+    if (await_start([&] { return has_ended(*lifeline); })) return {};
+    return Error{Errc::failed, "the export did not start: " + last_line_of(log_path())};
+}
+
+Result<void> ExportProcess::await_start(const std::function<bool()>& has_failed) const {
+    bool serves = false;
+    // The disk is opened twice, and each time it may wait for paths that are silent.
+    holds_within(5min, [&] {
+        const auto running = pid();
+        serves = running && mpath::list_disks_of_process(*running);
+        return serves || has_failed();
+    });
+    return serves ? Result<void>() : Error{Errc::failed, "the export did not start"};
+}
+
+Result<void> ExportProcess::stop() const {
+    // nbdkit outlives SIGTERM for as long as a client stays connected.
+    for (const int signal : {SIGTERM, SIGKILL}) {
+        if (const auto running = pid()) kill(*running, signal);
+        holds_within(5s, [&] { return !pid(); });
+    }
+    if (const auto running = pid())
+        return Error{Errc::busy, fmt::format("process {} does not end; try again", *running)};
+    for (const std::string& path : {socket_path(), lock_path(), log_path()}) unlink(path.c_str());
+    return {};
+}
+
+}  // namespace mpathadm

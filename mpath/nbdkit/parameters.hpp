@@ -1,0 +1,25 @@
+#pragma once
+
+#include "mpath/client/discovery.hpp"
+
+namespace mpath {
+
+// These are the plugin's parameters, from nbdkit's command line.
+struct PluginParameters {
+    Result<void> take(std::string_view key, const char* value);
+    // Checks that they make sense together, and loads the port.
+    Result<void> complete();
+
+    std::vector<PathAddress> addresses;
+    DiscoveryScope scope;
+    std::string disk;
+    bool all_disks = false;
+    std::string port;
+    bool second_name = false;
+    bool allow_missing_paths = true;
+    std::string attachment;
+    std::vector<std::string> settings;
+    PortIdentity identity;
+};
+
+}  // namespace mpath

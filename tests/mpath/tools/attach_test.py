@@ -1,0 +1,215 @@
+"""These tests go from one portal and a disk's name to an NBD export, and use that through QEMU's and libnbd's tools."""
+
+import contextlib
+import json
+import os
+import re
+import shlex
+import shutil
+import signal
+import subprocess
+import unittest
+from pathlib import Path
+
+from mpath_rig import PLUGIN, HostTest
+from twinstar_rig import BIN, join, joined_pair, reserve_port, single_nodes, wait_for
+
+MIB = 1 << 20
+
+
+class Attach(HostTest):
+    def add_disk(self, alias: str, *options: str) -> str:
+        """Returns its GUID."""
+        shared = self.nodes[0].must("stmfadm", "share", "-s", "16M", "-p", f"alias={alias}", *options, f"{alias}.img")
+        if len(self.nodes) == 2 and self.nodes[1].must("sbdadm", "list-lu").count(".img"):
+            self.await_protection()
+        return str(re.findall(r"\b[0-9A-F]{32}\b", shared)[0])
+
+    def assert_leads_to(self, uri: str, alias: str) -> None:
+        content = os.urandom(MIB)
+        (self.folder / "source").write_bytes(content)
+        self.must("qemu-img", "convert", "-n", "-f", "raw", "-O", "raw", self.folder / "source", uri)
+        self.assertTrue((self.folder / f"{alias}.img").read_bytes()[:MIB] == content)
+
+    def working_portals(self, disk: str) -> list[str]:
+        return [path["address"].split("/")[2] for path in self.show(disk)["paths"] if path["access"]]
+
+    def test_one_line_gives_qemu_a_disk_that_fails_over(self) -> None:
+        self.use_nodes(self.enterContext(joined_pair()))
+        self.environment["MPATH_RUN_DIR"] = str(self.folder / "a b,c%d'")
+        self.add_disk("disk0")
+        attachment = self.attach(self.nodes[1].portal, "disk0")
+        self.assertEqual(sorted(self.working_portals("disk0")), sorted(node.portal for node in self.nodes))
+        process = self.disks()[0]["name"]
+
+        printed = self.mpathadm("attach", self.nodes[0].portal, "disk0")
+        self.assertEqual(self.disks()[0]["name"], process, "attaching again must not disturb the export")
+        qemu = self.must("qemu-system-x86_64", "-nodefaults", "-display", "none", "-S", "-monitor", "stdio",
+                         *shlex.split(printed.splitlines()[1]), stdin='qemu-io virtio0 "write -P 9 0 4k"\nquit\n')
+        self.assertEqual((self.folder / "disk0.img").read_bytes()[:4096], b"\x09" * 4096, qemu)
+        self.nodes[0].kill()
+        self.assert_leads_to(attachment["uri"], "disk0")
+
+        self.mpathadm("detach", "disk0")
+        self.assertEqual((self.disks(), os.listdir(self.environment["MPATH_RUN_DIR"])), ([], []))
+        self.assert_refused("nothing is attached as 'disk0'", "detach", "disk0")
+
+    def test_an_export_starts_again_through_the_other_node_with_its_isids_and_settings(self) -> None:
+        self.use_nodes(self.enterContext(joined_pair()))
+        self.add_disk("disk0")
+        self.mpathadm("create-port", "vm")
+        given, other = sorted(self.nodes, key=lambda node: node.portal)
+        uri = self.attach("--port", "vm", given.portal, "disk0")["uri"]
+        self.mpathadm("set", "vm-disk0", "retry-time=600")
+
+        def ports() -> dict[str, str]:
+            return {path["address"]: path["initiator_port"] for path in self.show("disk0")["paths"]}
+        before = ports()
+        os.kill(int(self.disks()[0]["name"].removesuffix(".0")), signal.SIGKILL)
+        wait_for("it to end", lambda: " stopped " in self.mpathadm("list-attached"))
+        given.kill()
+        self.start(BIN / "mpathadm", "serve", "vm-disk0")
+        self.await_disk()
+        self.assert_leads_to(uri, "disk0")
+        self.assertEqual((ports(), self.working_portals("disk0")), (before, [other.portal]))
+        self.assertEqual(self.show("disk0")["settings"]["retry-time"], "600")
+        self.assert_refused("being served already", "serve", "vm-disk0")
+        self.assert_refused("attached through that port", "delete-port", "vm")
+
+    def test_paths_come_and_go_under_load(self) -> None:
+        self.use_nodes(self.enterContext(single_nodes(2)))
+        first, second = self.nodes
+        self.add_disk("disk0")
+        self.mpathadm("create-port", "vm", "--reservation-key", "1")
+        uri = self.attach("--port", "vm", first.portal, "disk0")["uri"]
+        self.mpathadm("set", "disk0", "discovery-interval=0.1", "restore-interval=0.1")
+        self.mpathadm("reserve", "disk0")
+        load = self.start("qemu-img", "bench", "-w", "-f", "raw", "-d", "4", "-c", "100000000", "-o", str(MIB), uri)
+
+        join(first, second)
+        wait_for("the new path", lambda: self.working_portals("disk0") == [first.portal, second.portal])
+        self.await_protection()
+        second.must("stmfadm", "takeover")
+        self.await_traffic(1)
+        old_port = self.path(0)["initiator_port"]
+
+        # The portal that was given goes, so the next one can only be learnt from the node that was found.
+        first.kill()
+        old_portal = first.portal
+        first.portal = reserve_port(self.enterContext(contextlib.ExitStack()))
+        first.restart()
+        wait_for("the paths to follow", lambda: [path["address"].split("/")[2] for path in self.show("disk0")["paths"]]
+                 == [second.portal, first.portal] and len(self.working_portals("disk0")) == 2)
+        self.await_protection()
+        first.must("stmfadm", "takeover")
+        self.await_traffic(1)
+
+        second.must("stmfadm", "takeover")
+        self.await_traffic(0)
+        first.kill()
+        first.portal = old_portal
+        first.restart()
+        wait_for("the old path", lambda: self.working_portals("disk0") == [old_portal, second.portal])
+        self.assertEqual((self.path(0)["name"], self.path(0)["initiator_port"]), ("p0", old_port))
+        self.assertIsNone(load.poll())
+        self.assert_refused("vm-disk0 is in use", "detach", "vm-disk0")
+        self.mpathadm("detach", "--force", "vm-disk0")
+        self.assertEqual(self.disks(), [])
+
+    def test_a_disk_is_followed_to_another_lun_and_its_successor_gets_no_write(self) -> None:
+        self.start_nodes(1)
+        guid = self.add_disk("disk0")
+        uri = self.attach(self.nodes[0].portal, guid)["uri"]
+        self.nodes[0].must("stmfadm", "remove-view", "-a", "-l", guid)
+        self.add_disk("successor")
+        self.nodes[0].must("stmfadm", "add-view", "-n", "7", guid)
+        self.assert_leads_to(uri, "disk0")
+        self.assertFalse(any((self.folder / "successor.img").read_bytes()))
+        self.mpathadm("set", "disk0", "discovery-interval=0.1")
+        wait_for("the old path to go", lambda: [path["lun"] for path in self.show("disk0")["paths"]] == [7])
+
+    def test_a_disk_is_found_by_any_of_its_names_and_never_guessed(self) -> None:
+        self.start_nodes(1)
+        portal = self.nodes[0].portal
+        guid = self.add_disk("one", "-p", "guid=60254530111111111111111111111111")
+        self.add_disk(guid, "-p", "guid=60254530222222222222222222222222")
+        self.nodes[0].share("-s", "1M", "-p", "guid=0123456789abcdef", "private-path.img")
+        for name in "one", guid, guid[:9], f"naa.{guid}", f"3{guid}":
+            self.assertEqual(self.attach("--name", "same", portal, name)["disk"], f"naa.{guid}")
+        self.assertEqual(self.attach(portal, "6025453E000000000123456789ABCDEF")["name"], "eui.0123456789abcdef")
+        self.assertNotIn("private-path", self.mpathadm("discover", "--json", portal))
+        self.assert_refused("fits several disks", "attach", portal, guid[:8])
+        self.assert_refused(r"sees no disk 'two'; give one of naa\S+ \(one\)", "attach", portal, "two")
+        self.assert_refused("attached with another disk", "attach", "--name", "same", portal, "602545302")
+        self.assert_refused("cannot name an attachment", "attach", "--name", "../x", portal, "one")
+        self.assert_refused("either a DISK", "attach", portal)
+
+    def test_an_export_that_cannot_start_leaves_nothing(self) -> None:
+        self.start_nodes(1)
+        self.mpathadm("create-port", "vm")
+        self.start_exercise("--port", "vm", *self.share("-p", "alias=disk0"))
+        self.assert_refused("did not start: .*has this disk open already", "attach", "--port", "vm",
+                            self.nodes[0].portal, "disk0")
+        self.assertEqual(os.listdir(self.folder / "ports/attached"), [])
+
+    def test_each_source_gives_a_path(self) -> None:
+        self.start_nodes(1)
+        self.add_disk("disk0")
+        uri = self.attach("--source", "127.0.0.2", "--source", "127.0.0.3", self.nodes[0].portal, "disk0")["uri"]
+        self.assertEqual([path["address"].split("#")[1] for path in self.show("disk0")["paths"]],
+                         ["127.0.0.2", "127.0.0.3"])
+        self.assert_leads_to(uri, "disk0")
+
+    def test_one_export_has_all_the_disks_of_a_port(self) -> None:
+        self.use_nodes(self.enterContext(joined_pair()))
+        mine = ("--host", "iqn.2026-01.test:vm")
+        self.mpathadm("create-port", "vm", "--initiator", mine[1], "--reservation-key", "1")
+        first = self.add_disk("first", *mine)
+        self.add_disk("hidden", "--host", "iqn.2026-01.test:other")
+        uri = self.attach("--all", "--port", "vm", self.nodes[0].portal)["uri"]
+
+        def listed() -> list[str]:
+            exports = json.loads(self.must("nbdinfo", "--list", "--json", uri.replace("DISK", "")))["exports"]
+            return [export["export-name"] for export in exports]
+        self.assertEqual(listed(), [f"naa.{first.lower()}"])
+        self.assertNotEqual(self.run_program("nbdinfo", uri.replace("DISK", "hidden")).returncode, 0)
+        self.add_disk("second", *mine)
+        self.assert_leads_to(uri.replace("DISK", "second"), "second")
+        self.assert_leads_to(uri.replace("DISK", "first"), "first")
+        self.assert_leads_to(self.show("first")["device"], "first")
+
+        # A name that has been used keeps its disk, and a new disk can have the LUN of one that is gone.
+        self.nodes[0].must("stmfadm", "modify-lu", "-p", "alias=old", "second")
+        self.nodes[0].must("stmfadm", "unshare", "--force", "first")
+        third = self.add_disk("third", *mine)
+        self.nodes[0].must("stmfadm", "modify-lu", "-p", "alias=second", third)
+        self.assert_leads_to(uri.replace("DISK", third), "third")
+        self.assert_leads_to(uri.replace("DISK", "second"), "second")
+        self.assertEqual((len(listed()), len(self.disks())), (2, 2))
+
+    def test_the_service_is_a_unit_that_systemd_accepts(self) -> None:
+        """A stand-in for systemctl runs the unit, since a test must not give services to the machine's own systemd."""
+        self.start_nodes(1)
+        self.add_disk("disk0")
+        prefix = self.folder / "odd %h $HOME place"
+        for file, folder in (BIN / "mpathadm", "bin"), (PLUGIN, "lib"), (Path(__file__).with_name("systemctl"), "bin"):
+            (prefix / folder).mkdir(parents=True, exist_ok=True)
+            shutil.copy(file, prefix / folder)
+        del self.environment["MPATH_NO_SYSTEMD"]
+        self.environment |= {"PATH": f"{prefix}/bin:{os.environ['PATH']}", "MPATH_PORT_DIR": f"{prefix}/it's \"ports\""}
+        self.addCleanup(subprocess.run, [BIN / "mpathadm", "detach", "--force", "disk0"], env=self.environment,
+                        capture_output=True)
+        attached = json.loads(self.must(prefix / "bin/mpathadm", "attach", "--json", self.nodes[0].portal, "disk0"))
+        self.assert_leads_to(attached["attachments"][0]["uri"], "disk0")
+
+        unit = prefix / "bin/twinstar-mpath-disk0.service"
+        done = self.run_program("systemd-analyze", "verify", "--man=no", shutil.copy(unit, self.folder))
+        self.assertEqual(done.returncode, 0, done.stderr)
+        self.assertNotIn(unit.name, done.stderr)
+        self.mpathadm("detach", "disk0")
+        self.assertEqual((self.disks(), unit.is_symlink()), ([], False))
+        self.assertEqual(os.listdir(f"{self.environment['MPATH_PORT_DIR']}/attached"), [])
+
+
+if __name__ == "__main__":
+    unittest.main()
