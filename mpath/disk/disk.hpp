@@ -39,7 +39,8 @@ public:
     const PathSet& paths() const { return paths_; }
     DiskReport report() const;
     void reset_statistics();
-    void add_user() { ++users_; }
+    // Returns how many users the disk has now.
+    unsigned add_user() { return ++users_; }
     void remove_user() { --users_; }
 
     // A new path carries I/O only once it has shown that it leads to this disk. One that the disk has is ignored.

@@ -66,7 +66,7 @@ NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(ControlCommand, cdb, answer_bytes, parameters
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(DriverRequest, verb, disk, path, setting, value, number, groups,
                                                 command, force, key)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(CommandResult, status, sense, data, residual)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(DriverResponse, disks, value, result, reservations)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(DriverResponse, disks, value, result, reservations, warning)
 
 namespace {
 

@@ -97,7 +97,11 @@ Result<DriverResponse> ask_own_client(MultipathClient& client, const DriverReque
     if (!response || !file) return response;
     // A change is saved on the caller's thread, because the client's thread must not wait for a file.
     const auto saved = save_change(*file, request, *response);
-    return saved ? response : Error{Errc::failed, "the change is made, but will not last: " + saved.error().message};
+    if (saved) return response;
+    // A service's user often has no folder to save in, and its disks must be tunable all the same.
+    response->warning = "the change is made, but will not last: " + saved.error().message;
+    // The Multipath API promises that a weight lasts.
+    return request.verb == Verb::set_weight ? Error{Errc::failed, response->warning} : response;
 }
 
 }  // namespace mpath

@@ -59,6 +59,8 @@ struct DriverResponse {
     std::string value;
     CommandResult result;
     ReservationReport reservations;
+    // The request was carried out, but the user should know this.
+    std::string warning;
 };
 
 // A driver returns Errc::invalid_property if it has no such feature.

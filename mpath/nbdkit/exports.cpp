@@ -41,7 +41,8 @@ Result<Exports::Export*> Exports::connect(const std::string& name) {
         return !parameters_.all_disks || std::count(one.names.begin(), one.names.end(), name) > 0;
     });
     auto chosen = known == open_.end() ? open_by_name(name) : &*known;
-    if (chosen) client_.post([disk = (*chosen)->disk] { disk->add_user(); });
+    if (!chosen) return chosen;
+    client_.call([&] { return (*chosen)->disk->add_user(); });
     return chosen;
 }
 

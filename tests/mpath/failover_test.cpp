@@ -355,6 +355,62 @@ TEST(Volume, DoesTheSameOnTgt) {
     check_every_kind_of_io(disk, folder / "disk");
 }
 
+TEST(Volume, FindsHolesOnTgtFromAnyByte) {
+    const support::TempDir folder;
+    const Tgt tgt(folder.sparse_file("disk", 1U << 20));
+    MultipathDisk disk({tgt.url()});
+    disk.write(16, 1);
+    const auto before = must(disk->extents(1U << 19, 100)).at(0);
+    EXPECT_TRUE(before.is_hole && before.bytes == 16 * page - 100) << before.bytes;
+    const auto written = must(disk->extents(1, 16 * page + 1)).at(0);
+    EXPECT_TRUE(!written.is_hole && written.bytes == page - 1) << written.bytes;
+}
+
+TEST(Discovery, FindsAndFollowsADiskOfTgts) {
+    const support::TempDir folder;
+    const Tgt tgt(folder.sparse_file("disk", 1U << 20));
+    mpath::MultipathClient client;
+    must(client.create_port({"", "iqn.2026-01.test:multipath"}));
+    mpath::DiscoveryScope scope{{must(mpath::PathAddress::resolve(tgt.url())).portal}};
+    const auto found = must(client.discover("", scope));
+    // tgt lists only the portal that is asked, so the client must be told of the other.
+    const support::Port second;
+    scope.portals.push_back(must(mpath::resolve_portal(second.endpoint())));
+    const auto disk = must(client.open_found("", MultipathDisk::options({}, {"discovery-interval=0.01"}),
+                                             found.disks.at(0), found, scope));
+    const auto paths = [&] { return client.call([&] { return disk->report().paths; }); };
+    ASSERT_EQ(paths().size(), 1U);
+
+    tgt.admin({"-m", "portal", "-o", "new", "--param", "portal=" + second.endpoint()});
+    ASSERT_TRUE(eventually([&] { return paths().size() == 2 && paths()[1].access; }));
+    EXPECT_TRUE(contains(paths()[1].address, second.endpoint()));
+}
+
+TEST(Discovery, KeepsAPathThatIsGoneWhileAWriteOnItMayStillLand) {
+    SingleNode target;
+    Cable cable(target.url());
+    MultipathDisk disk({cable.url()});
+    const auto drop_all = [&] {
+        disk.change([](mpath::Disk& it) {
+            it.drop_paths([](const mpath::PathAddress&) { return true; });
+            return base::Result<void>();
+        });
+        return disk.report().paths.size();
+    };
+    EXPECT_EQ(drop_all(), 1U) << "it works";
+    cable.hold(Cable::to_host);
+    auto lost = disk.start_write(0, 1);
+    ASSERT_TRUE(eventually([&] { return disk.path(0).outstanding == 1; }));
+    cable.cut();
+    ASSERT_TRUE(eventually([&] { return disk.report().writes_in_doubt == 1; }));
+    EXPECT_EQ(drop_all(), 1U);
+    cable.mend();
+    must(lost.get());
+    cable.cut();
+    ASSERT_TRUE(disk.await_working(0, false));
+    EXPECT_EQ(drop_all(), 0U);
+}
+
 TEST(Volume, FollowsAResizeAndWriteProtection) {
     SingleNode target;
     MultipathDisk disk({target.url(), target.url() + "#127.0.0.2"});

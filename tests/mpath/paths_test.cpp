@@ -457,6 +457,40 @@ TEST_F(Reservations, AKeyThatIsLostBehindASessionIsRegisteredAgain) {
     EXPECT_EQ(disk.path(0).statistics.failures, 0U);
 }
 
+TEST_F(Reservations, AreListedAndRemovedOnATargetWithoutFullStatus) {
+    const support::TempDir folder;
+    const Tgt tgt(folder.sparse_file("disk", 1U << 20));
+    MultipathDisk disk(client, "vm", {tgt.url()});
+    OtherInitiator competitor(tgt.url());
+    competitor.reserve_out(6, 0, 0xBAD);
+    OtherInitiator twin(tgt.url());
+    twin.reserve_out(6, 0, key);
+    reserve(disk);
+    mpath::ReservationReport listed;
+    must(disk.await([&](Disk& it, auto done) {
+        it.reservations().read().then([&, done](const auto& found) {
+            if (found) listed = *found;
+            done({});
+        });
+    }));
+    EXPECT_TRUE(listed.type == 7 && listed.registrations.size() == 3);
+
+    must(disk.await([](Disk& it, auto done) { it.reservations().preempt(0xBAD).then(done); }));
+    EXPECT_EQ(competitor.copies_of(0xBAD), 0U);
+    const auto left = disk.await([](Disk& it, auto done) { it.reservations().unregister(false).then(done); });
+    EXPECT_TRUE(!left && contains(left.error().message, "still has 1 of the key's registrations;"));
+}
+
+TEST_F(Reservations, UnregisterByForceRemovesEveryCopyOnTgt) {
+    const support::TempDir folder;
+    const Tgt tgt(folder.sparse_file("disk", 1U << 20));
+    OtherInitiator twin(tgt.url());
+    twin.reserve_out(6, 0, key);
+    MultipathDisk disk(client, "vm", {tgt.url()});
+    must(disk.await([](Disk& it, auto done) { it.reservations().unregister(true).then(done); }));
+    EXPECT_EQ(twin.copies_of(key), 0U);
+}
+
 TEST_F(Reservations, APathKeepsItsIsidWhateverTheOrderOfTheUrls) {
     SingleNode target;
     const Cable cable(target.url());

@@ -33,7 +33,7 @@ from twinstar_rig import BIN, PATIENCE_SECONDS, ROOT, Node, join, wait_for
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 NOT_RUN = "*Not run by the manual's test: "
 TOOLS = "stmfd|stmfadm|itadm|sbdadm|aluaadm|mpathadm"
-PLUGIN = BIN.parent / "lib" / "nbdkit-mpath-plugin.so"
+PLUGIN = next(BIN.parent.glob("lib/**/nbdkit-mpath-plugin.so"), BIN / "no-plugin")
 
 ADDRESSES = {"a": "192.0.2.1", "b": "192.0.2.2"}
 OTHER_ADDRESSES = ["198.51.100.1", "198.51.100.2"]
@@ -201,7 +201,14 @@ class Example:
         self.sessions = cleanup.enter_context(contextlib.ExitStack())
         self.real_paths = {DISKS: f"{self.folder}/disks", "/usr/sbin/fence": f"{self.folder}/sbin/fence",
                            "/tmp/twinstar-demo": f"{self.folder}/tmp/twinstar-demo", " mpath ": f" {PLUGIN} ",
-                           "/srv/fast": f"{self.folder}/fast", "/etc/rtslib-fb-target": f"{self.folder}/lio"}
+                           "/srv/fast": f"{self.folder}/fast", "/etc/rtslib-fb-target": f"{self.folder}/lio",
+                           "/tmp/twinstar-mpath-1000": f"{self.folder}/mpath"}
+        cleanup.callback(self.detach_all)
+
+    def detach_all(self) -> None:
+        """An export outlives the command that attached it."""
+        for file in self.folder.glob("ports/attached/*.conf"):
+            self.run(Step(0, "host$", f"mpathadm detach --force {file.stem}"))
 
     def direct(self, line: int, direction: str) -> None:
         match direction.split():
@@ -342,7 +349,7 @@ def run_page(text: str) -> None:
     with contextlib.ExitStack() as cleanup:
         example = Example(cleanup)
         for step in steps_to_run(text):
-            if step.command.startswith("nbdkit ") and not PLUGIN.exists():
+            if step.command.startswith(("nbdkit ", "mpathadm attach ")) and not PLUGIN.exists():
                 print(f"Not run from line {step.line} on: a build with sanitizers has no nbdkit plugin.")
                 return
             if step.prompt:

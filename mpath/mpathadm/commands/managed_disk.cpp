@@ -71,7 +71,9 @@ Result<mpath::DriverResponse> ManagedDisk::ask(mpath::DriverRequest request) con
 
 Result<void> ManagedDisk::tell(const mpath::DriverRequest& request) const {
     const auto response = ask(request);
-    return response ? Result<void>() : response.error();
+    if (!response) return response.error();
+    if (!response->warning.empty()) warn(response->warning);
+    return {};
 }
 
 }  // namespace mpathadm

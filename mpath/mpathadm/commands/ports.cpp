@@ -49,10 +49,16 @@ Result<void> check_not_in_use(const std::string& port, bool force) {
 }
 
 // The key is not removed here, because the port may have moved to another host and be in use there.
-Result<void> check_key_is_gone(const Arguments& arguments, std::uint64_t key, const Strings& urls) {
-    Arguments look{.operands = urls, .port = arguments.port};
+Result<void> check_key_is_gone(const Arguments& arguments, std::uint64_t key, const mpath::DiskFile& file) {
+    const auto saved = file.load();
+    if (!saved) return saved.error();
+    if (saved->registered_through.empty()) return {};
+    const Arguments look{.operands = saved->registered_through, .port = arguments.port};
     const auto disk = ManagedDisk::find_or_open(look, LocalClient::Purpose::inspection);
-    const auto listed = disk ? disk->ask({mpath::Verb::list_reservations}) : disk.error();
+    auto listed = disk ? disk->ask({mpath::Verb::list_reservations}) : disk.error();
+    if (disk && mpath::DiskFile(disk->report.port, disk->report.id).path() != file.path()) {
+        listed = Error{Errc::not_found, look.operands[0] + " leads to another disk now"};
+    }
     if (!listed) {
         return Error{Errc::busy, "the port's key may still be on a disk that cannot be asked, which --force ignores: " +
                                      listed.error().message};
@@ -73,11 +79,7 @@ Result<void> check_keys_are_gone(const Arguments& arguments) {
     // A port that cannot be read is of no use for removing its key either.
     if (!port) return {};
     for (const mpath::DiskFile& file : mpath::DiskFile::all_of(port->name)) {
-        const auto saved = file.load();
-        if (!saved) return saved.error();
-        if (saved->registered_through.empty()) continue;
-        if (auto gone = check_key_is_gone(arguments, port->reservation_key, saved->registered_through); !gone)
-            return gone;
+        if (auto gone = check_key_is_gone(arguments, port->reservation_key, file); !gone) return gone;
     }
     return {};
 }

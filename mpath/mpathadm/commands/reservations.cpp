@@ -2,9 +2,12 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+
 #include "base/strings/text.hpp"
 #include "mpath/config/disk_file.hpp"
 #include "mpath/config/port_file.hpp"
+#include "mpath/manage/running_clients.hpp"
 #include "mpath/mpathadm/commands/managed_disk.hpp"
 #include "mpath/mpathadm/output/json_output.hpp"
 #include "mpath/mpathadm/output/text_output.hpp"
@@ -32,9 +35,16 @@ Result<void> remove_own_key(const Arguments& arguments,
                             const std::function<mpath::Reservations::Outcome(mpath::Reservations&)>& remove) {
     LocalClient local;
     if (auto opened = local.open(arguments); !opened) return opened;
+    const DiskReport disk = local.report();
+    // A user that has other paths does not stop the disk from opening here, but would lose its key.
+    const auto running = mpath::ask_running_clients({});
+    for (const DiskReport& other : running ? running->disks : Disks()) {
+        if (disk.port.empty() || other.port != disk.port || other.id != disk.id) continue;
+        return base::Error{base::Errc::busy,
+                           fmt::format("disk {} is open through that port; stop its user first", other.name)};
+    }
     auto removed = local.client.await([&](const auto& done) { remove(local.disk->reservations()).then(done); });
     if (!removed) return removed;
-    const DiskReport disk = local.report();
     // A record that stays does no harm, because delete-port asks the disk itself.
     std::ignore = mpath::DiskFile(disk.port, disk.id).save_registration({});
     return {};
@@ -45,8 +55,11 @@ Result<void> remove_own_key(const Arguments& arguments,
 Result<void> list_reservations(const Arguments& arguments) {
     const auto disk = ManagedDisk::find_or_open(arguments, LocalClient::Purpose::inspection);
     if (!disk) return disk.error();
-    const auto listed = disk->ask({mpath::Verb::list_reservations});
+    auto listed = disk->ask({mpath::Verb::list_reservations});
     if (!listed) return listed.error();
+    std::ranges::sort(listed->reservations.registrations, {}, [](const mpath::Registration& one) {
+        return std::tie(one.key, one.initiator_port, one.relative_port);
+    });
     arguments.json ? fmt::print("{}\n", pretty_json(listed->reservations)) : print_reservations(listed->reservations);
     return {};
 }

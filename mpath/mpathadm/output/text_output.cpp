@@ -193,9 +193,9 @@ void print_reservations(const mpath::ReservationReport& reservations) {
 }
 
 void print_attachment(const AttachmentStatus& attachment) {
-    fmt::print("{} attached as {}. Give QEMU:\n    -drive {}\n",
+    fmt::print("{} attached as {}. Give QEMU:\n    -drive '{}'\n",
                attachment.disk.empty() ? "All disks are" : attachment.disk + " is", attachment.name,
-               base::shell_word(attachment.qemu_drive));
+               attachment.qemu_drive);
     if (attachment.disk.empty()) fmt::print("Put a disk's identifier or alias in place of DISK.\n");
 }
 

@@ -25,7 +25,8 @@ void Tgt::start() {
 
 support::Outcome Tgt::try_admin(const Words& words) const {
     Words all{"tgtadm", "--lld", "iscsi"};
-    if (words.at(1) != "account" || words.at(3) != "new") all.insert(all.end(), {"-t", "1"});
+    const bool is_of_target = words.at(1) != "portal" && (words.at(1) != "account" || words.at(3) != "new");
+    if (is_of_target) all.insert(all.end(), {"-t", "1"});
     all.insert(all.end(), words.begin(), words.end());
     return support::run(all, launch_);
 }

@@ -1,3 +1,4 @@
+#include <fmt/core.h>
 #include <gtest/gtest.h>
 
 #include "base/strings/text.hpp"
@@ -36,6 +37,43 @@ TEST(Wire, CommandsHaveTheStandardsLayouts) {
     const wire::ControlCommand key = wire::register_key(0xAB, true);
     EXPECT_EQ(first(key.cdb, 10), hex("5F 06 00 0000 00000018 00"));
     EXPECT_EQ(key.parameters, hex("0000000000000000 00000000000000AB 00000000 01 000000"));
+}
+
+TEST(Wire, ReservationAndMapCommandsHaveTheStandardsLayouts) {
+    EXPECT_EQ(first(wire::get_lba_status(5, 0x1008), 16), hex("9E 12 0000000000000005 00001008 00 00"));
+    const wire::ControlCommand fence = wire::preempt(1, 2, wire::Reservation::exclusive_access, true);
+    EXPECT_EQ(first(fence.cdb, 10), hex("5F 05 08 0000 00000018 00"));
+    EXPECT_EQ(fence.parameters, hex("0000000000000001 0000000000000002 00000000 00 000000"));
+    EXPECT_EQ(first(wire::clear_reservations(1).cdb, 10), hex("5F 03 00 0000 00000018 00"));
+}
+
+TEST(Wire, BelievesAMapOnlyAsFarAsItHasNoGap) {
+    const auto runs_in = [](const std::string& descriptors, std::uint64_t lba) {
+        const base::ByteVector data = hex(fmt::format("{:08x} 00000000", hex(descriptors).size() + 4) + descriptors);
+        std::string text;
+        for (const auto& run : wire::parse_lba_status(data, lba))
+            text += fmt::format("{}{} ", run.blocks, run.is_deallocated ? "h" : "d");
+        return text;
+    };
+    const std::string hole = "0000000000000008 00000008 01 000000";
+    EXPECT_EQ(runs_in(hole + "0000000000000010 00000002 02 000000", 10), "6h 2d ") << "an anchored block is no hole";
+    EXPECT_EQ(runs_in(hole + "0000000000000011 00000002 01 000000", 8), "8h ");
+    EXPECT_EQ(runs_in(hole + "000000000000000F 00000002 01 000000", 8), "8h ");
+    EXPECT_EQ(runs_in(hole, 7) + runs_in(hole, 16) + runs_in("0000000000000008 00000008 01", 8), "");
+    EXPECT_TRUE(wire::parse_lba_status(hex("00000004 00000000" + hole), 8).empty()) << "it lies past the stated length";
+}
+
+TEST(Wire, ReadsTheFullStatusAndNoPartOfOne) {
+    const base::ByteVector data =
+        hex("00000001 00000024  00000000000000AB 00000000 01 05 00000000 0007 0000000C"
+            "45 00 0008 69716E2E61 000000");
+    const ReservationReport found = wire::parse_full_status(data).value();
+    const Registration& only = found.registrations.at(0);
+    EXPECT_TRUE(found.type == 5 && only.key == 0xAB && only.holds_reservation && only.relative_port == 7);
+    EXPECT_EQ(only.initiator_port, "iqn.a");
+    for (std::size_t size = 0; size < data.size(); ++size)
+        EXPECT_FALSE(wire::parse_full_status(base::Bytes(data).first(size)));
+    EXPECT_EQ(wire::parse_names(hex("00 D0 0019 4F54484552202020 00000000000000000000000000000001 61")).alias, "");
 }
 
 const base::ByteVector identification =
@@ -347,6 +385,8 @@ TEST(Config, APortsIsidsAreFixedAndDistinct) {
     const PortIdentity port{.isid = 0xBEEF};
     EXPECT_EQ(port.isid_of(1, 0x0203), (Isid{0x80, 0xBE, 0xEF, 1, 2, 3}));
     EXPECT_NE(PortIdentity().isid_of(0, 0), PortIdentity().isid_of(0, 0));
+    const PortIdentity second{.isid = 0xBEEF, .uses_second_name = true};
+    EXPECT_EQ(second.isid_of(1, 0x0203), (Isid{0x80, 0xBE, 0xEF, 0x81, 2, 3}));
 }
 
 }  // namespace

@@ -25,6 +25,10 @@ class Attach(HostTest):
             self.await_protection()
         return str(re.findall(r"\b[0-9A-F]{32}\b", shared)[0])
 
+    def move_to_lun(self, guid: str, lun: int, *options: str) -> None:
+        self.nodes[0].must("stmfadm", "remove-view", "-a", "-l", guid)
+        self.nodes[0].must("stmfadm", "add-view", "-n", str(lun), *options, guid)
+
     def assert_leads_to(self, uri: str, alias: str) -> None:
         content = os.urandom(MIB)
         (self.folder / "source").write_bytes(content)
@@ -121,7 +125,7 @@ class Attach(HostTest):
         guid = self.add_disk("disk0")
         uri = self.attach(self.nodes[0].portal, guid)["uri"]
         self.nodes[0].must("stmfadm", "remove-view", "-a", "-l", guid)
-        self.add_disk("successor")
+        self.move_to_lun(self.add_disk("successor"), 0)
         self.nodes[0].must("stmfadm", "add-view", "-n", "7", guid)
         self.assert_leads_to(uri, "disk0")
         self.assertFalse(any((self.folder / "successor.img").read_bytes()))
@@ -180,8 +184,10 @@ class Attach(HostTest):
 
         # A name that has been used keeps its disk, and a new disk can have the LUN of one that is gone.
         self.nodes[0].must("stmfadm", "modify-lu", "-p", "alias=old", "second")
+        self.assertEqual(self.show("first")["paths"][0]["lun"], 0)
         self.nodes[0].must("stmfadm", "unshare", "--force", "first")
         third = self.add_disk("third", *mine)
+        self.move_to_lun(third, 0, "-h", mine[1])
         self.nodes[0].must("stmfadm", "modify-lu", "-p", "alias=second", third)
         self.assert_leads_to(uri.replace("DISK", third), "third")
         self.assert_leads_to(uri.replace("DISK", "second"), "second")

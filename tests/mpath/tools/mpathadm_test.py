@@ -229,6 +229,13 @@ class Mpathadm(HostTest):
         self.mpathadm("delete-port", "--force", "one")
         self.assertEqual(os.listdir(self.folder / "ports/disks"), [])
 
+    def test_a_setting_that_cannot_be_saved_is_still_changed(self) -> None:
+        self.start_nodes(1)
+        (self.folder / "ports").write_text("This is no folder.")
+        self.start_exercise(*self.share())
+        self.assert_refused("will not last", "set-policy", self.disk, "adaptive", status=0)
+        self.assertEqual(self.show(self.disk)["policy"], "adaptive")
+
     def show_id(self, port: str, url: str) -> str:
         found = json.loads(self.mpathadm("discover", "--json", "--port", port, self.nodes[0].portal))["disks"]
         return str(next(disk["id"] for disk in found if disk["paths"][0]["address"] == url))

@@ -100,6 +100,19 @@ class Reservations(HostTest):
                          r"\AReservation: write-exclusive, all registrants\nKEY .*\n(0xc0ffee +yes +\d+ .*\n){2}\Z")
         self.finish(exercise)
 
+    def test_unregister_does_not_fence_the_ports_own_user(self) -> None:
+        self.start_exercise("--port", "k", self.urls[0])
+        self.assert_refused("is open through that port", "unregister", "--port", "k", self.urls[1])
+        self.assertEqual(self.other.keys(), {0xC0FFEE})
+
+    def test_another_disk_at_the_same_lun_does_not_show_that_the_key_is_gone(self) -> None:
+        self.mpathadm("reserve", "--port", "k", self.urls[0])
+        (self.folder / "next.img").touch()
+        self.nodes[0].must("stmfadm", "create-lu", "-s", "1M", "next.img")
+        self.nodes[0].must("stmfadm", "remove-view", "-a", "-l", "disk.img")
+        self.nodes[0].must("stmfadm", "add-view", "-n", "0", "next.img")
+        self.assert_refused("leads to another disk now", "delete-port", "k")
+
     def test_clear_removes_every_key(self) -> None:
         self.other.must(register(0xA1))
         self.other.must(reserve(0xA1, 3))
