@@ -22,7 +22,7 @@ std::string file_prefix_of(const std::string& port) { return percent_encoded(por
 // An identifier can be longer than a file's name may be.
 std::string file_suffix_of(const std::string& disk_id) {
     constexpr std::size_t max_bytes = 100;
-    const std::string whole = percent_encoded(disk_id);
+    std::string whole = percent_encoded(disk_id);
     if (whole.size() <= max_bytes) return whole;
     return fmt::format("{}-{:08x}", whole.substr(0, max_bytes), base::crc32c(base::bytes_of(disk_id)));
 }

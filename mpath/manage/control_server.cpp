@@ -15,7 +15,7 @@ using namespace std::chrono_literals;
 Result<std::unique_ptr<ControlServer>> ControlServer::start(MultipathClient& client) {
     const auto folder = run_folder(true);
     if (!folder) return folder.error();
-    const std::string path = fmt::format("{}/{}.sock", *folder, getpid());
+    const std::string path = control_socket_of(*folder, getpid());
     if (!connect_to(path, 1s) && errno == ECONNREFUSED) unlink(path.c_str());
     base::Fd listener = listen_at(path);
     if (!listener) {

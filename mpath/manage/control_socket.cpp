@@ -50,6 +50,8 @@ base::Result<std::string> run_folder(bool make) {
     return folder;
 }
 
+std::string control_socket_of(const std::string& folder, pid_t pid) { return fmt::format("{}/{}.sock", folder, pid); }
+
 base::Fd listen_at(const std::string& path) {
     base::Fd socket = attach(path, bind, {});
     return socket && listen(socket.get(), SOMAXCONN) == 0 ? std::move(socket) : base::Fd();

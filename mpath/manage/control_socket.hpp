@@ -14,6 +14,7 @@ constexpr std::size_t max_command_bytes = 1U << 20;
 // The folder is $MPATH_RUN_DIR if that is set. Otherwise it is /run/twinstar-mpath for root and /tmp/twinstar-mpath-UID
 // for others. Unless `make` is set, a missing folder gives Errc::not_found.
 base::Result<std::string> run_folder(bool make);
+std::string control_socket_of(const std::string& folder, pid_t pid);
 
 // `listen_at` and `connect_to` leave errno set if they fail.
 base::Fd listen_at(const std::string& path);

@@ -25,7 +25,7 @@ bool is_stopped(std::uint64_t pid) {
 }
 
 Result<DriverResponse> ask_process(const std::string& folder, std::uint64_t pid, const DriverRequest& request) {
-    const std::string path = fmt::format("{}/{}.sock", folder, pid);
+    const std::string path = control_socket_of(folder, static_cast<pid_t>(pid));
     // A listing must get past a process that hangs, but a move takes as long as the target needs.
     const base::Fd socket = connect_to(path, request.verb == Verb::list ? 10s : 120s);
     if (!socket && (errno == ENOENT || errno == ECONNREFUSED)) {

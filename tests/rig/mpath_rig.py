@@ -76,9 +76,13 @@ class HostTest(unittest.TestCase):
     def attach(self, *words: str) -> Any:
         """Returns what `attach --json` says of the attachment, which is removed when the test ends."""
         attachment = json.loads(self.mpathadm("attach", "--json", *words))["attachments"][0]
-        self.addCleanup(subprocess.run, [BIN / "mpathadm", "detach", "--force", attachment["name"]],
-                        env=self.environment, capture_output=True)
+        self.detach_at_the_end(attachment["name"])
         return attachment
+
+    def detach_at_the_end(self, name: str) -> None:
+        environment = self.environment
+        self.addCleanup(lambda: subprocess.run([BIN / "mpathadm", "detach", "--force", name], env=environment,
+                                               capture_output=True))
 
     def show(self, disk: str) -> Any:
         return json.loads(self.mpathadm("show", "--json", disk))["disks"][0]

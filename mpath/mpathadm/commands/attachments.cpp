@@ -144,8 +144,7 @@ Result<void> attach(const Arguments& arguments) {
         if (std::count(portals.begin(), portals.end(), portal) == 0) portals.push_back(portal);
     }
     if (auto saved = attachment->save(); !saved) return saved;
-    if (auto started = process->pid() ? process->await_start([&] { return !process->pid(); })
-                                      : start_export(*attachment, *process);
+    if (auto started = process->pid() ? process->await_start([] { return true; }) : start_export(*attachment, *process);
         !started) {
         if (!old) std::ignore = remove_export(attachment->name, *process);
         return started;

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <filesystem>
 #include <set>
 
@@ -15,6 +16,7 @@ namespace mpathadm {
 namespace {
 
 constexpr std::string_view attachment_suffix = ".conf";
+constexpr const char* every_disk = "*";
 
 std::string file_of_attachment(const std::string& name) {
     return fmt::format("{}/{}{}", attachments_folder(), name, attachment_suffix);
@@ -25,7 +27,7 @@ bool take_field(const mpath::KeyValueFile::Entry& entry, Attachment& attachment)
         field = mpath::percent_decoded(entry.value).value_or("");
         return !field.empty();
     };
-    if (entry.key == "disk") return take_text(attachment.disk);
+    if (entry.key == "disk") return entry.value == every_disk || take_text(attachment.disk);
     if (entry.key == "port") return take_text(attachment.port);
     if (entry.key == "second-name") {
         attachment.second_name = entry.value == "true";
@@ -72,7 +74,12 @@ Result<Attachment> Attachment::load(const std::string& name) {
         if (!take_field(entry, attachment))
             return file.error_at(entry.line, "this is damaged; detach, and attach again");
     }
-    return attachment;
+    // A file that has lost its disk must not come to mean all disks.
+    const bool names_disk =
+        std::any_of(entries->begin(), entries->end(), [](const auto& entry) { return entry.key == "disk"; });
+    if (names_disk && !attachment.portals.empty()) return attachment;
+    return base::Error{base::Errc::damaged,
+                       base::printable(path) + " lacks its disk or portals; detach, and attach again"};
 }
 
 Result<void> Attachment::save() const {
@@ -80,7 +87,7 @@ Result<void> Attachment::save() const {
     const auto add = [&](std::string_view key, const std::string& value) {
         if (!value.empty()) content += fmt::format("{} {}\n", key, value);
     };
-    add("disk", mpath::percent_encoded(disk));
+    add("disk", disk.empty() ? every_disk : mpath::percent_encoded(disk));
     add("port", mpath::percent_encoded(port, "/"));
     add("second-name", second_name ? "true" : "");
     add("portals", mpath::joined(portals));

@@ -88,17 +88,21 @@ Result<void> ExportProcess::start_in_background() const {
 }
 
 Result<void> ExportProcess::await_start(const std::function<bool()>& has_failed) const {
-    bool serves = false;
+    Result<void> outcome = Error{Errc::failed, "the export did not start"};
     // The disk is opened twice, and each time it may wait for paths that are silent.
     holds_within(5min, [&] {
         const auto running = pid();
-        serves = running && mpath::list_disks_of_process(*running);
-        return serves || has_failed();
+        if (!running) return has_failed();
+        const auto answer = mpath::list_disks_of_process(*running);
+        if (!answer && answer.error().code != Errc::busy) return false;
+        outcome = answer ? Result<void>() : answer.error();
+        return true;
     });
-    return serves ? Result<void>() : Error{Errc::failed, "the export did not start"};
+    return outcome;
 }
 
 Result<void> ExportProcess::stop() const {
+    const auto first = pid();
     // nbdkit outlives SIGTERM for as long as a client stays connected.
     for (const int signal : {SIGTERM, SIGKILL}) {
         if (const auto running = pid()) kill(*running, signal);
@@ -107,6 +111,8 @@ Result<void> ExportProcess::stop() const {
     if (const auto running = pid())
         return Error{Errc::busy, fmt::format("process {} does not end; try again", *running)};
     for (const std::string& path : {socket_path(), lock_path(), log_path()}) unlink(path.c_str());
+    // A process that had to be killed has left its control socket.
+    if (first) unlink(mpath::control_socket_of(std::filesystem::path(path_stem_).parent_path(), *first).c_str());
     return {};
 }
 

@@ -16,7 +16,7 @@ public:
     base::Error become(const Attachment& attachment) const;
     // Starts the export without a service manager, and returns when it serves.
     Result<void> start_in_background() const;
-    // `has_failed` says whether whatever was to start the export has given up.
+    // While there is no process, `has_failed` says whether whatever was to start one has given up.
     Result<void> await_start(const std::function<bool()>& has_failed) const;
     // Ends the process if there is one, and removes its files.
     Result<void> stop() const;

@@ -70,7 +70,7 @@ Result<void> SystemdService::start(const ExportProcess& process) const {
     if (auto enabled = systemctl({"enable", unit_path()}); !enabled) return enabled;
     if (auto started = systemctl({"restart", unit_name()}); !started) return started;
     // A service that has failed and waits for its restart is not active.
-    const auto has_failed = [&] { return !process.pid() && !systemctl({"is-active", "--quiet", unit_name()}); };
+    const auto has_failed = [&] { return !systemctl({"is-active", "--quiet", unit_name()}); };
     if (process.await_start(has_failed)) return {};
     return base::Error{
         base::Errc::failed,

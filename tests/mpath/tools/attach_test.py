@@ -7,7 +7,6 @@ import re
 import shlex
 import shutil
 import signal
-import subprocess
 import unittest
 from pathlib import Path
 
@@ -156,6 +155,18 @@ class Attach(HostTest):
                             self.nodes[0].portal, "disk0")
         self.assertEqual(os.listdir(self.folder / "ports/attached"), [])
 
+    def test_an_export_that_is_stopped_is_named_and_can_be_detached_by_force(self) -> None:
+        self.start_nodes(1)
+        self.add_disk("disk0")
+        self.attach(self.nodes[0].portal, "disk0")
+        pid = int(self.await_disk().removesuffix(".0"))
+        os.kill(pid, signal.SIGSTOP)
+        wait_for("it to stop", lambda: ") T " in Path(f"/proc/{pid}/stat").read_text())
+        self.assert_refused(f"process {pid} is stopped", "attach", self.nodes[0].portal, "disk0")
+        self.assert_refused("is stopped.*--force", "detach", "disk0")
+        self.mpathadm("detach", "--force", "disk0")
+        self.assertEqual((self.disks(), os.listdir(self.folder / "run")), ([], []))
+
     def test_each_source_gives_a_path(self) -> None:
         self.start_nodes(1)
         self.add_disk("disk0")
@@ -203,8 +214,7 @@ class Attach(HostTest):
             shutil.copy(file, prefix / folder)
         del self.environment["MPATH_NO_SYSTEMD"]
         self.environment |= {"PATH": f"{prefix}/bin:{os.environ['PATH']}", "MPATH_PORT_DIR": f"{prefix}/it's \"ports\""}
-        self.addCleanup(subprocess.run, [BIN / "mpathadm", "detach", "--force", "disk0"], env=self.environment,
-                        capture_output=True)
+        self.detach_at_the_end("disk0")
         attached = json.loads(self.must(prefix / "bin/mpathadm", "attach", "--json", self.nodes[0].portal, "disk0"))
         self.assert_leads_to(attached["attachments"][0]["uri"], "disk0")
 

@@ -71,9 +71,10 @@ class Migration(HostTest):
             self.assertEqual([(path["working"], path["statistics"]["failures"]) for path in paths], [(True, 0)] * 2)
             self.assertEqual({rival.run(write(1, bytes(BLOCK))) for rival in rivals} - {"2/04/0B"}, {"status 18"})
 
-        for source, destination, name in ("east", "west", ["--second-name"]), ("west", "east", []):
+        for source, destination in ("east", "west"), ("west", "east"):
             self.await_counting(guest)
             self.use_host(destination)
+            name = ["--second-name"] if destination == "west" else []
             drive = self.attach("--port", "guest", *name, portal, "disk0")["qemu_drive"]
             channel = f"unix:{self.folder}/to-{destination}"
             arrival = Guest(self, self.folder / f"qmp-{destination}", drive, "-incoming", channel)

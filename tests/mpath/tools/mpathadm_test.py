@@ -186,7 +186,7 @@ class Mpathadm(HostTest):
         self.assert_refused("cannot carry I/O now", "override-path", self.disk, "p1")
         self.assertNotIn("no path can", self.mpathadm("show", self.disk))
         self.mpathadm("disable-path", "--force", self.disk, "p0")
-        wait_for("the reads to wait", lambda: self.show(self.disk)["waiting"] == 3)
+        wait_for("the reads to wait", lambda: int(self.show(self.disk)["waiting"]) == 3)
         self.assertIn("no path can carry I/O: p0 is disabled, p1 is standby; ", self.mpathadm("show", self.disk))
         titles, *_, last = (line.split() for line in self.mpathadm("iostat").splitlines())
         self.assertEqual((last[1], last[titles.index("QUEUED")]), ("waiting", "3"))
@@ -258,6 +258,9 @@ class Mpathadm(HostTest):
         self.assertEqual(opened_with("--port", "vm1"), ("priority", "600", "16", 255, 30))
         self.assertIn(",i,0x80de3f000000", self.mpathadm("list-reservations", url))
         self.assertRegex(self.mpathadm("list-attached"), r"\nvm1-disk0 +stopped +vm1 +naa.6025453\d+ +nbd")
+        (self.folder / "ports/attached/vm1-disk0.conf").write_text("portals 127.0.0.1:3260\n")
+        self.assert_refused("lacks its disk", "serve", "vm1-disk0")
+        self.mpathadm("detach", "vm1-disk0")
 
     def test_a_product_has_defaults_of_its_own(self) -> None:
         self.start_nodes(1)
@@ -301,9 +304,9 @@ class Mpathadm(HostTest):
         self.start_nodes(1)
         url = self.share()[0]
         self.start_exercise(url, url + "#127.0.0.2")
-        wait_for("reads", lambda: self.path(0)["statistics"]["reads"]["commands"] > 0)
+        wait_for("reads", lambda: int(self.path(0)["statistics"]["reads"]["commands"]) > 0)
         self.mpathadm("disable-path", self.disk, "p0")
-        wait_for("the path to drain", lambda: self.path(0)["outstanding"] == 0)
+        wait_for("the path to drain", lambda: int(self.path(0)["outstanding"]) == 0)
         period = self.start(BIN / "mpathadm", "iostat", "--json", "--interval", "0.3", "--count", "3")
         assert period.stdout
         first = period.stdout.readline()
@@ -326,8 +329,8 @@ class Mpathadm(HostTest):
     def test_every_session_ends_with_a_logout(self) -> None:
         self.start_nodes(1)
         tap = self.enterContext(Wiretap(self.share()[0]))
-        for words in (("exercise", "--seconds", "0.05", tap.url), ("show", tap.url), ("discover", tap.url.split("/")[2]),
-                      ("show", tap.url[:-1] + "7")):
+        for words in (("exercise", "--seconds", "0.05", tap.url), ("show", tap.url),
+                      ("discover", tap.url.split("/")[2]), ("show", tap.url[:-1] + "7")):
             self.run_program(BIN / "mpathadm", *words)
             self.assertEqual(tap.logouts, len(tap.sources), words)
         self.assertEqual(tap.logouts, 4)

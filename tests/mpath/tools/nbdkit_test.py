@@ -114,7 +114,7 @@ class Plugin(HostTest):
         self.assertEqual(reader.stdout.read(8), "qemu-io>")
         self.nodes[0].kill()
         print("read 0 4k", file=reader.stdin, flush=True)
-        wait_for("the read to wait", lambda: self.disks()[0]["waiting"] == 1)
+        wait_for("the read to wait", lambda: int(self.disks()[0]["waiting"]) == 1)
         self.server.terminate()
         self.assertEqual((self.server.wait(PATIENCE_SECONDS), os.listdir(self.folder / "run")), (0, []))
         self.assertIn("read failed", reader.communicate(timeout=PATIENCE_SECONDS)[0])
@@ -125,7 +125,7 @@ class Plugin(HostTest):
         late = self.enterContext(Wiretap(urls[1], is_open=False))
         self.serve(urls[0], late.url, "restore-interval=0.1")
         late.is_open = True
-        wait_for("the path", lambda: self.path(1)["working"])
+        wait_for("the path", lambda: bool(self.path(1)["working"]))
         self.nodes[1].must("stmfadm", "takeover")
         wait_for("the move", lambda: [self.path(index)["access"] for index in (0, 1)] == ["standby", "optimized"])
         self.server.terminate()

@@ -7,7 +7,7 @@ import unittest
 from pathlib import Path
 from unittest import mock
 
-from guides_test import run_isolated
+from guides_test import PLUGIN, run_isolated
 from twinstar_rig import BIN, ROOT
 
 PAGE = (ROOT / "docs/guides/multipath-client.md").read_text()
@@ -32,4 +32,7 @@ class Guide(unittest.TestCase):
 
 
 if __name__ == "__main__":
+    if not PLUGIN.exists():
+        print("Not run: a build with sanitizers has no nbdkit plugin.")
+        raise SystemExit(77)
     unittest.main()
