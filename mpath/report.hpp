@@ -107,6 +107,8 @@ struct DiskReport {
     std::string attachment;
     // This many NBD connections use the disk.
     unsigned users = 0;
+    // Another host has removed the port's reservation key.
+    bool preempted = false;
 };
 
 // A registration is a reservation key that one initiator port has at one target port.

@@ -29,7 +29,8 @@ Disk::Disk(base::EventLoop& loop, std::string name, PortIdentity identity, DiskO
       events_(options_.on_event),
       paths_(identity_, {scheduler_, options_.settings, events_, unit_, in_doubt_, *this}),
       alua_(paths_, in_doubt_, scheduler_, options_.settings),
-      key_(identity_.reservation_key, paths_, scheduler_, events_),
+      key_(identity_.reservation_key, options_.is_incoming ? KeyHistory::held : KeyHistory::never_held, paths_,
+           scheduler_, events_),
       checker_(paths_, alua_, key_, unit_, options_.settings, created_at_),
       balancer_(paths_, options_.settings),
       queue_(paths_, balancer_, alua_, unit_, in_doubt_, scheduler_, options_.settings),
@@ -225,6 +226,7 @@ DiskReport Disk::report() const {
     disk.alias = options_.alias;
     disk.attachment = options_.attachment;
     disk.users = users_;
+    disk.preempted = key_.is_preempted();
     for (const Path& path : paths_) disk.paths.push_back(report(path));
     return disk;
 }

@@ -22,6 +22,9 @@ struct DiskOptions {
     bool allow_missing_paths = false;
     // The disk takes no I/O, so it is not moved to learn a size that a standby port does not report.
     bool inspect_only = false;
+    // The disk is opened for a guest that already runs on another host. So the port's key is registered only if the
+    // disk still has it, and a guest that has been fenced stays fenced.
+    bool is_incoming = false;
     // If this is not empty, the paths must lead to the disk with this identifier.
     std::string id;
     // These three are only passed on to the disk's report.

@@ -57,7 +57,8 @@ NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(PathReport, name, device, address, initiator_
                                    outstanding, problem, statistics)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(DiskReport, name, device, id, vendor, product, revision, port, bytes,
                                                 implicit_alua, explicit_alua, lu_group, policy, settings,
-                                                writes_in_doubt, groups, paths, waiting, alias, attachment, users)
+                                                writes_in_doubt, groups, paths, waiting, alias, attachment, users,
+                                                preempted)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Registration, key, initiator_port, relative_port, holds_reservation)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(ReservationReport, type, registrations)
 namespace wire {

@@ -29,6 +29,7 @@ struct Arguments {
     Strings sources;
     bool force = false;
     bool reset = false;
+    bool incoming = false;
     bool all_disks = false;
     // This is the name of an attachment.
     std::string name;

@@ -133,6 +133,8 @@ private:
             add_printing("attach", "Serve a disk to QEMU and other NBD clients, through all its paths", attach);
         with_sources(with_second_name(with_port(start)));
         start.add_option("--name", arguments_.name, "By default the port's name and the disk's.")->option_text("NAME");
+        start.add_flag("--incoming", arguments_.incoming,
+                       "For a guest that moves here: if it was fenced, it stays so.");
         start.add_flag("--all", arguments_.all_disks, "Serve every disk that the port sees, now or later.");
         start.add_option("PORTAL", arguments_.word, "HOST or HOST:PORT, of any one node.")->required();
         start.add_option("DISK", arguments_.disk, "An identifier, a GUID or an alias.");

@@ -63,6 +63,7 @@ Result<DiskOptions> Exports::options_for(const std::string& export_name) const {
     if (!options) return options;
     options->addresses = parameters_.addresses;
     options->allow_missing_paths = parameters_.allow_missing_paths;
+    options->is_incoming = parameters_.incoming;
     options->device = listener_.uri_of(export_name);
     options->attachment = parameters_.attachment;
     options->on_event = [run = run_, prefix = export_name.empty() ? "" : export_name + ": "](const DiskEvent& event) {

@@ -30,6 +30,7 @@ Result<void> PluginParameters::take(std::string_view key, const char* value) {
     if (key == "source") return append(scope.sources, parse_source(value));
     if (key == "all-disks") return take_flag(key, value, all_disks);
     if (key == "second-name") return take_flag(key, value, second_name);
+    if (key == "incoming") return take_flag(key, value, incoming);
     if (key == "allow-missing-paths") return take_flag(key, value, allow_missing_paths);
     if (key == "disk" || key == "port" || key == "name") {
         if (*value == '\0') return Error{Errc::invalid_argument, fmt::format("{}= is empty; give it a value", key)};

@@ -16,6 +16,7 @@ struct PluginParameters {
     bool all_disks = false;
     std::string port;
     bool second_name = false;
+    bool incoming = false;
     bool allow_missing_paths = true;
     std::string attachment;
     std::vector<std::string> settings;

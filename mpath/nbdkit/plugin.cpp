@@ -153,6 +153,7 @@ nbdkit_plugin plugin{
         "source=ADDRESS|INTERFACE              With portal=, connect from here. May be repeated.\n"
         "port=NAME|FILE                        The virtual port to log in as.\n"
         "second-name=true                      Use the port's second name, beside another host.\n"
+        "incoming=true                         Do not register a key that the disk has lost.\n"
         "name=NAME                             A name by which mpathadm knows the disk.\n"
         "allow-missing-paths=false             Refuse to start unless every path works.\n"
         "policy=POLICY, and other settings     See mpathadm(8).",

@@ -49,7 +49,7 @@ void ReservationKey::on_result(Path& path, RegistrationResult result, const wire
 }
 
 void ReservationKey::on_unit_attention(Path& path, const scsi::Sense& attention) {
-    if (history_ != KeyHistory::held) return;
+    if (key_ == 0 || history_ != KeyHistory::held) return;
     if (reports_preemption(attention)) {
         on_preempted(path);
     } else if (reports_reset(attention) && path.session() != nullptr && path.key_state() == KeyState::settled) {

@@ -13,8 +13,9 @@ namespace mpath {
 class ReservationKey {
 public:
     // A key of 0 means that the port has none.
-    ReservationKey(std::uint64_t key, PathSet& paths, DiskScheduler& scheduler, const EventReporter& events)
-        : key_(key), paths_(paths), scheduler_(scheduler), events_(events) {}
+    ReservationKey(std::uint64_t key, KeyHistory history, PathSet& paths, DiskScheduler& scheduler,
+                   const EventReporter& events)
+        : key_(key), paths_(paths), scheduler_(scheduler), events_(events), history_(history) {}
 
     // The path must be verified.
     void register_if_needed(Path& path);
@@ -27,6 +28,7 @@ public:
     }
     void on_path_added(const Path& path) { attempts_[path.index()] = {}; }
 
+    bool is_preempted() const { return history_ == KeyHistory::preempted; }
     // Returns whether the path needs the key and the disk has not yet answered any attempt to register it there.
     bool awaits_first_reply(const Path& path) const;
     // Says why the disk has not taken the key on that path. The text is empty if the disk has not refused it.
@@ -46,7 +48,7 @@ private:
     PathSet& paths_;
     DiskScheduler& scheduler_;
     const EventReporter& events_;
-    KeyHistory history_ = KeyHistory::never_held;
+    KeyHistory history_;
     std::array<LastAttempt, max_paths> attempts_{};
 };
 

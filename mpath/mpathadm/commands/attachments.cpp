@@ -50,6 +50,7 @@ Result<Attachment> plan_attachment(const Arguments& arguments) {
     const bool is_file = arguments.port.find('/') != std::string::npos;
     Attachment attachment{.port = is_file ? std::filesystem::absolute(arguments.port).string() : arguments.port,
                           .second_name = arguments.second_name,
+                          .incoming = arguments.incoming,
                           .sources = local.scope.sources};
     std::string alias;
     if (arguments.all_disks) {
@@ -93,9 +94,10 @@ AttachmentStatus status_of(const Attachment& attachment, const ExportProcess& pr
             fmt::format("file={},format=raw,if=virtio,discard=unmap", uri)};
 }
 
-void warn_of_failed_paths(const ExportProcess& process) {
+void warn_of_problems(const ExportProcess& process) {
     const auto listed = mpath::list_disks_of_process(process.pid().value_or(0));
     for (const DiskReport& disk : listed ? listed->disks : Disks()) {
+        if (disk.preempted) warn(fenced_text);
         for (const mpath::PathReport& path : disk.paths) {
             if (!path.problem.empty()) warn(fmt::format("{} does not work yet: {}", path.address, path.problem));
         }
@@ -135,7 +137,7 @@ Result<void> attach(const Arguments& arguments) {
     if (!old && old.error().code != Errc::not_found) return old.error();
     if (old && !old->exports_the_same_as(*attachment)) {
         return Error{Errc::exists, attachment->name +
-                                       " is attached with another disk, port or source; detach it, or "
+                                       " is attached with another disk or other options; detach it, or "
                                        "choose another --name"};
     }
     // A portal that is down now may not have been listed.
@@ -149,7 +151,7 @@ Result<void> attach(const Arguments& arguments) {
         if (!old) std::ignore = remove_export(attachment->name, *process);
         return started;
     }
-    warn_of_failed_paths(*process);
+    warn_of_problems(*process);
     const AttachmentStatus status = status_of(*attachment, *process);
     arguments.json ? fmt::print("{}\n", pretty_json(std::vector{status})) : print_attachment(status);
     return {};

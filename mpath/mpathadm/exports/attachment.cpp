@@ -29,9 +29,9 @@ bool take_field(const mpath::KeyValueFile::Entry& entry, Attachment& attachment)
     };
     if (entry.key == "disk") return entry.value == every_disk || take_text(attachment.disk);
     if (entry.key == "port") return take_text(attachment.port);
-    if (entry.key == "second-name") {
-        attachment.second_name = entry.value == "true";
-        return attachment.second_name || entry.value == "false";
+    if (entry.key == "second-name" || entry.key == "incoming") {
+        (entry.key == "incoming" ? attachment.incoming : attachment.second_name) = entry.value == "true";
+        return entry.value == "true" || entry.value == "false";
     }
     if (entry.key != "portals" && entry.key != "sources") return false;
     (entry.key == "portals" ? attachment.portals : attachment.sources) = mpath::words_of(entry.value);
@@ -90,6 +90,7 @@ Result<void> Attachment::save() const {
     add("disk", disk.empty() ? every_disk : mpath::percent_encoded(disk));
     add("port", mpath::percent_encoded(port, "/"));
     add("second-name", second_name ? "true" : "");
+    add("incoming", incoming ? "true" : "");
     add("portals", mpath::joined(portals));
     add("sources", mpath::joined(sources));
     std::error_code ignored;
@@ -100,13 +101,15 @@ Result<void> Attachment::save() const {
 void Attachment::remove() const { unlink(file_of_attachment(name).c_str()); }
 
 bool Attachment::exports_the_same_as(const Attachment& other) const {
-    return disk == other.disk && port == other.port && second_name == other.second_name && sources == other.sources;
+    return disk == other.disk && port == other.port && second_name == other.second_name && incoming == other.incoming &&
+           sources == other.sources;
 }
 
 Strings Attachment::plugin_parameters() const {
     Strings words{"name=" + name, disk.empty() ? "all-disks=true" : "disk=" + disk};
     if (!port.empty()) words.push_back("port=" + port);
     if (second_name) words.emplace_back("second-name=true");
+    if (incoming) words.emplace_back("incoming=true");
     for (const std::string& portal : portals) words.push_back("portal=" + portal);
     for (const std::string& source : sources) words.push_back("source=" + source);
     return words;

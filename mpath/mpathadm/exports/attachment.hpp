@@ -21,6 +21,7 @@ struct Attachment {
     // This is a port's name, the absolute path of its file, or empty.
     std::string port;
     bool second_name = false;
+    bool incoming = false;
     Strings portals;
     Strings sources;
 };

@@ -118,6 +118,7 @@ void print_details(const DiskReport& disk) {
         if (!path.problem.empty()) fmt::print("{}: {}\n", path.name, base::printable(path.problem));
     }
     if (const std::string reason = mpath::why_unreachable(disk); !reason.empty()) fmt::print("{}\n", reason);
+    if (disk.preempted) fmt::print("{}\n", fenced_text);
     if (disk.groups.empty()) return;
     fmt::print("\n");
     print_groups({disk});

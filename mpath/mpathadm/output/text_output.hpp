@@ -12,6 +12,9 @@ namespace mpathadm {
 using mpath::DiskReport;
 using Disks = std::vector<DiskReport>;
 
+constexpr const char* fenced_text =
+    "the disk no longer has the port's reservation key; to register it again, open the disk anew without --incoming";
+
 // Returns an empty name if the disk is not reserved.
 std::string name_of_reservation(std::uint8_t type);
 

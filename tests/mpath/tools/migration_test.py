@@ -9,7 +9,7 @@ from typing import Any
 
 from iscsi_host import BLOCK, Host, write
 from mpath_rig import HostTest
-from twinstar_rig import PATIENCE_SECONDS, joined_pair, wait_for
+from twinstar_rig import BIN, PATIENCE_SECONDS, joined_pair, wait_for
 
 NAME = "iqn.2026-01.test:guest"
 
@@ -75,7 +75,7 @@ class Migration(HostTest):
             self.await_counting(guest)
             self.use_host(destination)
             name = ["--second-name"] if destination == "west" else []
-            drive = self.attach("--port", "guest", *name, portal, "disk0")["qemu_drive"]
+            drive = self.attach("--port", "guest", "--incoming", *name, portal, "disk0")["qemu_drive"]
             channel = f"unix:{self.folder}/to-{destination}"
             arrival = Guest(self, self.folder / f"qmp-{destination}", drive, "-incoming", channel)
             self.await_counting(guest)
@@ -95,6 +95,24 @@ class Migration(HostTest):
             self.await_counting(guest)
             assert_undisturbed()
             self.await_protection()
+
+    def test_a_move_does_not_lift_a_fence(self) -> None:
+        self.start_nodes(1)
+        url = self.share("-p", "alias=disk0")[0]
+        self.mpathadm("create-port", "guest", "--reservation-key", "1001")
+        self.mpathadm("create-port", "rival", "--reservation-key", "2")
+        self.attach("--port", "guest", self.nodes[0].portal, "disk0")
+        self.mpathadm("preempt", "--port", "rival", "--key", "1001", url)
+        self.mpathadm("reserve", "--port", "rival", url)
+
+        self.detach_at_the_end("new")
+        done = self.run_program(BIN / "mpathadm", "attach", "--port", "guest", "--second-name", "--incoming", "--name",
+                                "new", self.nodes[0].portal, "disk0")
+        self.assertIn("no longer has the port's reservation key", done.stderr)
+        self.assertIn("no longer has the port's reservation key", self.mpathadm("show", "new"))
+        written = self.run_program("qemu-io", "-f", "raw", "-c", "write 0 4k", self.show("new")["device"])
+        self.assertIn("Operation not permitted", written.stdout)
+        self.assertEqual(self.enterContext(Host(url)).keys(), {2})
 
 
 if __name__ == "__main__":
