@@ -47,7 +47,7 @@ _twinstar() {
         elif [[ ${tool##*/} == mpathadm ]]; then
             if [[ $previous == --port || $previous == delete-port ]]; then
                 choices=$("$tool" list-ports 2>/dev/null | sed '1d; s/ .*//')
-            elif [[ $usage == *DISK* ]] && ((last == 2)); then
+            elif [[ $usage == *DISK* && $previous != attach ]] && ((last == 2)); then
                 choices=$("$tool" list 2>/dev/null | sed '1d; s/ .*//')
             fi
         else

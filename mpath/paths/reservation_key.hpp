@@ -13,16 +13,22 @@ namespace mpath {
 class ReservationKey {
 public:
     // A key of 0 means that the port has none.
-    ReservationKey(std::uint64_t key, PathSet& paths, DiskScheduler& scheduler, const EventReporter& events)
-        : key_(key), paths_(paths), scheduler_(scheduler), events_(events) {}
+    ReservationKey(std::uint64_t key, KeyHistory history, PathSet& paths, DiskScheduler& scheduler,
+                   const EventReporter& events)
+        : key_(key), paths_(paths), scheduler_(scheduler), events_(events), history_(history) {}
 
     // The path must be verified.
     void register_if_needed(Path& path);
     void on_unit_attention(Path& path, const scsi::Sense& attention);
 
-    void reserve(wire::Reservation type, base::Done<> done);
-    void unregister(base::Done<> done);
+    // A path that may have registered the key after a preemption must be kept, so that it can withdraw the key.
+    bool needs(const Path& path) const {
+        return attempts_[path.index()].is_unconfirmed ||
+               (path.session() != nullptr && path.key_state() == Path::KeyState::registering);
+    }
+    void on_path_added(const Path& path) { attempts_[path.index()] = {}; }
 
+    bool is_preempted() const { return history_ == KeyHistory::preempted; }
     // Returns whether the path needs the key and the disk has not yet answered any attempt to register it there.
     bool awaits_first_reply(const Path& path) const;
     // Says why the disk has not taken the key on that path. The text is empty if the disk has not refused it.
@@ -42,7 +48,7 @@ private:
     PathSet& paths_;
     DiskScheduler& scheduler_;
     const EventReporter& events_;
-    KeyHistory history_ = KeyHistory::never_held;
+    KeyHistory history_;
     std::array<LastAttempt, max_paths> attempts_{};
 };
 

@@ -1,6 +1,6 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { existsSync, mkdtempSync, readdirSync, rmSync } from "node:fs";
+import { existsSync, mkdtempSync, rmSync } from "node:fs";
 import { expect } from "@playwright/test";
 import { bin, region, root, run, test } from "./rig";
 
@@ -31,11 +31,15 @@ test("the demo's link is signed in, and its lines pull a plug and put it back", 
     await expect(region(page, "Node 0")).toContainText("Standby");
     await expect(page.getByText("Healthy")).toBeVisible();
 
+    const client = { env: { ...process.env, MPATH_RUN_DIR: `${folder}/run`, MPATH_PORT_DIR: `${folder}/ports` } };
+    expect((await run("bash", ["-ec", lineWith(/ attach /)], client)).stdout).toContain("-drive");
+    await run("bash", ["-ec", lineWith(/ detach /)], client);
+
     // The node that the user has started is not the demo's to stop, so its disks must stay.
     demo.kill("SIGINT");
     expect(await ended).toEqual([0, null]);
     expect(printed).toContain("is still running");
-    expect(existsSync(`${folder}/${readdirSync(folder)[0]}/disks/disk0.img`)).toBe(true);
+    expect(existsSync(`${folder}/${/twinstar-demo\.\w+/.exec(printed)}/disks/disk0.img`)).toBe(true);
     expect(restarted.exitCode).toBeNull();
   } finally {
     demo.kill("SIGINT");

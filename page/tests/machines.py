@@ -12,8 +12,8 @@ from pathlib import Path
 
 from file_systems import mounted
 from iscsi_host import Host, register, reserve
+from mocked_pair import MockedPair
 from twinstar_rig import Node, single_nodes, wait_for
-from volume_rig import MockedPair
 from web_rig import Web, call_locally, make_token
 from witness_rig import set_witness
 

@@ -107,8 +107,7 @@ std::string for_host(const Invocation& invocation, const Json& given) {
 }
 
 // In a joined pair, discovery gives the portals of both nodes, and the host logs in to all of them.
-void print_login(const Invocation& invocation, const Json& target, const std::string& lun,
-                 const std::string& chap_user) {
+void print_login(const Invocation& invocation, const Json& target, const Json& shared, const std::string& chap_user) {
     std::vector<std::string> portals;
     for (const Json& of_node : {target.at("portals"), target.value("peer_portals", Json::array())}) {
         if (!of_node.empty()) portals.push_back(for_host(invocation, of_node.at(0)));
@@ -128,9 +127,13 @@ void print_login(const Invocation& invocation, const Json& target, const std::st
         fmt::print("  {} -o update -n node.session.auth.password -v SECRET\n", node);
     }
     if (!is_one_line) fmt::print("  {} --login\n", node);
+    // The GUID is in lower case, so that a script which looks for it in the first line's form finds it only there.
+    fmt::print("\nOr without root, through the multipath client{}:\n  mpathadm attach {}{} {}\n",
+               needs_chap ? ", with a PORT from 'mpathadm create-port' that has the secret" : "",
+               needs_chap ? "--port PORT " : "", address, base::lower_case(text(shared, "guid")));
     fmt::print("\nFor QEMU and libiscsi:\n");
     for (const std::string& portal : portals)
-        fmt::print("  iscsi://{}/{}/{}\n", portal, url_part(text(target, "name")), lun);
+        fmt::print("  iscsi://{}/{}/{}\n", portal, url_part(text(target, "name")), text(shared, "lun"));
 }
 
 bool is_open_to_network(const Json& target) {
@@ -183,8 +186,7 @@ int share(Invocation& invocation) {
         return 0;
     }
     const Json target = best_target(targets);
-    print_login(invocation, target, text(shared, "lun"),
-                allowed_hosts.size() == 1 ? base::fold_case(allowed_hosts[0]) : "HOST_IQN");
+    print_login(invocation, target, shared, allowed_hosts.size() == 1 ? base::fold_case(allowed_hosts[0]) : "HOST_IQN");
     if (shared.value("joined", false)) {
         fmt::print("\nThat logs in to both nodes. Hosts need the drop-in that 'stmfadm host-config' prints.\n");
     } else if (shared.at("paired") == true) {

@@ -271,7 +271,7 @@ TEST_F(TwoActiveNodes, WithoutResetsItsBlocksWaitForThePath) {
 TEST(LostWrite, StuckOnTheDiskIsWaitedForBeyondItsTimeout) {
     const e2e::Faults faults;
     SingleNode target(faults.options());
-    MultipathDisk disk({target.url(), target.url()}, first_path_only);
+    MultipathDisk disk({target.url(), target.url() + "#127.0.0.2"}, first_path_only);
     disk.write(0, 9);
     faults.stall(e2e::Call::flush, target.lu.path);
     auto first = std::async(std::launch::async, [&] { return disk->write(pattern(page, 1), 0, true); });
@@ -288,7 +288,7 @@ TEST(LostWrite, StuckOnTheDiskIsWaitedForBeyondItsTimeout) {
 TEST(Flush, ThatFailsOnTheMediumIsNotTriedAgain) {
     const e2e::Faults faults;
     SingleNode target(faults.options());
-    MultipathDisk disk({target.url(), target.url()});
+    MultipathDisk disk({target.url(), target.url() + "#127.0.0.2"});
     disk.write(0, 1);
     faults.fail(e2e::Call::flush, target.lu.path, EIO);
     EXPECT_EQ(disk->flush().error().number, EIO);
@@ -344,20 +344,76 @@ TEST(Volume, ReadsWritesZeroesAndTrimsAnyBytes) {
     const support::TempDir folder;
     const support::Node node;
     const e2e::Lu lu = e2e::share(node, folder / "disk.img", {"blk=4096"});
-    MultipathDisk disk({lu.urls[0], lu.urls[0]});
+    MultipathDisk disk({lu.urls[0], lu.urls[0] + "#127.0.0.2"});
     check_every_kind_of_io(disk, lu.path);
 }
 
 TEST(Volume, DoesTheSameOnTgt) {
     const support::TempDir folder;
     const Tgt tgt(folder.sparse_file("disk", 16U << 20));
-    MultipathDisk disk({tgt.url(), tgt.url()});
+    MultipathDisk disk({tgt.url(), tgt.url() + "#127.0.0.2"});
     check_every_kind_of_io(disk, folder / "disk");
+}
+
+TEST(Volume, FindsHolesOnTgtFromAnyByte) {
+    const support::TempDir folder;
+    const Tgt tgt(folder.sparse_file("disk", 1U << 20));
+    MultipathDisk disk({tgt.url()});
+    disk.write(16, 1);
+    const auto before = must(disk->extents(1U << 19, 100)).at(0);
+    EXPECT_TRUE(before.is_hole && before.bytes == 16 * page - 100) << before.bytes;
+    const auto written = must(disk->extents(1, 16 * page + 1)).at(0);
+    EXPECT_TRUE(!written.is_hole && written.bytes == page - 1) << written.bytes;
+}
+
+TEST(Discovery, FindsAndFollowsADiskOfTgts) {
+    const support::TempDir folder;
+    const Tgt tgt(folder.sparse_file("disk", 1U << 20));
+    mpath::MultipathClient client;
+    must(client.create_port({"", "iqn.2026-01.test:multipath"}));
+    mpath::DiscoveryScope scope{{must(mpath::PathAddress::resolve(tgt.url())).portal}};
+    const auto found = must(client.discover("", scope));
+    // tgt lists only the portal that is asked, so the client must be told of the other.
+    const support::Port second;
+    scope.portals.push_back(must(mpath::resolve_portal(second.endpoint())));
+    const auto disk = must(client.open_found("", MultipathDisk::options({}, {"discovery-interval=0.01"}),
+                                             found.disks.at(0), found, scope));
+    const auto paths = [&] { return client.call([&] { return disk->report().paths; }); };
+    ASSERT_EQ(paths().size(), 1U);
+
+    tgt.admin({"-m", "portal", "-o", "new", "--param", "portal=" + second.endpoint()});
+    ASSERT_TRUE(eventually([&] { return paths().size() == 2 && paths()[1].access; }));
+    EXPECT_TRUE(contains(paths()[1].address, second.endpoint()));
+}
+
+TEST(Discovery, KeepsAPathThatIsGoneWhileAWriteOnItMayStillLand) {
+    SingleNode target;
+    Cable cable(target.url());
+    MultipathDisk disk({cable.url()});
+    const auto drop_all = [&] {
+        disk.change([](mpath::Disk& it) {
+            it.drop_paths([](const mpath::PathAddress&) { return true; });
+            return base::Result<void>();
+        });
+        return disk.report().paths.size();
+    };
+    EXPECT_EQ(drop_all(), 1U) << "it works";
+    cable.hold(Cable::to_host);
+    auto lost = disk.start_write(0, 1);
+    ASSERT_TRUE(eventually([&] { return disk.path(0).outstanding == 1; }));
+    cable.cut();
+    ASSERT_TRUE(eventually([&] { return disk.report().writes_in_doubt == 1; }));
+    EXPECT_EQ(drop_all(), 1U);
+    cable.mend();
+    must(lost.get());
+    cable.cut();
+    ASSERT_TRUE(disk.await_working(0, false));
+    EXPECT_EQ(drop_all(), 0U);
 }
 
 TEST(Volume, FollowsAResizeAndWriteProtection) {
     SingleNode target;
-    MultipathDisk disk({target.url(), target.url()});
+    MultipathDisk disk({target.url(), target.url() + "#127.0.0.2"});
     std::filesystem::resize_file(target.lu.path, 32U << 20);
     target.node.must({"stmfadm", "modify-lu", "-s", "32M", target.lu.guid});
     ASSERT_TRUE(eventually([&] { return disk->medium().bytes() == 32U << 20; }));

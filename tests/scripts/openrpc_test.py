@@ -11,9 +11,9 @@ from typing import Any
 
 from file_systems import mounted
 from iscsi_host import Host, register, reserve, write
+from mocked_pair import MockedPair
 from pair_rig import HOST, SECRET, TARGET, url
 from twinstar_rig import ROOT, Node, await_green, single_nodes, skip_unless_root
-from volume_rig import MockedPair
 from web_rig import Refused, call_locally, make_token
 
 

@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from iscsi_host import Host, read, write
+from mocked_pair import MockedPair
 from pair_rig import HOST, SECRET, PairTest, ask, export, secret_file
 from reports import status
 from twinstar_rig import BIN, Node, await_green, invite, join, joined_pair, single_nodes, wait_for
-from volume_rig import MockedPair
 from web_rig import Refused, Web, call_locally, make_token, request_text, result_in
 
 

@@ -13,11 +13,11 @@ from typing import Any
 
 from iscsi_host import Host, read, write
 from mock_helper import GIB
+from mocked_pair import MockedPair
 from pair_rig import PairTest, export
 from reports import problems, status
 from stalls import block
 from twinstar_rig import BIN, PATIENCE_SECONDS, ROOT, Node, await_green, join, wait_for
-from volume_rig import MockedPair
 from witness_rig import invite_pair, set_witness
 
 MIRROR = ("create-volume", "--mirror", "/dev/mock/b", "pool")

@@ -7,6 +7,8 @@
 
 #include "tests/support/outcomes.hpp"
 
+#include "base/strings/text.hpp"
+
 namespace support {
 namespace {
 
@@ -51,11 +53,13 @@ TEST_F(Admin, ShareGoesFromNothingToADisk) {
     const Outcome outcome = node.stmfadm({"share", "-s", "1.5GiB", "my dísk"}, {.directory = folder.path()});
     const std::string target = after(node.must({"stmfadm", "list-target"}), "Target: ");
     const std::string url = "iscsi://" + node.portal() + "/" + target + "/0";
-    EXPECT_EQ(outcome,
-              prints("Logical unit created: " + after(node.must({"stmfadm", "list-lu"}), "LU Name: ") + "\nShared " +
-                     folder / "my dísk" + " as LUN 0\n\nOn each host:\n  iscsiadm -m discovery -t sendtargets -p " +
-                     node.portal() + "\n  iscsiadm -m node -T " + target + " -p " + node.portal() +
-                     " --login\n\nFor QEMU and libiscsi:\n  " + url + "\n"));
+    EXPECT_EQ(
+        outcome,
+        prints("Logical unit created: " + after(node.must({"stmfadm", "list-lu"}), "LU Name: ") + "\nShared " +
+               folder / "my dísk" + " as LUN 0\n\nOn each host:\n  iscsiadm -m discovery -t sendtargets -p " +
+               node.portal() + "\n  iscsiadm -m node -T " + target + " -p " + node.portal() +
+               " --login\n\nOr without root, through the multipath client:\n  mpathadm attach " + node.portal() + " " +
+               base::lower_case(after(outcome.out, "created: ")) + "\n\nFor QEMU and libiscsi:\n  " + url + "\n"));
     EXPECT_EQ(after(run({"iscsi-readcapacity16", url}).out, "Total size:"), "1610612736");
     EXPECT_EQ(node.share({"-s", "1M", folder / "second"}), url.substr(0, url.size() - 1) + "1");
     EXPECT_TRUE(status_says(node, "Nothing is wrong.", 0));

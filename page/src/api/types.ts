@@ -60,6 +60,7 @@ export interface Snapshot {
 }
 
 export interface View {
+  guid: string;
   entry: number;
   lun: number;
   host_group: string | null;

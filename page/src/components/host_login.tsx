@@ -1,10 +1,10 @@
-import type { Target } from "../api/types";
+import type { Shared } from "../api/types";
 import { useLiveState } from "../data/live_state";
-import { diskUrls, easiestTarget, iscsiadmLines } from "../text/login_lines";
+import { attachLine, diskUrls, easiestTarget, iscsiadmLines } from "../text/login_lines";
 import { CommandLines } from "./command_lines";
 
 // Shows what to paste on a host so that it sees a disk. `hosts` are those that may.
-export function HostLogin({ targets, lun, hosts }: { targets: Target[]; lun: number; hosts: string[] }) {
+export function HostLogin({ guid, targets, lun, hosts }: Pick<Shared, "guid" | "targets" | "lun" | "hosts">) {
   const isPaired = useLiveState().overview.pair !== null;
   const target = easiestTarget(targets);
   if (target === undefined || target.portals.length === 0) {
@@ -25,6 +25,12 @@ export function HostLogin({ targets, lun, hosts }: { targets: Target[]; lun: num
       {isPaired && (
         <p class="hint">
           To follow a failover, the host needs the drop-in that <code>stmfadm host-config</code> prints.
+        </p>
+      )}
+      <CommandLines caption="Or without root, through the multipath client" lines={[attachLine(target, guid)]} />
+      {target.requires_chap && (
+        <p class="hint">
+          Make PORT first, with <code>mpathadm create-port</code> and the host's name and secret.
         </p>
       )}
       <CommandLines caption="For QEMU and libiscsi" lines={diskUrls(target, lun)} />

@@ -36,6 +36,11 @@ export function iscsiadmLines(target: Target, chapUser: string): string[] {
   ];
 }
 
+export function attachLine(target: Target, guid: string): string {
+  const port = target.requires_chap ? "--port PORT " : "";
+  return `mpathadm attach ${port}${shellWord(portalsOf(target)[0] ?? "")} ${guid.toLowerCase()}`;
+}
+
 export function diskUrls(target: Target, lun: number): string[] {
   const name = shellWord(target.name.replace(/[/?@%]/g, encodeURIComponent));
   return portalsOf(target).map((portal) => `iscsi://${portal}/${name}/${lun}`);

@@ -39,7 +39,12 @@ function LoginButton({ view, access }: { view: View; access: Access }) {
   const dialog = (
     <Dialog title="Log a host in">
       <div class="body">
-        <HostLogin targets={targetsOfView(view, access)} lun={view.lun} hosts={hostsOfView(view, access) ?? []} />
+        <HostLogin
+          guid={view.guid}
+          targets={targetsOfView(view, access)}
+          lun={view.lun}
+          hosts={hostsOfView(view, access) ?? []}
+        />
       </div>
     </Dialog>
   );

@@ -63,7 +63,7 @@ function SharedDialog({ name, shared }: { name: string; shared: Shared }) {
           is LUN {shared.lun}.
           {shared.origin !== "created" && " It was a disk before, and has kept its data and its identity."}
         </p>
-        <HostLogin targets={shared.targets} lun={shared.lun} hosts={shared.hosts} />
+        <HostLogin {...shared} />
         <footer>
           <a class="button" href={diskAddress(shared.guid)} onClick={() => show(null)}>
             Open the disk

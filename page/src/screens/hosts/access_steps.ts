@@ -61,6 +61,6 @@ export function stepToHide(guid: string, { entry, ...view }: View): Step {
     method: "view.remove",
     params: { guid, entry },
     line: commandLine("stmfadm remove-view", ["-l", guid], String(entry)),
-    undo: { method: "view.add", params: { ...view, guid } },
+    undo: { method: "view.add", params: view },
   };
 }
