@@ -137,7 +137,19 @@ private:
                                });
     }
 
+    bool fits_its_pin(const UnitInfo& unit_info) const {
+        const auto pin = scope_.pins.find(unit_info.identification.unit);
+        return pin == scope_.pins.end() ||
+               pin->second.fits(current_.target, unit_info.medium ? unit_info.medium->bytes() : 0);
+    }
+
     void add(const UnitInfo& unit_info, const wire::DiskNames& names) {
+        if (names.guid.empty() && !fits_its_pin(unit_info)) {
+            add_problem(current_.url(), {Errc::guid_in_use,
+                                         "this has the disk's identifier but another target name or size, so it may be "
+                                         "another disk; restore the target's numbers, or detach and attach again"});
+            return probe_next();
+        }
         const auto with_groups = [this, unit_info, names](const wire::ScsiReply& reply, base::Bytes data) {
             if (reply.lost) return;
             const auto groups = wire::parse_port_groups(data).value_or(std::vector<PortGroup>());

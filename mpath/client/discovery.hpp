@@ -1,5 +1,6 @@
 #pragma once
 
+#include "mpath/config/export_record.hpp"
 #include "mpath/session/probe.hpp"
 
 namespace mpath {
@@ -12,6 +13,9 @@ struct FoundPath {
 
 // A found disk gathers the paths that name one logical unit.
 struct FoundDisk {
+    // Only Twinstar, which tells a disk's GUID, is known never to give one identifier to two disks.
+    bool has_trusted_id() const { return !names.guid.empty(); }
+
     std::string id;
     std::optional<wire::MediumInfo> medium;
     std::vector<FoundPath> paths;
@@ -25,6 +29,8 @@ struct DiscoveryScope {
     std::vector<std::string> sources;
     // If this is set, only the targets for which it returns true are asked for their LUNs.
     std::function<bool(const PathAddress&)> wants_target;
+    // A LUN that has one of these identifiers but does not fit its pin is a problem, and no path.
+    DiskPins pins;
 };
 
 // An address in one of the last three lists stands for a route, and its LUN means nothing.

@@ -18,7 +18,7 @@ bool has_identifier(const FoundDisk& disk, const std::string& lower_name) {
 
 bool has_short_name(const FoundDisk& disk, const std::string& name) {
     constexpr std::size_t least_digits = 8;
-    return name == disk.names.alias ||
+    return (name == disk.names.alias && !has_form_of_identifier(name)) ||
            (name.size() >= least_digits && disk.names.guid.starts_with(base::lower_case(name)));
 }
 
@@ -32,16 +32,15 @@ std::string names_of(const std::vector<FoundDisk>& disks) {
     return disks.size() > most ? text + " and more" : text;
 }
 
-}  // namespace
-
-Result<FoundDisk> look_up_disk(const DiscoveryResult& found, const std::string& name) {
+template <class Condition>
+std::vector<FoundDisk> disks_that(const DiscoveryResult& found, const Condition& fits) {
     std::vector<FoundDisk> fitting;
-    const auto collect = [&](const auto& fits) {
-        if (!name.empty()) std::copy_if(found.disks.begin(), found.disks.end(), std::back_inserter(fitting), fits);
-    };
-    // An identifier goes first, so that no alias can draw a host away from the disk that it has named exactly.
-    collect([&](const FoundDisk& disk) { return has_identifier(disk, base::lower_case(name)); });
-    if (fitting.empty()) collect([&](const FoundDisk& disk) { return has_short_name(disk, name); });
+    std::copy_if(found.disks.begin(), found.disks.end(), std::back_inserter(fitting), fits);
+    return fitting;
+}
+
+Result<FoundDisk> the_only_one(const std::vector<FoundDisk>& fitting, const DiscoveryResult& found,
+                               const std::string& name) {
     if (fitting.size() == 1) return fitting[0];
 
     const std::string shown = base::printable(name);
@@ -56,6 +55,35 @@ Result<FoundDisk> look_up_disk(const DiscoveryResult& found, const std::string& 
     return Error{Errc::not_found, fmt::format("this initiator sees no disk '{}'; {}", shown,
                                               found.disks.empty() ? "check the targets' views"
                                                                   : "give one of " + names_of(found.disks))};
+}
+
+}  // namespace
+
+bool has_form_of_identifier(const std::string& name) {
+    constexpr std::size_t least_digits = 16;
+    const std::string lower = base::lower_case(name);
+    return lower.starts_with("naa.") || lower.starts_with("eui.") || lower.starts_with("t10.") ||
+           (lower.size() >= least_digits && lower.find_first_not_of("0123456789abcdef") == std::string::npos);
+}
+
+Result<FoundDisk> look_up_disk(const DiscoveryResult& found, const std::string& name) {
+    if (name.empty()) return the_only_one({}, found, name);
+    // An identifier goes first, so that no alias can draw a host away from the disk that it has named exactly.
+    auto fitting =
+        disks_that(found, [&](const FoundDisk& disk) { return has_identifier(disk, base::lower_case(name)); });
+    if (fitting.empty()) fitting = disks_that(found, [&](const FoundDisk& disk) { return has_short_name(disk, name); });
+    return the_only_one(fitting, found, name);
+}
+
+Result<FoundDisk> look_up_identifier(const DiscoveryResult& found, const std::string& id) {
+    return the_only_one(disks_that(found, [&](const FoundDisk& disk) { return disk.id == id; }), found, id);
+}
+
+void add_pin(DiskPins& pins, const FoundDisk& disk) {
+    if (disk.has_trusted_id() || pins.contains(disk.id)) return;
+    DiskPin& pin = pins[disk.id];
+    pin.bytes = disk.medium ? disk.medium->bytes() : 0;
+    for (const FoundPath& path : disk.paths) pin.add_target(path.address.target);
 }
 
 std::vector<PathAddress> addresses_of(const FoundDisk& disk, const DiscoveryResult& found,

@@ -94,6 +94,9 @@ Result<std::shared_ptr<Disk>> MultipathClient::open_found(const std::string& por
     options.id = disk.id;
     options.alias = disk.names.alias;
     add_portals(scope, options.addresses);
+    add_pin(scope.pins, disk);
+    // An open disk may be resized, and compares the size of each new path itself.
+    if (scope.pins.contains(disk.id)) scope.pins[disk.id].bytes = 0;
     auto opened = open(port, std::move(options));
     if (!opened) return opened;
     post([this, followed = *opened, scope = std::move(scope)] {

@@ -14,6 +14,7 @@ namespace {
 
 constexpr std::string_view weight_prefix = "weight:";
 constexpr std::string_view priority_prefix = "priority:";
+constexpr std::string_view isid_prefix = "isid:";
 constexpr const char* registration_key = "registered-through";
 
 std::string disks_folder() { return port_folder() + "/disks"; }
@@ -34,6 +35,9 @@ Result<void> take_line(const KeyValueFile::Entry& entry, SavedDisk& disk) {
     }
     if (key.starts_with(priority_prefix)) {
         return add_path_number(disk.priorities, key.substr(priority_prefix.size()), entry.value, 1, max_priority);
+    }
+    if (key.starts_with(isid_prefix)) {
+        return add_path_number(disk.isid_numbers, key.substr(isid_prefix.size()), entry.value, 0, max_isid_number);
     }
     if (key == registration_key) {
         disk.registered_through = words_of(entry.value);
@@ -80,6 +84,10 @@ Result<void> DiskFile::save_weight(const std::string& url, unsigned weight) cons
 
 Result<void> DiskFile::save_priority(const std::string& url, unsigned priority) const {
     return save_setting(std::string(priority_prefix) + url, std::to_string(priority));
+}
+
+Result<void> DiskFile::save_isid_number(const std::string& url, unsigned number) const {
+    return save_setting(std::string(isid_prefix) + url, std::to_string(number));
 }
 
 Result<void> DiskFile::save_registration(const std::vector<std::string>& urls) const {

@@ -10,6 +10,7 @@ struct SavedDisk {
     std::vector<std::string> settings;
     PathNumbers weights;
     PathNumbers priorities;
+    PathNumbers isid_numbers;
     // The port's key was last registered through these URLs, and is not known to have been removed since.
     std::vector<std::string> registered_through;
 };
@@ -27,6 +28,7 @@ public:
     Result<void> save_setting(const std::string& name, const std::string& value) const;
     Result<void> save_weight(const std::string& url, unsigned weight) const;
     Result<void> save_priority(const std::string& url, unsigned priority) const;
+    Result<void> save_isid_number(const std::string& url, unsigned number) const;
     // No URLs means that the key has been removed.
     Result<void> save_registration(const std::vector<std::string>& urls) const;
     void remove() const;

@@ -11,6 +11,9 @@ namespace mpath {
 
 using Isid = std::array<std::uint8_t, 6>;
 
+// The paths of one LUN at one target are told apart by a number in their ISIDs, which is at most this.
+constexpr unsigned max_isid_number = 127;
+
 // Returns a new ISID of RFC 7143's "random" format.
 Isid random_isid();
 
@@ -48,8 +51,8 @@ struct PortIdentity {
     // Returns the ISID for one LUN's path number `index` to one target.
     Isid isid_of(std::uint8_t index, std::uint16_t lun) const;
 
-    // Takes the name of an initiator port, as in "iqn.2026-01.com.example:vm1,i,0x80de3f000000". It is true of any ISID
-    // with this initiator name, other than those of the name that is not in use.
+    // Takes the name of an initiator port, as in "iqn.2026-01.com.example:vm1,i,0x80de3f000000". It is true only of
+    // this port's own ISIDs, under the name that is in use.
     bool owns(std::string_view initiator_port) const;
 
     // Takes one line of a port's file. An error never shows the value, which may be a secret.

@@ -7,7 +7,7 @@
 // A user's preferences are the defaults for all of that user's disks. They are kept in a file beside the ports.
 namespace mpath {
 
-// These are the weights or the priorities of paths, by URL.
+// These are the weights, the priorities or the ISID numbers of paths, by URL.
 using PathNumbers = std::map<std::string, unsigned>;
 
 struct Preferences {

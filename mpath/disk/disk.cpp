@@ -27,7 +27,13 @@ Disk::Disk(base::EventLoop& loop, std::string name, PortIdentity identity, DiskO
       created_at_(loop.now()),
       scheduler_(loop, std::bind_front(&Disk::tick, this), std::bind_front(&Disk::review, this)),
       events_(options_.on_event),
-      paths_(identity_, {scheduler_, options_.settings, events_, unit_, in_doubt_, *this}),
+      paths_(identity_, {scheduler_, options_.settings, events_, unit_, in_doubt_, *this},
+             // A disk that has moved to another LUN keeps its old path for a while, and with it that path's ISID.
+             [this, list_disks](const PathAddress& address, const Isid& isid) {
+                 return !options_.id.empty() && std::ranges::any_of(list_disks(), [&](const auto& other) {
+                     return other->id() != options_.id && other->paths().holds(address, isid);
+                 });
+             }),
       alua_(paths_, in_doubt_, scheduler_, options_.settings),
       key_(identity_.reservation_key, options_.is_incoming ? KeyHistory::held : KeyHistory::never_held, paths_,
            scheduler_, events_),
@@ -49,7 +55,8 @@ void Disk::open(base::Done<> done) {
     assert(!closed_ && !on_open_);
     on_open_ = std::move(done);
     scheduler_.start(weak_from_this());
-    if (const auto created = paths_.create(options_.addresses); !created) return finish_opening(created);
+    if (const auto created = paths_.create(options_.addresses, options_.isid_numbers); !created)
+        return finish_opening(created);
     for (Path& path : paths_) {
         balancer_.on_path_added(path, created_at_);
         path.connect();
@@ -134,7 +141,9 @@ void Disk::add_path(const PathAddress& address) {
 void Disk::drop_paths(const std::function<bool(const PathAddress&)>& is_gone) {
     const auto may_go = [&](const Path& path) {
         const auto was_lost_there = [&](const InDoubtWrite& write) { return write.path == path.index(); };
-        return path.health().problem() && !path.is_verified() && !path.is_disabled() && !key_.needs(path) &&
+        // A path that is being probed again may still have writes in flight, which its end would lose.
+        const bool is_idle = path.session() == nullptr || path.session()->is_idle();
+        return is_idle && path.health().problem() && !path.is_verified() && !path.is_disabled() && !key_.needs(path) &&
                std::none_of(in_doubt_.all().begin(), in_doubt_.all().end(), was_lost_there) && is_gone(path.address());
     };
     while (Path* path = is_open() ? paths_.first(may_go) : nullptr) {

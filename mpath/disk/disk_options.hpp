@@ -27,6 +27,8 @@ struct DiskOptions {
     bool is_incoming = false;
     // If this is not empty, the paths must lead to the disk with this identifier.
     std::string id;
+    // The paths with these URLs have had these numbers in their ISIDs, and get them again.
+    PathNumbers isid_numbers;
     // These three are only passed on to the disk's report.
     std::string device;
     std::string alias;

@@ -2,6 +2,7 @@
 
 #include "mpath/client/disk_lookup.hpp"
 #include "mpath/client/saved_options.hpp"
+#include "mpath/config/disk_file.hpp"
 #include "mpath/nbdkit/log.hpp"
 
 namespace mpath {
@@ -18,32 +19,45 @@ bool has_vanished(const Disk& disk, const DiscoveryResult& found) {
 }  // namespace
 
 Result<void> Exports::start() {
-    const std::lock_guard lock(mutex_);
+    const std::lock_guard lock(opening_mutex_);
     if (auto created = client_.create_port(parameters_.identity); !created) return created;
-    if (parameters_.all_disks) {
-        const auto found = discover();
-        if (!found) return found.error();
-        return found->listed ? Result<void>() : found->problems.at(0);
+    if (!parameters_.addresses.empty()) {
+        const auto options = options_for("");
+        if (!options) return options.error();
+        const auto opened = add(client_.open(parameters_.identity.name, *options), {});
+        return opened ? Result<void>() : opened.error();
     }
-    if (!parameters_.disk.empty()) {
+    if (auto loaded = recorder_.load(); !loaded) return loaded;
+    if (!parameters_.all_disks) {
         const auto opened = open_by_name(parameters_.disk);
         return opened ? Result<void>() : opened.error();
     }
-    const auto options = options_for("");
-    if (!options) return options.error();
-    const auto opened = add(client_.open(parameters_.identity.name, *options));
-    return opened ? Result<void>() : opened.error();
+    const auto found = discover();
+    if (!found) return found.error();
+    for (const FoundDisk& disk : found->disks) {
+        if (parameters_.incoming) incoming_.insert(disk.id);
+    }
+    return found->listed ? Result<void>() : found->problems.at(0);
 }
 
 Result<Exports::Export*> Exports::connect(const std::string& name) {
-    const std::lock_guard lock(mutex_);
+    if (Export* known = connect_to_open(name)) return known;
+    const std::lock_guard lock(opening_mutex_);
+    // Another connection may have given the name its meaning meanwhile.
+    if (Export* known = connect_to_open(name)) return known;
+    auto opened = open_by_name(name);
+    if (opened) client_.call([&] { return (*opened)->disk->add_user(); });
+    return opened;
+}
+
+Exports::Export* Exports::connect_to_open(const std::string& name) {
+    const std::lock_guard lock(open_mutex_);
     const auto known = std::find_if(open_.begin(), open_.end(), [&](const Export& one) {
         return !parameters_.all_disks || std::count(one.names.begin(), one.names.end(), name) > 0;
     });
-    auto chosen = known == open_.end() ? open_by_name(name) : &*known;
-    if (!chosen) return chosen;
-    client_.call([&] { return (*chosen)->disk->add_user(); });
-    return chosen;
+    if (known == open_.end()) return nullptr;
+    client_.call([&] { return known->disk->add_user(); });
+    return &*known;
 }
 
 void Exports::disconnect(const Export& connected) {
@@ -51,7 +65,7 @@ void Exports::disconnect(const Export& connected) {
 }
 
 Result<std::vector<FoundDisk>> Exports::list() {
-    const std::lock_guard lock(mutex_);
+    const std::lock_guard lock(opening_mutex_);
     auto found = discover();
     if (!found) return found.error();
     if (found->disks.empty() && !found->problems.empty()) return found->problems[0];
@@ -63,7 +77,7 @@ Result<DiskOptions> Exports::options_for(const std::string& export_name) const {
     if (!options) return options;
     options->addresses = parameters_.addresses;
     options->allow_missing_paths = parameters_.allow_missing_paths;
-    options->is_incoming = parameters_.incoming;
+    options->is_incoming = parameters_.incoming && !parameters_.all_disks;
     options->device = listener_.uri_of(export_name);
     options->attachment = parameters_.attachment;
     options->on_event = [run = run_, prefix = export_name.empty() ? "" : export_name + ": "](const DiskEvent& event) {
@@ -76,9 +90,9 @@ Result<DiskOptions> Exports::options_for(const std::string& export_name) const {
 Result<DiscoveryResult> Exports::discover() {
     const auto options = options_for("");
     if (!options) return options.error();
-    auto found = client_.discover(parameters_.identity.name, scope_, options->settings);
+    auto found = client_.discover(parameters_.identity.name, recorder_.scope(), options->settings);
     if (!found || !parameters_.all_disks) return found;
-    if (found->listed) add_portals(scope_, *found->listed);
+    if (found->listed) recorder_.add_portals(*found->listed);
     close_vanished(*found);
     return found;
 }
@@ -86,30 +100,41 @@ Result<DiscoveryResult> Exports::discover() {
 Result<Exports::Export*> Exports::open_by_name(const std::string& name) {
     const auto found = discover();
     if (!found) return found.error();
-    const auto disk = look_up_disk(*found, name);
+    const auto disk = parameters_.is_identifier ? look_up_identifier(*found, name) : look_up_disk(*found, name);
     if (!disk) return disk.error();
     const auto known =
         std::find_if(open_.begin(), open_.end(), [&](const Export& one) { return one.names[0] == disk->id; });
     if (known != open_.end()) {
+        const std::lock_guard lock(open_mutex_);
         known->names.push_back(name);
         return &*known;
     }
-    const auto options = options_for(parameters_.all_disks ? disk->id : "");
+    auto options = options_for(parameters_.all_disks ? disk->id : "");
     if (!options) return options.error();
-    auto opened = add(client_.open_found(parameters_.identity.name, *options, *disk, *found, scope_));
-    if (opened) (*opened)->names = {disk->id, name};
-    return opened;
+    if (incoming_.contains(disk->id)) options->is_incoming = true;
+    const auto saved = DiskFile(parameters_.identity.name, disk->id).load();
+    if (!saved) return saved.error();
+    options->isid_numbers = saved->isid_numbers;
+    if (const auto pinned = recorder_.pin(*disk); !pinned) return pinned.error();
+    const auto opened = client_.open_found(parameters_.identity.name, *options, *disk, *found, recorder_.scope());
+    if (!opened) return opened.error();
+    incoming_.insert(disk->id);
+    recorder_.save();
+    return add(opened, {disk->id, name});
 }
 
-Result<Exports::Export*> Exports::add(const Result<std::shared_ptr<Disk>>& opened) {
+Result<Exports::Export*> Exports::add(const Result<std::shared_ptr<Disk>>& opened, std::vector<std::string> names) {
     if (!opened) return opened.error();
     const DiskReport report = client_.call([&] { return (*opened)->report(); });
     if (const auto noted = note_registration(parameters_.identity, report); !noted) log_warning(noted.error().message);
-    return &open_.emplace_back(client_, *opened);
+    const std::lock_guard lock(open_mutex_);
+    open_.emplace_back(client_, *opened).names = std::move(names);
+    return &open_.back();
 }
 
 // A disk that is gone would keep its LUN's ISIDs from the next disk that gets that LUN.
 void Exports::close_vanished(const DiscoveryResult& found) {
+    const std::lock_guard lock(open_mutex_);
     open_.remove_if([&](const Export& one) {
         return client_.call([&] {
             const DiskReport report = one.disk->report();

@@ -1,8 +1,11 @@
 #pragma once
 
+#include <set>
+
 #include "mpath/client/volume.hpp"
 #include "mpath/nbdkit/listener.hpp"
 #include "mpath/nbdkit/parameters.hpp"
+#include "mpath/nbdkit/recorder.hpp"
 
 namespace mpath {
 
@@ -22,7 +25,11 @@ public:
     enum class Run { trial, service };
 
     Exports(const PluginParameters& parameters, Run run)
-        : parameters_(parameters), run_(run), listener_(NbdListener::find()), scope_(parameters.scope) {}
+        : parameters_(parameters),
+          run_(run),
+          listener_(NbdListener::find()),
+          recorder_(client_, parameters),
+          incoming_(parameters.incoming_disks.begin(), parameters.incoming_disks.end()) {}
 
     // Opens the one disk, or sees that the portals answer.
     Result<void> start();
@@ -37,16 +44,23 @@ public:
 private:
     Result<DiskOptions> options_for(const std::string& export_name) const;
     Result<DiscoveryResult> discover();
+    // Returns null if no open disk has that name.
+    Export* connect_to_open(const std::string& name);
     Result<Export*> open_by_name(const std::string& name);
-    Result<Export*> add(const Result<std::shared_ptr<Disk>>& opened);
+    Result<Export*> add(const Result<std::shared_ptr<Disk>>& opened, std::vector<std::string> names);
     void close_vanished(const DiscoveryResult& found);
 
     const PluginParameters& parameters_;
     const Run run_;
     const NbdListener listener_;
     MultipathClient client_;
-    std::mutex mutex_;
-    DiscoveryScope scope_;
+    Recorder recorder_;
+    // This lock is held while targets are asked or a disk is opened, which may take long. It guards `incoming_`.
+    std::mutex opening_mutex_;
+    // The port's key is not put back on these disks. Each that has been opened is among them, so that a fence holds.
+    std::set<std::string> incoming_;
+    // This lock is held only briefly. A change to `open_` needs both locks, and this one is taken second.
+    std::mutex open_mutex_;
     std::list<Export> open_;
 };
 

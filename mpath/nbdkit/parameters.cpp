@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <filesystem>
+
 #include "mpath/config/port_file.hpp"
 #include "mpath/nbdkit/nbdkit_api.hpp"
 
@@ -32,9 +34,11 @@ Result<void> PluginParameters::take(std::string_view key, const char* value) {
     if (key == "second-name") return take_flag(key, value, second_name);
     if (key == "incoming") return take_flag(key, value, incoming);
     if (key == "allow-missing-paths") return take_flag(key, value, allow_missing_paths);
-    if (key == "disk" || key == "port" || key == "name") {
+    if (key == "incoming-disk") return append(incoming_disks, Result<std::string>(std::string(value)));
+    if (key == "disk" || key == "identifier" || key == "port" || key == "name" || key == "record") {
         if (*value == '\0') return Error{Errc::invalid_argument, fmt::format("{}= is empty; give it a value", key)};
-        (key == "disk" ? disk : key == "port" ? port : attachment) = value;
+        if (key == "identifier") is_identifier = true;
+        (key == "port" ? port : key == "name" ? attachment : key == "record" ? record : disk) = value;
         return {};
     }
     settings.push_back(fmt::format("{}={}", key, value));
@@ -50,6 +54,10 @@ Result<void> PluginParameters::complete() {
         return wrong("with portal=, give either disk=DISK or all-disks=true");
     if (!addresses.empty() && (!disk.empty() || all_disks || !scope.sources.empty())) {
         return wrong("disk=, all-disks= and source= go with portal=; a URL gives its source as #SOURCE at its end");
+    }
+    if (!record.empty()) {
+        // nbdkit leaves its working folder when it goes into the background.
+        record = std::filesystem::absolute(record);
     }
     const auto chosen = choose_port(port, second_name);
     if (!chosen) return chosen.error();

@@ -149,11 +149,14 @@ nbdkit_plugin plugin{
     .config_help =
         "[url=]iscsi://HOST[:PORT]/TARGET/LUN  One for each path; or else:\n"
         "portal=HOST[:PORT] disk=DISK          Find the paths to this disk, and follow them.\n"
+        "portal=HOST[:PORT] identifier=ID      The same, but never by another kind of name.\n"
         "portal=HOST[:PORT] all-disks=true     Serve each disk under its identifier or alias.\n"
         "source=ADDRESS|INTERFACE              With portal=, connect from here. May be repeated.\n"
         "port=NAME|FILE                        The virtual port to log in as.\n"
         "second-name=true                      Use the port's second name, beside another host.\n"
         "incoming=true                         Do not register a key that the disk has lost.\n"
+        "incoming-disk=ID                      The same, for that disk alone. May be repeated.\n"
+        "record=FILE                           The attachment's file, to be kept up to date.\n"
         "name=NAME                             A name by which mpathadm knows the disk.\n"
         "allow-missing-paths=false             Refuse to start unless every path works.\n"
         "policy=POLICY, and other settings     See mpathadm(8).",

@@ -47,7 +47,7 @@ Error error_at(const PathAddress& address, const Error& error) {
     return {error.code, fmt::format("{}: {}", address.url(), error.message)};
 }
 
-Result<void> PathSet::create(const std::vector<PathAddress>& addresses) {
+Result<void> PathSet::create(const std::vector<PathAddress>& addresses, const PathNumbers& earlier_isid_numbers) {
     assert(paths_.empty());
     std::vector<PathAddress> distinct;
     for (const PathAddress& address : addresses) {
@@ -59,8 +59,9 @@ Result<void> PathSet::create(const std::vector<PathAddress>& addresses) {
         }
     }
     if (distinct.empty() || distinct.size() > max_paths) return wrong_number_of_paths();
+    isid_numbers_ = earlier_isid_numbers;
     for (const PathAddress& address : distinct) {
-        isid_numbers_[address.url()] = number_within_target(address, distinct);
+        if (earlier_isid_numbers.empty()) isid_numbers_[address.url()] = number_within_target(address, distinct);
         if (const auto added = add(address); !added) return added.error();
     }
     return {};
@@ -73,8 +74,11 @@ Result<Path*> PathSet::add(const PathAddress& address) {
     LoginParameters login{identity_, address, identity_.isid_of(isid_number_of(address), address.lun)};
     base::Fd isid_lock = lock_isid(login);
     if (!isid_lock) {
-        return error_at(address, {Errc::busy, fmt::format("port {} has this disk open already; stop that user first",
-                                                          base::printable(identity_.name))});
+        return error_at(
+            address,
+            {Errc::busy,
+             fmt::format("port {} has this disk open already, or one that was at this LUN before; stop that user first",
+                         base::printable(identity_.name))});
     }
     slots_[*index] = std::make_unique<Path>(*index, std::move(login), std::move(isid_lock), dependencies_);
     const auto next = std::find_if(begin(), end(), [&](const Path& path) { return path.index() > *index; });
@@ -94,15 +98,37 @@ std::optional<std::size_t> PathSet::free_index_for(const PathAddress& address) c
     return reusable;
 }
 
+// Only a login with a path's old ISID ends the session that a dead process has left there. So a path keeps its number,
+// and the number of a path that is absent goes to another only when no other is left.
 std::uint8_t PathSet::isid_number_of(const PathAddress& address) {
-    const auto is_taken = [&](std::uint8_t number) {
-        return any([&](const Path& path) {
-            return has_same_target(path.address(), address) && isid_numbers_.at(path.address().url()) == number;
+    const auto is_free = [&](unsigned number) {
+        const Isid isid = identity_.isid_of(static_cast<std::uint8_t>(number), address.lun);
+        return !holds(address, isid) && !is_held_(address, isid);
+    };
+    const auto is_new = [&](unsigned number) {
+        return std::none_of(isid_numbers_.begin(), isid_numbers_.end(), [&](const auto& known) {
+            if (known.second != number) return false;
+            const auto other = PathAddress::resolve(known.first);
+            return other && has_same_target(*other, address) && other->lun == address.lun;
         });
     };
-    std::uint8_t& number = isid_numbers_[address.url()];
-    for (std::uint8_t next = 0; is_taken(number); ++next) number = next;
-    return number;
+    const auto choose = [&] {
+        const auto known = isid_numbers_.find(address.url());
+        if (known != isid_numbers_.end() && is_free(known->second)) return known->second;
+        for (const bool must_be_new : {true, false}) {
+            for (unsigned number = 0; number <= max_isid_number; ++number) {
+                if (is_free(number) && (!must_be_new || is_new(number))) return number;
+            }
+        }
+        return max_isid_number;
+    };
+    const unsigned number = choose();
+    isid_numbers_[address.url()] = number;
+    return static_cast<std::uint8_t>(number);
+}
+
+bool PathSet::holds(const PathAddress& address, const Isid& isid) const {
+    return any([&](const Path& path) { return has_same_target(path.address(), address) && path.login().isid == isid; });
 }
 
 void PathSet::drop(Path& path) {

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 #include <array>
-#include <map>
 #include <vector>
 
+#include "mpath/config/preferences.hpp"
 #include "mpath/paths/path.hpp"
 #include "mpath/rules/path_selector.hpp"
 
@@ -16,11 +16,14 @@ Error error_at(const PathAddress& address, const Error& error);
 // The set holds the paths of one disk, gives each its index and its ISID, and answers questions about them all.
 class PathSet {
 public:
-    PathSet(const PortIdentity& identity, const Path::Dependencies& dependencies)
-        : identity_(identity), dependencies_(dependencies) {}
+    // The function says whether a different disk has a path with that ISID to the address's target.
+    using IsidIsHeld = std::function<bool(const PathAddress&, const Isid&)>;
+
+    PathSet(const PortIdentity& identity, const Path::Dependencies& dependencies, IsidIsHeld is_held)
+        : identity_(identity), dependencies_(dependencies), is_held_(std::move(is_held)) {}
 
     // Creates the first paths, in that order. An address that is given twice makes one path, and a warning.
-    Result<void> create(const std::vector<PathAddress>& addresses);
+    Result<void> create(const std::vector<PathAddress>& addresses, const PathNumbers& earlier_isid_numbers);
     // The address must be new. Neither this call nor `drop` may be made while the paths are being iterated over.
     Result<Path*> add(const PathAddress& address);
     // Closes the path. It can still be reached by its index, until its session has ended and another path needs that.
@@ -45,6 +48,8 @@ public:
 
     // A path is named as in the disk's report, by its portal, or by its URL.
     Result<Path*> find(std::string_view name);
+    bool holds(const PathAddress& address, const Isid& isid) const;
+    const PathNumbers& isid_numbers() const { return isid_numbers_; }
     bool contains(const PathAddress& address) const;
     Path* first_usable() { return first(std::mem_fn(&Path::is_usable)); }
     bool has_usable_path() const { return any(std::mem_fn(&Path::is_usable)); }
@@ -61,10 +66,11 @@ private:
 
     const PortIdentity& identity_;
     const Path::Dependencies dependencies_;
+    const IsidIsHeld is_held_;
     std::array<std::unique_ptr<Path>, max_paths> slots_;
     std::vector<std::reference_wrapper<Path>> paths_;
     // A path that returns gets its old number by its URL, and with it its old ISID and registration.
-    std::map<std::string, std::uint8_t> isid_numbers_;
+    PathNumbers isid_numbers_;
     bool quiesced_ = false;
 };
 

@@ -22,13 +22,26 @@ namespace {
 using base::Errc;
 using base::Error;
 
-// Without this lock, an attach that failed could undo another of the same name that had succeeded.
+// Without this lock, an attach that failed could undo another of the same name that had succeeded. It is not on the
+// attachments' folder, which an export locks to change its own file.
 base::Fd lock_attachments() {
     std::error_code ignored;
     std::filesystem::create_directories(attachments_folder(), ignored);
-    base::Fd folder(open(attachments_folder().c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
-    flock(folder.get(), LOCK_EX);
-    return folder;
+    base::Fd file(open((attachments_folder() + ".lock").c_str(), O_RDONLY | O_CREAT | O_CLOEXEC, 0600));
+    flock(file.get(), LOCK_EX);
+    return file;
+}
+
+// A disk that is missed now would count as new later, and get back a key that another host has removed.
+Result<void> check_every_target_answered(const mpath::DiscoveryResult& found) {
+    for (const mpath::PathAddress& listed : *found.listed) {
+        const auto is_it = [&](const mpath::PathAddress& one) { return one.target == listed.target; };
+        if (std::ranges::any_of(found.examined, is_it) || found.problems.empty()) continue;
+        return Error{Errc::failed,
+                     "--incoming must see all of the port's disks; attach each by itself, or mend this: " +
+                         found.problems[0].message};
+    }
+    return {};
 }
 
 std::string default_name(const Attachment& attachment, const std::string& alias) {
@@ -50,15 +63,22 @@ Result<Attachment> plan_attachment(const Arguments& arguments) {
     const bool is_file = arguments.port.find('/') != std::string::npos;
     Attachment attachment{.port = is_file ? std::filesystem::absolute(arguments.port).string() : arguments.port,
                           .second_name = arguments.second_name,
-                          .incoming = arguments.incoming,
                           .sources = local.scope.sources};
+    const auto take_disk = [&](const mpath::FoundDisk& disk) {
+        mpath::add_pin(attachment.pins, disk);
+        if (arguments.incoming) attachment.incoming.push_back(disk.id);
+    };
     std::string alias;
     if (arguments.all_disks) {
         if (!found->listed) return found->problems.at(0);
+        if (auto whole = arguments.incoming ? check_every_target_answered(*found) : Result<void>(); !whole)
+            return whole.error();
+        for (const mpath::FoundDisk& disk : found->disks) take_disk(disk);
         mpath::add_portals(local.scope, *found->listed);
     } else {
         const auto disk = mpath::look_up_disk(*found, arguments.disk);
         if (!disk) return disk.error();
+        take_disk(*disk);
         attachment.disk = disk->id;
         alias = disk->names.alias;
         mpath::add_portals(local.scope, mpath::addresses_of(*disk, *found, local.scope));
@@ -69,7 +89,13 @@ Result<Attachment> plan_attachment(const Arguments& arguments) {
 }
 
 Result<void> start_export(const Attachment& attachment, const ExportProcess& process) {
-    if (SystemdService::is_available()) return SystemdService(attachment.name).start(process);
+    if (SystemdService::is_available()) {
+        auto started = SystemdService(attachment.name).start(process);
+        if (started && SystemdService::ends_at_logout()) {
+            warn("logging out will take this disk from a running guest; to prevent that, run: loginctl enable-linger");
+        }
+        return started;
+    }
     auto started = process.start_in_background();
     if (started && std::getenv("MPATH_NO_SYSTEMD") == nullptr) {
         warn("systemd does not run services for this user here, so attach again after a reboot");
@@ -86,12 +112,16 @@ Result<void> remove_export(const std::string& name, const ExportProcess& process
 
 AttachmentStatus status_of(const Attachment& attachment, const ExportProcess& process) {
     const std::string uri = mpath::nbd_uri(process.socket_path(), attachment.disk.empty() ? "DISK" : "");
+    // Only a port's lasting ISIDs let a restarted export end the old one's writes, which could otherwise land after a
+    // guest's newer ones. So only then is the guest told to wait for it, and to send its requests again.
+    const char* reconnect = attachment.port.empty() ? "" : ",file.reconnect-delay=60";
     return {attachment.name,
             attachment.disk,
             attachment.port,
-            process.pid().has_value(),
+            process.pid() && !process.belongs_to_another_folder(),
             uri,
-            fmt::format("file={},format=raw,if=virtio,discard=unmap", uri)};
+            fmt::format("file={},format=raw,if=virtio,discard=unmap{}", uri, reconnect),
+            attachment.second_name};
 }
 
 void warn_of_problems(const ExportProcess& process) {
@@ -140,17 +170,17 @@ Result<void> attach(const Arguments& arguments) {
                                        " is attached with another disk or other options; detach it, or "
                                        "choose another --name"};
     }
-    // A portal that is down now may not have been listed.
-    for (const std::string& portal : old ? old->portals : Strings()) {
-        Strings& portals = attachment->portals;
-        if (std::count(portals.begin(), portals.end(), portal) == 0) portals.push_back(portal);
-    }
-    if (auto saved = attachment->save(); !saved) return saved;
+    if ((!old && process->pid()) || process->belongs_to_another_folder()) return process->name_is_taken();
+    // What an earlier attach has saved stays, because it says which disks were meant then.
+    if (auto saved = old ? mpath::ExportRecord(old->file()).add_portals(attachment->portals) : attachment->save();
+        !saved)
+        return saved;
     if (auto started = process->pid() ? process->await_start([] { return true; }) : start_export(*attachment, *process);
         !started) {
         if (!old) std::ignore = remove_export(attachment->name, *process);
         return started;
     }
+    if (auto same = process->check_serves(old ? *old : *attachment); !same) return same;
     warn_of_problems(*process);
     const AttachmentStatus status = status_of(*attachment, *process);
     arguments.json ? fmt::print("{}\n", pretty_json(std::vector{status})) : print_attachment(status);
@@ -164,8 +194,8 @@ Result<void> detach(const Arguments& arguments) {
         return old.error();
     const auto process = ExportProcess::of(arguments.name);
     if (!process) return process.error();
-    if (auto unused = arguments.force ? Result<void>() : check_no_client(arguments.name, *process); !unused)
-        return unused;
+    const bool needs_check = !arguments.force && !process->belongs_to_another_folder();
+    if (auto unused = !needs_check ? Result<void>() : check_no_client(arguments.name, *process); !unused) return unused;
     return remove_export(arguments.name, *process);
 }
 

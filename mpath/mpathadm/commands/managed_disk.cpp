@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "base/strings/text.hpp"
+#include "mpath/client/disk_lookup.hpp"
 #include "mpath/manage/kernel/driver.hpp"
 #include "mpath/manage/own_client.hpp"
 #include "mpath/manage/running_clients.hpp"
@@ -15,8 +16,9 @@ bool is_url(const std::string& word) { return word.find("://") != std::string::n
 
 bool is_called(const mpath::DiskReport& disk, const std::string& name) {
     const std::string lower = base::lower_case(name);
-    return !name.empty() && (name == disk.name || name == disk.device || name == disk.alias ||
-                             name == disk.attachment || lower == disk.id || "naa." + lower == disk.id);
+    const bool is_alias = name == disk.alias && !mpath::has_form_of_identifier(name);
+    return !name.empty() && (name == disk.name || name == disk.device || is_alias || name == disk.attachment ||
+                             lower == disk.id || "naa." + lower == disk.id);
 }
 
 }  // namespace
@@ -54,9 +56,12 @@ Result<ManagedDisk> ManagedDisk::find(const std::string& name) {
                                    disks.empty() ? "no" : "more than one", base::printable(name))};
 }
 
+bool ManagedDisk::are_urls(const Strings& operands) {
+    return operands.size() != 1 || (is_url(operands[0]) && !operands[0].starts_with("nbd"));
+}
+
 Result<ManagedDisk> ManagedDisk::find_or_open(const Arguments& arguments, LocalClient::Purpose purpose) {
-    const Strings& operands = arguments.operands;
-    if (operands.size() == 1 && (!is_url(operands[0]) || operands[0].starts_with("nbd"))) return find(operands[0]);
+    if (!are_urls(arguments.operands)) return find(arguments.operands[0]);
     const auto own = std::make_shared<LocalClient>();
     if (const auto opened = own->open(arguments, purpose); !opened) return opened.error();
     return ManagedDisk{own->report(), [own](const mpath::DriverRequest& request) {

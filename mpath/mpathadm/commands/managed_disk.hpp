@@ -11,6 +11,7 @@ struct ManagedDisk {
     static std::vector<ManagedDisk> all();
     // The name is the disk's own, or its device, identifier, alias or attachment.
     static Result<ManagedDisk> find(const std::string& name);
+    static bool are_urls(const Strings& operands);
     // Finds a disk that is in use or, given URLs, opens the disk only for this command.
     static Result<ManagedDisk> find_or_open(const Arguments& arguments, LocalClient::Purpose purpose);
 

@@ -29,10 +29,19 @@ bool take_field(const mpath::KeyValueFile::Entry& entry, Attachment& attachment)
     };
     if (entry.key == "disk") return entry.value == every_disk || take_text(attachment.disk);
     if (entry.key == "port") return take_text(attachment.port);
-    if (entry.key == "second-name" || entry.key == "incoming") {
-        (entry.key == "incoming" ? attachment.incoming : attachment.second_name) = entry.value == "true";
+    if (entry.key == "second-name") {
+        attachment.second_name = entry.value == "true";
         return entry.value == "true" || entry.value == "false";
     }
+    if (entry.key == "incoming-disks") {
+        for (const std::string& word : mpath::words_of(entry.value)) {
+            const auto id = mpath::percent_decoded(word);
+            if (!id) return false;
+            attachment.incoming.push_back(*id);
+        }
+        return true;
+    }
+    if (mpath::ExportRecord::is_pin(entry)) return mpath::ExportRecord::take_pin(entry, attachment.pins);
     if (entry.key != "portals" && entry.key != "sources") return false;
     (entry.key == "portals" ? attachment.portals : attachment.sources) = mpath::words_of(entry.value);
     return true;
@@ -90,7 +99,13 @@ Result<void> Attachment::save() const {
     add("disk", disk.empty() ? every_disk : mpath::percent_encoded(disk));
     add("port", mpath::percent_encoded(port, "/"));
     add("second-name", second_name ? "true" : "");
-    add("incoming", incoming ? "true" : "");
+    Strings encoded;
+    for (const std::string& id : incoming) encoded.push_back(mpath::percent_encoded(id));
+    add("incoming-disks", mpath::joined(encoded));
+    for (const auto& [id, pin] : pins) {
+        const mpath::KeyValueFile::Entry line = mpath::ExportRecord::line_of(id, pin);
+        add(line.key, line.value);
+    }
     add("portals", mpath::joined(portals));
     add("sources", mpath::joined(sources));
     std::error_code ignored;
@@ -100,16 +115,26 @@ Result<void> Attachment::save() const {
 
 void Attachment::remove() const { unlink(file_of_attachment(name).c_str()); }
 
+std::string Attachment::file() const {
+    std::error_code ignored;
+    return std::filesystem::weakly_canonical(std::filesystem::absolute(file_of_attachment(name)), ignored);
+}
+
 bool Attachment::exports_the_same_as(const Attachment& other) const {
-    return disk == other.disk && port == other.port && second_name == other.second_name && incoming == other.incoming &&
-           sources == other.sources;
+    if (pins.contains(disk) && other.pins.contains(disk)) {
+        const mpath::DiskPin& theirs = other.pins.at(disk);
+        const auto fits = [&](const std::string& target) { return pins.at(disk).fits(target, theirs.bytes); };
+        if (std::none_of(theirs.targets.begin(), theirs.targets.end(), fits)) return false;
+    }
+    return disk == other.disk && port == other.port && second_name == other.second_name &&
+           incoming.empty() == other.incoming.empty() && sources == other.sources;
 }
 
 Strings Attachment::plugin_parameters() const {
-    Strings words{"name=" + name, disk.empty() ? "all-disks=true" : "disk=" + disk};
+    Strings words{"name=" + name, "record=" + file(), disk.empty() ? "all-disks=true" : "identifier=" + disk};
     if (!port.empty()) words.push_back("port=" + port);
     if (second_name) words.emplace_back("second-name=true");
-    if (incoming) words.emplace_back("incoming=true");
+    for (const std::string& id : incoming) words.push_back("incoming-disk=" + id);
     for (const std::string& portal : portals) words.push_back("portal=" + portal);
     for (const std::string& source : sources) words.push_back("source=" + source);
     return words;

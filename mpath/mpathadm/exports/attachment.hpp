@@ -1,5 +1,6 @@
 #pragma once
 
+#include "mpath/config/export_record.hpp"
 #include "mpath/mpathadm/arguments.hpp"
 
 namespace mpathadm {
@@ -10,6 +11,7 @@ struct Attachment {
     static Result<Attachment> load(const std::string& name);
     Result<void> save() const;
     void remove() const;
+    std::string file() const;
 
     // The portals do not count, since they only say where to look.
     bool exports_the_same_as(const Attachment& other) const;
@@ -21,9 +23,11 @@ struct Attachment {
     // This is a port's name, the absolute path of its file, or empty.
     std::string port;
     bool second_name = false;
-    bool incoming = false;
+    // The port's key is registered on the disks with these identifiers only if they still have it.
+    Strings incoming;
     Strings portals;
     Strings sources;
+    mpath::DiskPins pins;
 };
 
 std::string attachments_folder();

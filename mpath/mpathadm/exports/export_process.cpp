@@ -2,14 +2,17 @@
 
 #include <fcntl.h>
 #include <fmt/core.h>
+#include <sys/file.h>
 #include <sys/un.h>
 
 #include <csignal>
 #include <filesystem>
+#include <fstream>
 #include <thread>
 
 #include "base/file.hpp"
 #include "base/strings/input.hpp"
+#include "base/strings/text.hpp"
 #include "mpath/config/port_file.hpp"
 #include "mpath/manage/control_socket.hpp"
 #include "mpath/manage/running_clients.hpp"
@@ -38,6 +41,23 @@ std::string last_line_of(const std::string& log) {
     return std::string(text.substr(text.rfind('\n') + 1));
 }
 
+// The command line tells what a process serves even if it is stopped, or has no disk open yet.
+Strings command_line_of(std::optional<pid_t> pid) {
+    Strings words;
+    std::ifstream file(fmt::format("/proc/{}/cmdline", pid.value_or(0)));
+    for (std::string word; std::getline(file, word, '\0');) words.push_back(word);
+    return words;
+}
+
+bool names_record(const std::string& word) { return word.starts_with("record="); }
+
+// The portals are left out, because they change while the export runs.
+Strings lasting_parameters(Strings words) {
+    words.erase(words.begin(), std::ranges::find_if(words, [](const auto& word) { return word.starts_with("name="); }));
+    std::erase_if(words, [](const std::string& word) { return word.starts_with("portal="); });
+    return words;
+}
+
 }  // namespace
 
 bool holds_within(std::chrono::seconds limit, const std::function<bool()>& condition) {
@@ -58,7 +78,39 @@ Result<ExportProcess> ExportProcess::of(const std::string& name) {
     return Error{Errc::invalid_argument, process.socket_path() + " is too long for a socket; give a shorter --name"};
 }
 
+std::string ExportProcess::folder() const { return std::filesystem::path(path_stem_).parent_path(); }
+
 std::optional<pid_t> ExportProcess::pid() const {
+    if (const auto holder = lock_holder()) return holder;
+    // Whatever cleans /tmp may have removed the lock's file, so the running clients are looked at too.
+    std::error_code gone;
+    for (const auto& entry : std::filesystem::directory_iterator(folder(), gone)) {
+        if (entry.path().extension() != ".sock") continue;
+        const auto client = static_cast<pid_t>(base::parse_number(entry.path().stem().native()).value_or(0));
+        const Strings words = command_line_of(client);
+        if (std::ranges::count(words, "name=" + name_) > 0 && std::ranges::any_of(words, names_record)) return client;
+    }
+    return std::nullopt;
+}
+
+bool ExportProcess::belongs_to_another_folder() const {
+    const std::string own = "record=" + Attachment{name_}.file();
+    return std::ranges::any_of(command_line_of(pid()),
+                               [&](const std::string& word) { return names_record(word) && word != own; });
+}
+
+Result<void> ExportProcess::check_serves(const Attachment& attachment) const {
+    if (lasting_parameters(command_line_of(pid())) == lasting_parameters(attachment.plugin_parameters())) return {};
+    return name_is_taken();
+}
+
+Error ExportProcess::name_is_taken() const {
+    return {Errc::exists, fmt::format("process {} serves something else as {}; choose another --name, or detach it "
+                                      "with the MPATH_PORT_DIR that attached it, or end that process",
+                                      pid().value_or(0), name_)};
+}
+
+std::optional<pid_t> ExportProcess::lock_holder() const {
     const base::Fd file(open(lock_path().c_str(), O_RDONLY | O_CLOEXEC));
     struct flock holder {};
     holder.l_type = F_WRLCK;
@@ -68,12 +120,16 @@ std::optional<pid_t> ExportProcess::pid() const {
 }
 
 Error ExportProcess::become(const Attachment& attachment) const {
+    if (pid()) return {Errc::busy, name_ + " is being served already"};
     // The descriptor stays open in nbdkit, which thereby keeps the lock.
     const base::Fd file(open(lock_path().c_str(), O_RDWR | O_CREAT, 0600));
     struct flock whole {};
     whole.l_type = F_WRLCK;
     if (!file) return {Errc::failed, fmt::format("cannot open {}: {}", lock_path(), base::describe_errno(errno))};
     if (fcntl(file.get(), F_SETLK, &whole) != 0) return {Errc::busy, name_ + " is being served already"};
+    // systemd-tmpfiles spares old files only for this other kind of lock, and in older versions only on a folder.
+    const base::Fd whole_folder(open(folder().c_str(), O_RDONLY | O_DIRECTORY));
+    for (const int held : {file.get(), whole_folder.get()}) flock(held, LOCK_SH | LOCK_NB);
     unlink(socket_path().c_str());
     Strings words{"nbdkit", "--foreground", "--unix", socket_path(), plugin_file()};
     for (const std::string& parameter : attachment.plugin_parameters()) words.push_back(parameter);
@@ -102,8 +158,9 @@ Result<void> ExportProcess::await_start(const std::function<bool()>& has_failed)
 }
 
 Result<void> ExportProcess::stop() const {
+    if (belongs_to_another_folder()) return {};
     const auto first = pid();
-    // nbdkit outlives SIGTERM for as long as a client stays connected.
+    // A process that is stopped or hangs outlives SIGTERM.
     for (const int signal : {SIGTERM, SIGKILL}) {
         if (const auto running = pid()) kill(*running, signal);
         holds_within(5s, [&] { return !pid(); });
@@ -112,7 +169,7 @@ Result<void> ExportProcess::stop() const {
         return Error{Errc::busy, fmt::format("process {} does not end; try again", *running)};
     for (const std::string& path : {socket_path(), lock_path(), log_path()}) unlink(path.c_str());
     // A process that had to be killed has left its control socket.
-    if (first) unlink(mpath::control_socket_of(std::filesystem::path(path_stem_).parent_path(), *first).c_str());
+    if (first) unlink(mpath::control_socket_of(folder(), *first).c_str());
     return {};
 }
 

@@ -18,15 +18,22 @@ public:
     Result<void> start_in_background() const;
     // While there is no process, `has_failed` says whether whatever was to start one has given up.
     Result<void> await_start(const std::function<bool()>& has_failed) const;
-    // Ends the process if there is one, and removes its files.
+    // Ends the process if there is one, and removes its files. It leaves those of another folder alone.
     Result<void> stop() const;
 
     std::optional<pid_t> pid() const;
+    // Two port folders may share the folder of running clients, and then a name in one is taken by the other's process.
+    bool belongs_to_another_folder() const;
+    // Fails unless the process was started for this attachment, as it is saved now.
+    Result<void> check_serves(const Attachment& attachment) const;
+    base::Error name_is_taken() const;
     std::string socket_path() const { return path_stem_ + ".nbd"; }
 
 private:
     ExportProcess(std::string name, std::string path_stem) : name_(std::move(name)), path_stem_(std::move(path_stem)) {}
 
+    std::string folder() const;
+    std::optional<pid_t> lock_holder() const;
     std::string lock_path() const { return path_stem_ + ".lock"; }
     std::string log_path() const { return path_stem_ + ".log"; }
 

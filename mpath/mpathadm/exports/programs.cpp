@@ -43,17 +43,23 @@ base::Error cannot_run(const std::string& program, int number) {
 std::string own_program() { return std::filesystem::read_symlink("/proc/self/exe"); }
 
 Result<void> run_program(const Strings& words) {
+    const auto answer = ask_program(words);
+    return answer ? Result<void>() : answer.error();
+}
+
+Result<std::string> ask_program(const Strings& words) {
     const base::Fd output(memfd_create("output", MFD_CLOEXEC));
     const pid_t pid = output ? fork() : -1;
     if (pid < 0) return cannot_run(words[0], errno);
     if (pid == 0) become_with_streams(words, output);
     int status = 0;
-    if (waitpid(pid, &status, 0) == pid && status == 0) return {};
-    base::ByteVector printed(1024);
+    const bool succeeded = waitpid(pid, &status, 0) == pid && status == 0;
+    base::ByteVector printed(8192);
     std::size_t got = 0;
     base::read_at(output.get(), printed, 0, got);
-    return base::Error{base::Errc::failed, fmt::format("'{}' failed: {}", mpath::joined(words),
-                                                       base::trimmed(base::text_of(base::Bytes(printed).first(got))))};
+    const std::string_view text = base::trimmed(base::text_of(base::Bytes(printed).first(got)));
+    if (succeeded) return std::string(text.substr(text.rfind('\n') + 1));
+    return base::Error{base::Errc::failed, fmt::format("'{}' failed: {}", mpath::joined(words), text)};
 }
 
 Result<base::Fd> start_program(const Strings& words, const std::string& log) {

@@ -12,6 +12,8 @@ std::string own_program();
 
 // Waits for the program. If it fails, the error has what it printed.
 Result<void> run_program(const Strings& words);
+// Works like `run_program`, and returns the last line that the program printed.
+Result<std::string> ask_program(const Strings& words);
 // Starts the program in a session of its own, with its output in the file `log`. It returns a lifeline, which
 // is a pipe that only the program holds open.
 Result<base::Fd> start_program(const Strings& words, const std::string& log);

@@ -31,6 +31,12 @@ std::string unit_word(const std::string& text) {
     return '"' + word + '"';
 }
 
+// Only the system's manager has these units. It stops services in the reverse order, so guests and mounts go first.
+constexpr const char* system_order =
+    "Wants=network-online.target remote-fs-pre.target\n"
+    "After=network-online.target\n"
+    "Before=libvirt-guests.service remote-fs-pre.target\n";
+
 // The folders are named in the unit because a service does not have the environment of the shell that attached it.
 std::string unit_text(const std::string& name, const std::string& run_folder) {
     return fmt::format(R"(# Written by 'mpathadm attach', and removed by 'mpathadm detach {0}'.
@@ -51,7 +57,7 @@ WantedBy=default.target
 )",
                        name, unit_word("MPATH_PORT_DIR=" + std::filesystem::absolute(mpath::port_folder()).string()),
                        unit_word("MPATH_RUN_DIR=" + run_folder), unit_word(own_program()),
-                       geteuid() == 0 ? "Wants=network-online.target\nAfter=network-online.target\n" : "");
+                       geteuid() == 0 ? system_order : "");
 }
 
 }  // namespace
@@ -62,11 +68,34 @@ bool SystemdService::is_available() {
 
 std::string SystemdService::unit_path() const { return std::filesystem::absolute(attachments_folder()) / unit_name(); }
 
+bool SystemdService::ends_at_logout() {
+    if (geteuid() == 0) return false;
+    const auto linger =
+        ask_program({"loginctl", "show-user", "--property=Linger", "--value", std::to_string(geteuid())});
+    return linger && *linger == "no";
+}
+
+Result<std::string> SystemdService::loaded_path() const {
+    return ask_program({"systemctl", manager_option(), "show", "--property=FragmentPath", "--value", unit_name()});
+}
+
+// The manager may name its own link to the unit.
+bool SystemdService::is_own_unit(const std::string& path) const {
+    std::error_code missing;
+    return std::filesystem::equivalent(path, unit_path(), missing);
+}
+
 Result<void> SystemdService::start(const ExportProcess& process) const {
     const std::string run_folder = std::filesystem::path(process.socket_path()).parent_path();
     if (auto saved = base::replace_file(unit_path(), unit_text(name_, run_folder)); !saved) return saved;
     // systemd warns of a unit that not everyone can read.
     chmod(unit_path().c_str(), 0644);
+    const auto loaded = loaded_path();
+    if (!loaded) return loaded.error();
+    if (!loaded->empty() && !is_own_unit(*loaded)) {
+        return base::Error{base::Errc::exists,
+                           fmt::format("systemd has another {}, from {}; choose another --name", unit_name(), *loaded)};
+    }
     if (auto enabled = systemctl({"enable", unit_path()}); !enabled) return enabled;
     if (auto started = systemctl({"restart", unit_name()}); !started) return started;
     // A service that has failed and waits for its restart is not active.
@@ -84,8 +113,10 @@ Result<void> SystemdService::remove() const {
                                                          "detach from a login session",
                                                          name_, manager_option())};
     }
-    // A unit that was never linked is unknown to the manager, which then has nothing to remove.
-    if (systemctl({"cat", unit_name()})) {
+    const auto loaded = loaded_path();
+    if (!loaded) return loaded.error();
+    // The manager may have no unit of this name, or that of another port folder.
+    if (is_own_unit(*loaded)) {
         if (auto stopped = systemctl({"stop", unit_name()}); !stopped) return stopped;
         // The manager would otherwise go on listing a service that had to be killed.
         std::ignore = systemctl({"reset-failed", unit_name()});

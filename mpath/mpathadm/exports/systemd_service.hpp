@@ -12,6 +12,8 @@ public:
 
     // Returns whether a manager answers. It is false whenever $MPATH_NO_SYSTEMD is set.
     static bool is_available();
+    // Returns whether the manager ends the services when the user logs out.
+    static bool ends_at_logout();
 
     // Enables and starts the service, and returns when the export serves.
     Result<void> start(const ExportProcess& process) const;
@@ -21,6 +23,9 @@ public:
 private:
     std::string unit_name() const { return "twinstar-mpath-" + name_ + ".service"; }
     std::string unit_path() const;
+    // Returns the file from which the manager has a unit of this name, which is empty if it has none.
+    Result<std::string> loaded_path() const;
+    bool is_own_unit(const std::string& path) const;
 
     std::string name_;
 };

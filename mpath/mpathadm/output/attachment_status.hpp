@@ -13,6 +13,7 @@ struct AttachmentStatus {
     // These two have the word DISK in place of an export's name, if all disks are exported.
     std::string uri;
     std::string qemu_drive;
+    bool uses_second_name = false;
 };
 
 }  // namespace mpathadm

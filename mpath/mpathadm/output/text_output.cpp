@@ -197,14 +197,16 @@ void print_attachment(const AttachmentStatus& attachment) {
     fmt::print("{} attached as {}. Give QEMU:\n    -drive '{}'\n",
                attachment.disk.empty() ? "All disks are" : attachment.disk + " is", attachment.name,
                attachment.qemu_drive);
-    if (attachment.disk.empty()) fmt::print("Put a disk's identifier or alias in place of DISK.\n");
+    if (attachment.disk.empty())
+        fmt::print("Put a disk's identifier in place of DISK. An alias may mean another disk after a restart.\n");
 }
 
 void print_attachments(const std::vector<AttachmentStatus>& attachments) {
     std::vector<Row> rows{{"NAME", "STATE", "PORT", "DISK", "URI"}};
     for (const AttachmentStatus& one : attachments) {
+        const std::string port = one.port + (one.uses_second_name ? " (second name)" : "");
         rows.push_back(
-            {one.name, one.is_running ? "running" : "stopped", one.port, one.disk.empty() ? "all" : one.disk, one.uri});
+            {one.name, one.is_running ? "running" : "stopped", port, one.disk.empty() ? "all" : one.disk, one.uri});
     }
     print_table(rows);
 }

@@ -204,6 +204,105 @@ class Attach(HostTest):
         self.assert_leads_to(uri.replace("DISK", "second"), "second")
         self.assertEqual((len(listed()), len(self.disks())), (2, 2))
 
+    def kill_export(self) -> None:
+        os.kill(int(self.disks()[0]["name"].split(".")[0]), signal.SIGKILL)
+        wait_for("it to end", lambda: " stopped " in self.mpathadm("list-attached"))
+
+    def test_an_identifier_of_tgts_is_not_followed_to_another_target(self) -> None:
+        self.start_nodes(1)
+        portal = reserve_port(self.enterContext(contextlib.ExitStack()))
+        self.environment["TGT_IPC_SOCKET"] = str(self.folder / "tgt")
+        self.start("tgtd", "-f", "--iscsi", f"portal={portal}")
+        admin = ("tgtadm", "--lld", "iscsi", "-t", "1", "-m")
+
+        def offer(name: str) -> None:
+            (self.folder / name).write_bytes(bytes(MIB))
+            wait_for("tgtd", lambda: not self.run_program(*admin, "target", "-o", "new", "-T",
+                                                          f"iqn.2026-01.test:{name}").returncode)
+            self.must(*admin, "logicalunit", "-o", "new", "-l", "1", "-b", self.folder / name)
+            self.must(*admin, "target", "-o", "bind", "-I", "ALL")
+        offer("mine")
+        disk = self.mpathadm("discover", portal).split()[0]
+        uri = self.attach("--name", "d", portal, disk)["uri"]
+        self.mpathadm("set", "d", "retry-time=3")
+        self.must(*admin, "target", "-o", "delete", "--force")
+        offer("other")
+        self.run_program("qemu-io", "-f", "raw", "-c", "write 0 4k", uri)
+        self.assertFalse(any((self.folder / "other").read_bytes()))
+        self.kill_export()
+        self.assertIn("another target name or size", self.run_program(BIN / "mpathadm", "serve", "d").stderr)
+        self.assert_refused("attached with another disk", "attach", "--name", "d", portal, disk)
+
+    def test_a_name_that_another_folder_serves_is_refused_and_left_alone(self) -> None:
+        self.start_nodes(1)
+        for alias in "one", "two":
+            self.add_disk(alias)
+        uri = self.attach("--name", "d", self.nodes[0].portal, "one")["uri"]
+        self.environment = self.environment | {"MPATH_PORT_DIR": str(self.folder / "elsewhere")}
+        self.assert_refused("serves something else", "attach", "--name", "d", self.nodes[0].portal, "two")
+        shutil.copytree(self.folder / "ports", self.folder / "elsewhere", dirs_exist_ok=True)
+        self.mpathadm("detach", "d")
+        self.assert_leads_to(uri, "one")
+
+    def test_an_identifier_is_never_taken_for_an_alias(self) -> None:
+        self.start_nodes(1)
+        absent = "naa.60254530111111111111111111111111"
+        self.add_disk(absent)
+        self.detach_at_the_end("d")
+        self.assert_refused("sees no disk", "attach", "--name", "d", self.nodes[0].portal, absent)
+
+    def test_a_fence_holds_while_its_disk_is_out_of_view_and_covers_no_later_disk(self) -> None:
+        self.start_nodes(1)
+        url = self.share("-p", "alias=disk")[0]
+        for port, key in ("vm", "1"), ("rival", "2"):
+            self.mpathadm("create-port", port, "--reservation-key", key)
+        uri = self.attach("--all", "--incoming", "--port", "vm", self.nodes[0].portal)["uri"]
+        later, url = self.add_disk("later"), url[:-1] + "1"
+        self.mpathadm("reserve", "--port", "rival", url)
+        self.assert_leads_to(uri.replace("DISK", later), "later")
+        self.mpathadm("preempt", "--port", "rival", "--key", "1", url)
+        self.nodes[0].must("stmfadm", "remove-view", "-a", "-l", later)
+        self.must("nbdinfo", "--list", uri.replace("DISK", ""))
+        self.nodes[0].must("stmfadm", "add-view", "-n", "1", later)
+        written = self.run_program("qemu-io", "-f", "raw", "-c", "write 0 4k", uri.replace("DISK", later))
+        self.assertIn("Operation not permitted", written.stdout)
+
+    def test_a_path_that_was_added_keeps_its_portal_and_its_isid_over_a_restart(self) -> None:
+        self.use_nodes(self.enterContext(single_nodes(2)))
+        self.nodes.sort(key=lambda node: node.portal, reverse=True)
+        first, second = self.nodes
+        self.add_disk("disk0")
+        self.mpathadm("create-port", "vm")
+        drive = self.attach("--port", "vm", first.portal, "disk0")["qemu_drive"]
+        self.assertIn("file.reconnect-delay=", drive)
+        self.mpathadm("set", "disk0", "discovery-interval=0.1")
+        join(first, second)
+        wait_for("the portal", lambda: second.portal in (self.folder / "ports/attached/vm-disk0.conf").read_text())
+        before = {path["address"]: path["initiator_port"] for path in self.show("disk0")["paths"]}
+        self.kill_export()
+        self.start(BIN / "mpathadm", "serve", "vm-disk0")
+        self.await_disk()
+        self.assertEqual({path["address"]: path["initiator_port"] for path in self.show("disk0")["paths"]}, before)
+
+    def test_an_export_without_its_lock_file_still_runs(self) -> None:
+        self.start_nodes(1)
+        self.add_disk("disk0")
+        self.attach(self.nodes[0].portal, "disk0")
+        (self.folder / "run/disk0.lock").unlink()
+        self.assertIn(" running ", self.mpathadm("list-attached"))
+        self.mpathadm("detach", "disk0")
+        self.assertEqual(self.disks(), [])
+
+    def test_a_new_disk_can_have_the_lun_that_an_open_one_has_left(self) -> None:
+        self.start_nodes(1)
+        self.mpathadm("create-port", "vm")
+        guid = self.add_disk("old")
+        uri = self.attach("--all", "--port", "vm", self.nodes[0].portal)["uri"]
+        self.assert_leads_to(uri.replace("DISK", "old"), "old")
+        self.move_to_lun(guid, 7)
+        self.move_to_lun(self.add_disk("new"), 0)
+        self.assert_leads_to(uri.replace("DISK", "new"), "new")
+
     def test_the_service_is_a_unit_that_systemd_accepts(self) -> None:
         """A stand-in for systemctl runs the unit, since a test must not give services to the machine's own systemd."""
         self.start_nodes(1)
@@ -212,6 +311,8 @@ class Attach(HostTest):
         for file, folder in (BIN / "mpathadm", "bin"), (PLUGIN, "lib"), (Path(__file__).with_name("systemctl"), "bin"):
             (prefix / folder).mkdir(parents=True, exist_ok=True)
             shutil.copy(file, prefix / folder)
+        (prefix / "bin/loginctl").write_text("#!/bin/sh\necho no\n")
+        (prefix / "bin/loginctl").chmod(0o755)
         del self.environment["MPATH_NO_SYSTEMD"]
         self.environment |= {"PATH": f"{prefix}/bin:{os.environ['PATH']}", "MPATH_PORT_DIR": f"{prefix}/it's \"ports\""}
         self.detach_at_the_end("disk0")
@@ -222,9 +323,21 @@ class Attach(HostTest):
         done = self.run_program("systemd-analyze", "verify", "--man=no", shutil.copy(unit, self.folder))
         self.assertEqual(done.returncode, 0, done.stderr)
         self.assertNotIn(unit.name, done.stderr)
+        self.assertEqual("\nBefore=libvirt-guests.service remote-fs-pre.target\n" in unit.read_text(),
+                         os.geteuid() == 0)
+
+        own = self.environment
+        self.environment = own | {"MPATH_PORT_DIR": f"{prefix}/ports2", "MPATH_RUN_DIR": f"{self.folder}/run2"}
+        self.assert_refused("systemd has another", "attach", self.nodes[0].portal, "disk0")
+        self.environment = own
+        self.assert_leads_to(attached["attachments"][0]["uri"], "disk0")
         self.mpathadm("detach", "disk0")
         self.assertEqual((self.disks(), unit.is_symlink()), ([], False))
         self.assertEqual(os.listdir(f"{self.environment['MPATH_PORT_DIR']}/attached"), [])
+
+        done = self.run_program("unshare", "--map-user=1000", BIN / "mpathadm", "attach", self.nodes[0].portal, "disk0")
+        self.must("unshare", "--map-user=1000", BIN / "mpathadm", "detach", "disk0")
+        self.assertIn("loginctl enable-linger", done.stderr)
 
 
 if __name__ == "__main__":
