@@ -86,7 +86,8 @@ bool PortIdentity::owns(std::string_view initiator_port) const {
     if (!base::lower_case(initiator_port).starts_with(prefix)) return false;
     const auto found = base::from_hex(initiator_port.substr(prefix.size()));
     if (!found || found->size() != Isid().size()) return false;
-    return base::be16(*found, 1) != isid || (((*found)[3] & second_name_bit) != 0) == uses_second_name;
+    return (*found)[0] == random_format && base::be16(*found, 1) == isid &&
+           (((*found)[3] & second_name_bit) != 0) == uses_second_name;
 }
 
 base::Result<void> PortIdentity::set(std::string_view field, std::string_view value) {

@@ -35,6 +35,28 @@ Reservations::Outcome unregister_on(Path& path) {
 
 Error no_path_for_reservations() { return {Errc::standby, "no path works; restore one first"}; }
 
+Result<void> check_is_listed(const ReservationReport& found, std::uint64_t key) {
+    if (std::ranges::count(found.registrations, key, &Registration::key) > 0) return {};
+    return Error{Errc::not_found,
+                 fmt::format("the disk has no key {:#x}; mpathadm list-reservations shows its keys", key)};
+}
+
+Error is_own_key() {
+    return {Errc::invalid_argument, "that is the port's own key; use mpathadm unregister to remove it"};
+}
+
+}  // namespace
+
+Result<void> check_has_key(const PortIdentity& port) {
+    if (port.reservation_key != 0) return {};
+    return Error{Errc::invalid_argument,
+                 "that needs a port with a reservation key; make one with mpathadm create-port"};
+}
+
+Result<void> check_may_preempt(const PortIdentity& port, const ReservationReport& found, std::uint64_t victim) {
+    return victim == port.reservation_key ? is_own_key() : check_is_listed(found, victim);
+}
+
 Error keys_are_left(const std::vector<Registration>& left) {
     std::string names;
     for (const Registration& one : left) {
@@ -46,13 +68,8 @@ Error keys_are_left(const std::vector<Registration>& left) {
                                     left.size(), names)};
 }
 
-}  // namespace
-
 Result<Path*> Reservations::registered_path() {
-    if (identity_.reservation_key == 0) {
-        return Error{Errc::invalid_argument,
-                     "that needs a port with a reservation key; make one with mpathadm create-port"};
-    }
+    if (const auto has_key = check_has_key(identity_); !has_key) return has_key.error();
     if (paths_.is_quiesced()) return Error{Errc::busy, "the disk is being reset; try again"};
     Path* path = paths_.first_usable();
     if (path == nullptr) path = paths_.first(std::mem_fn(&Path::is_verified));
@@ -88,20 +105,14 @@ Reservations::Outcome Reservations::reserve(wire::Reservation type) {
 Reservations::Outcome Reservations::preempt(std::uint64_t victim) {
     const auto path = registered_path();
     if (!path) co_return path.error();
-    if (victim == identity_.reservation_key) {
-        co_return Error{Errc::invalid_argument, "that is the port's own key; use mpathadm unregister to remove it"};
-    }
+    if (victim == identity_.reservation_key) co_return is_own_key();
     co_return co_await preempt_through(**path, victim);
 }
 
 Reservations::Outcome Reservations::preempt_through(Path& path, std::uint64_t victim) {
     const auto before = co_await read();
     if (!before) co_return before.error();
-    const auto& all = before->registrations;
-    if (std::none_of(all.begin(), all.end(), [&](const Registration& one) { return one.key == victim; })) {
-        co_return Error{Errc::not_found,
-                        fmt::format("the disk has no key {:#x}; mpathadm list-reservations shows its keys", victim)};
-    }
+    if (auto listed = check_is_listed(*before, victim); !listed) co_return listed;
     // A reservation that is taken over keeps out as much as it did, but must hold on all of this port's paths.
     const bool keeps_readers_out = before->type == 3 || before->type == 6 || before->type == 8;
     const auto type = keeps_readers_out ? wire::Reservation::exclusive_access : wire::Reservation::write_exclusive;

@@ -5,6 +5,12 @@
 
 namespace mpath {
 
+// These are the reasons for which a command is refused. Whoever opens a disk only for that command asks first, because
+// opening registers the port's key.
+Result<void> check_has_key(const PortIdentity& port);
+Result<void> check_may_preempt(const PortIdentity& port, const ReservationReport& found, std::uint64_t victim);
+Error keys_are_left(const std::vector<Registration>& left);
+
 // This class carries out what an operator asks about a disk's persistent reservations. All but `read` need a port with
 // a reservation key.
 class Reservations {

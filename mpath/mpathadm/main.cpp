@@ -240,10 +240,10 @@ private:
             .add_option("--type", arguments_.word, "write-exclusive, which is the default, or exclusive-access.")
             ->option_text("TYPE")
             ->check(CLI::IsMember({"write-exclusive", "exclusive-access"}));
-        add_with_key("preempt", "Fence another host, by taking its key off a disk", preempt, "DISK-OR-URL")
-            .add_option("--key", arguments_.word, "The key to remove.")
-            ->option_text("HEX")
-            ->required();
+        CLI::App& fence =
+            add_with_key("preempt", "Fence another host, by taking its key off a disk", preempt, "DISK-OR-URL");
+        fence.add_option("--key", arguments_.word, "The key to remove.")->option_text("HEX")->required();
+        fence.add_flag("--force", arguments_.force, "With URLs, even if this port may have been fenced itself.");
         add_with_key("unregister", "Take a port's key, and a reservation that only it holds, off a disk", unregister,
                      "URL")
             .add_flag("--force", arguments_.force, "Also where another name has registered that key.");

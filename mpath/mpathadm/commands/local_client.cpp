@@ -18,6 +18,7 @@ Result<PreparedPort> prepare(mpath::MultipathClient& client, const Arguments& ar
     auto options = mpath::saved_options(identity->name, arguments.settings);
     if (!options) return options.error();
     options->inspect_only = purpose == LocalClient::Purpose::inspection;
+    options->is_incoming = arguments.incoming;
     options->allow_missing_paths = arguments.allow_missing_paths || options->inspect_only;
     if (options->inspect_only) {
         identity->isid.reset();

@@ -48,8 +48,21 @@ Result<void> check_not_in_use(const std::string& port, bool force) {
     return Error{Errc::busy, running->unreachable[0] + ", since it may be using that port; or add --force"};
 }
 
+// Returns the option with which unregister removes all of these registrations of the port's key.
+const char* option_to_unregister(mpath::PortIdentity port, const std::vector<mpath::Registration>& all) {
+    for (const bool second : {false, true}) {
+        port.uses_second_name = second;
+        const auto is_covered = [&](const mpath::Registration& one) {
+            return one.key != port.reservation_key || one.initiator_port.empty() || port.owns(one.initiator_port);
+        };
+        if (std::ranges::all_of(all, is_covered)) return second ? " --second-name" : "";
+    }
+    return " --force";
+}
+
 // The key is not removed here, because the port may have moved to another host and be in use there.
-Result<void> check_key_is_gone(const Arguments& arguments, std::uint64_t key, const mpath::DiskFile& file) {
+Result<void> check_key_is_gone(const Arguments& arguments, const mpath::PortIdentity& port,
+                               const mpath::DiskFile& file) {
     const auto saved = file.load();
     if (!saved) return saved.error();
     if (saved->registered_through.empty()) return {};
@@ -64,8 +77,10 @@ Result<void> check_key_is_gone(const Arguments& arguments, std::uint64_t key, co
                                      listed.error().message};
     }
     const auto& all = listed->reservations.registrations;
-    if (std::none_of(all.begin(), all.end(), [&](const auto& one) { return one.key == key; })) return {};
-    std::string cure = "mpathadm unregister --port " + base::shell_word(arguments.port);
+    if (std::none_of(all.begin(), all.end(), [&](const auto& one) { return one.key == port.reservation_key; }))
+        return {};
+    std::string cure =
+        "mpathadm unregister --port " + base::shell_word(arguments.port) + option_to_unregister(port, all);
     for (const mpath::PathReport& path : disk->report.paths) {
         if (path.working) cure += " " + base::shell_word(path.address);
     }
@@ -79,7 +94,7 @@ Result<void> check_keys_are_gone(const Arguments& arguments) {
     // A port that cannot be read is of no use for removing its key either.
     if (!port) return {};
     for (const mpath::DiskFile& file : mpath::DiskFile::all_of(port->name)) {
-        if (auto gone = check_key_is_gone(arguments, port->reservation_key, file); !gone) return gone;
+        if (auto gone = check_key_is_gone(arguments, *port, file); !gone) return gone;
     }
     return {};
 }

@@ -47,7 +47,7 @@ class Reservations(HostTest):
     def test_a_port_is_deleted_if_another_host_has_removed_its_key_but_not_if_that_is_unknown(self) -> None:
         self.mpathadm("reserve", "--port", "k", *self.urls)
         self.mpathadm("create-port", "janitor", "--reservation-key", "1")
-        self.mpathadm("preempt", "--port", "janitor", "--key", "c0ffee", *self.urls)
+        self.mpathadm("preempt", "--force", "--port", "janitor", "--key", "c0ffee", *self.urls)
         self.mpathadm("delete-port", "k")
         for node in self.nodes:
             node.kill()
@@ -92,7 +92,7 @@ class Reservations(HostTest):
         self.assert_refused("the port's own key", "preempt", "--key", "c0ffee", self.disk)
         self.mpathadm("create-port", "else", "--reservation-key", "2")
         self.assert_refused("not open through port else", "preempt", "--port", "else", "--key", "a1", self.disk)
-        self.assert_refused("has this disk open already", "clear-reservations", "--port", "k", *self.urls)
+        self.assert_refused("is open through that port", "clear-reservations", "--port", "k", *self.urls)
 
         self.mpathadm("preempt", "--key", "0xa1", self.disk)
         self.assertEqual((self.other.keys(), self.others_write()), ({0xC0FFEE}, CONFLICT))
@@ -112,6 +112,29 @@ class Reservations(HostTest):
         self.nodes[0].must("stmfadm", "remove-view", "-a", "-l", "disk.img")
         self.nodes[0].must("stmfadm", "add-view", "-n", "0", "next.img")
         self.assert_refused("leads to another disk now", "delete-port", "k")
+
+    def test_a_command_that_is_refused_does_not_put_a_fenced_key_back(self) -> None:
+        self.start_exercise("--port", "k", *self.urls)
+        self.mpathadm("create-port", "rival", "--reservation-key", "2")
+        self.mpathadm("preempt", "--port", "rival", "--key", "c0ffee", *self.urls)
+        self.mpathadm("reserve", "--port", "rival", *self.urls)
+        for refusal, *words in (("is open through", "unregister"), ("has no key", "preempt", "--key", "9"),
+                                ("add --force", "preempt", "--key", "2"),
+                                ("another type", "reserve", "--type", "exclusive-access")):
+            self.assert_refused(refusal, *words, "--port", "k", "--second-name", *self.urls)
+            self.assertEqual(self.other.keys(), {2})
+
+    def test_unregister_leaves_another_port_with_the_same_name_and_key(self) -> None:
+        self.mpathadm("create-port", "twin", "--initiator", "iqn.2026-01.test:k", "--reservation-key", "c0ffee")
+        for port in "k", "twin":
+            self.mpathadm("reserve", "--port", port, *self.urls)
+        self.assert_refused("still has 2", "unregister", "--port", "k", *self.urls)
+
+    def test_the_cure_of_delete_port_works_for_the_second_name(self) -> None:
+        self.mpathadm("reserve", "--port", "k", "--second-name", *self.urls)
+        refusal = self.assert_refused("key is still on disk", "delete-port", "k")
+        self.mpathadm(*shlex.split(refusal.partition("run: mpathadm ")[2]))
+        self.assert_is_free()
 
     def test_clear_removes_every_key(self) -> None:
         self.other.must(register(0xA1))
