@@ -42,6 +42,7 @@ public:
     // Returns how many users the disk has now.
     unsigned add_user() { return ++users_; }
     void remove_user() { --users_; }
+    bool has_users() const { return users_ > 0; }
 
     // A new path carries I/O only once it has shown that it leads to this disk. One that the disk has is ignored.
     void add_path(const PathAddress& address);

@@ -6,16 +6,18 @@
 
 namespace mpath {
 
-// When nbdkit is told to exit, it waits for its requests, and does not tell the plugin. A request that waits for a
-// path could hold it up for all of retry-time. So while a disk is stalled, the watch asks whether nbdkit is exiting,
-// and then closes the disks.
+// When nbdkit is told to exit, it refuses new requests, waits for its clients, and does not tell the plugin. So while a
+// disk is in use, the watch asks whether nbdkit is exiting. It flushes and closes the disks then, or when it is
+// destroyed.
 class ShutdownWatch {
 public:
     // `end_process` is called if nbdkit has still not exited a while later, as when a client stays connected.
     ShutdownWatch(MultipathClient& client, std::function<void()> end_process);
+    ~ShutdownWatch();
 
 private:
     void watch(const std::stop_token& stop);
+    void flush_and_close();
     // Returns false if the watch is being destroyed.
     bool pause(const std::stop_token& stop, Duration time);
 

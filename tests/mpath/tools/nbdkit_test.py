@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import socket
 import subprocess
 import unittest
 
@@ -118,6 +119,35 @@ class Plugin(HostTest):
         self.server.terminate()
         self.assertEqual((self.server.wait(PATIENCE_SECONDS), os.listdir(self.folder / "run")), (0, []))
         self.assertIn("read failed", reader.communicate(timeout=PATIENCE_SECONDS)[0])
+
+    def test_sigterm_flushes_the_disk(self) -> None:
+        tap = self.serve_tapped()
+        self.server.terminate()
+        self.assertEqual((self.server.wait(PATIENCE_SECONDS), tap.count(SYNCHRONIZE_CACHE)), (0, 1))
+
+    def test_sigterm_flushes_while_a_client_stays_connected(self) -> None:
+        tap = self.serve_tapped()
+        self.start("qemu-system-x86_64", "-nodefaults", "-display", "none", "-S", "-drive",
+                   f"file={self.nbd},format=raw,if=none")
+        wait_for("the client", lambda: int(self.disks()[0]["users"]) == 1)
+        self.server.terminate()
+        self.assertEqual((self.server.wait(PATIENCE_SECONDS), tap.count(SYNCHRONIZE_CACHE)), (0, 1))
+
+    def test_a_silent_portal_does_not_hold_up_a_disk_that_is_open(self) -> None:
+        self.start_nodes(1)
+        self.share("-p", "alias=disk")
+        silent = self.enterContext(socket.socket())
+        silent.bind(("127.0.0.1", 0))
+        self.start("nbdkit", "--foreground", "--unix", self.folder / "nbd", PLUGIN, "all-disks=true",
+                   f"portal={self.nodes[0].portal}", f"portal=127.0.0.1:{silent.getsockname()[1]}",
+                   "path-timeout=1000", "io-timeout=1000", "discovery-interval=1000")
+        uri = f"nbd+unix:///disk?socket={self.folder}/nbd"
+        wait_for("the disk", lambda: self.run_program("nbdinfo", "--size", uri).returncode == 0)
+        silent.listen()
+        silent.settimeout(PATIENCE_SECONDS)
+        self.start("nbdinfo", "--size", uri.replace("///disk", "///unknown"))
+        with silent.accept()[0]:
+            self.must("nbdinfo", "--size", uri)
 
     def test_good_news_is_no_error_and_the_exit_is_a_logout(self) -> None:
         self.start_nodes(2)
