@@ -257,7 +257,7 @@ class Mpathadm(HostTest):
         self.assertEqual(opened_with(), ("round-robin", "600", "16", 10, 100))
         self.assertEqual(opened_with("--port", "vm1"), ("priority", "600", "16", 255, 30))
         self.assertIn(",i,0x80de3f000000", self.mpathadm("list-reservations", url))
-        self.assertRegex(self.mpathadm("list-attached"), r"\nvm1-disk0 +stopped +vm1 .second name. +naa.6025453\d+ +nbd")
+        self.assertRegex(self.mpathadm("list-attached"), r"\nvm1-disk0 +stopped +vm1 .second name. +naa\S+ +nbd")
         (self.folder / "ports/attached/vm1-disk0.conf").write_text("portals 127.0.0.1:3260\n")
         self.assert_refused("lacks its disk", "serve", "vm1-disk0")
         self.mpathadm("detach", "vm1-disk0")

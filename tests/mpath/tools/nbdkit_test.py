@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -132,6 +133,23 @@ class Plugin(HostTest):
         wait_for("the client", lambda: int(self.disks()[0]["users"]) == 1)
         self.server.terminate()
         self.assertEqual((self.server.wait(PATIENCE_SECONDS), tap.count(SYNCHRONIZE_CACHE)), (0, 1))
+
+    def test_sigterm_flushes_a_healthy_disk_beside_a_stalled_one(self) -> None:
+        self.start_nodes(1)
+        for alias in "healthy", "stalled":
+            self.share("-p", f"alias={alias}", name=f"{alias}.img")
+        server = self.start("nbdkit", "--foreground", "--unix", self.folder / "nbd", PLUGIN, "all-disks=true",
+                            f"portal={self.nodes[0].portal}", "retry-time=100000", "retries=unlimited")
+        uri = f"nbd+unix:///DISK?socket={self.folder}/nbd"
+        wait_for("nbdkit", lambda: not self.run_program("nbdinfo", uri.replace("DISK", "healthy")).returncode)
+        self.must("nbdinfo", uri.replace("DISK", "stalled"))
+        self.nodes[0].must("stmfadm", "remove-view", "-a", "-l", "stalled.img")
+        self.start("qemu-io", "-f", "raw", "-c", "read 0 4k", uri.replace("DISK", "stalled"))
+        wait_for("the read to wait", lambda: int(self.show("stalled")["waiting"]) == 1)
+        stalled = self.show("stalled")["id"]
+        server.terminate()
+        self.assertEqual(re.findall(r"(\S+) was not flushed", server.communicate(timeout=PATIENCE_SECONDS)[1]),
+                         [stalled])
 
     def test_a_silent_portal_does_not_hold_up_a_disk_that_is_open(self) -> None:
         self.start_nodes(1)
