@@ -386,6 +386,19 @@ TEST(Discovery, FindsAndFollowsADiskOfTgts) {
     EXPECT_TRUE(contains(paths()[1].address, second.endpoint()));
 }
 
+TEST(Discovery, KeepsAFailedPathWhileItHasCommandsInFlight) {
+    const SingleNode target;
+    MultipathDisk disk({target.url()});
+    disk.change([](mpath::Disk& it) {
+        mpath::Path& path = *it.paths().begin();
+        path.mark_faulty();
+        path.probe_unit();
+        it.drop_paths([](const mpath::PathAddress&) { return true; });
+        return base::Result<void>();
+    });
+    EXPECT_EQ(disk.report().paths.size(), 1U);
+}
+
 TEST(Discovery, KeepsAPathThatIsGoneWhileAWriteOnItMayStillLand) {
     SingleNode target;
     Cable cable(target.url());
