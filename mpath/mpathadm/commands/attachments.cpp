@@ -181,6 +181,7 @@ Result<void> attach(const Arguments& arguments) {
         return started;
     }
     if (auto same = process->check_serves(old ? *old : *attachment); !same) return same;
+    if (auto saved = old ? Result<void>() : attachment->save_as_opened(); !saved) return saved;
     warn_of_problems(*process);
     const AttachmentStatus status = status_of(*attachment, *process);
     arguments.json ? fmt::print("{}\n", pretty_json(std::vector{status})) : print_attachment(status);

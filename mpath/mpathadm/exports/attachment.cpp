@@ -22,6 +22,11 @@ std::string file_of_attachment(const std::string& name) {
     return fmt::format("{}/{}{}", attachments_folder(), name, attachment_suffix);
 }
 
+std::string encoded_list(Strings ids) {
+    for (std::string& id : ids) id = mpath::percent_encoded(id);
+    return mpath::joined(ids);
+}
+
 bool take_field(const mpath::KeyValueFile::Entry& entry, Attachment& attachment) {
     const auto take_text = [&](std::string& field) {
         field = mpath::percent_decoded(entry.value).value_or("");
@@ -33,11 +38,11 @@ bool take_field(const mpath::KeyValueFile::Entry& entry, Attachment& attachment)
         attachment.second_name = entry.value == "true";
         return entry.value == "true" || entry.value == "false";
     }
-    if (entry.key == "incoming-disks") {
+    if (entry.key == "incoming-disks" || entry.key == "opened-disks") {
         for (const std::string& word : mpath::words_of(entry.value)) {
             const auto id = mpath::percent_decoded(word);
             if (!id) return false;
-            attachment.incoming.push_back(*id);
+            (entry.key == "opened-disks" ? attachment.opened : attachment.incoming).push_back(*id);
         }
         return true;
     }
@@ -99,9 +104,7 @@ Result<void> Attachment::save() const {
     add("disk", disk.empty() ? every_disk : mpath::percent_encoded(disk));
     add("port", mpath::percent_encoded(port, "/"));
     add("second-name", second_name ? "true" : "");
-    Strings encoded;
-    for (const std::string& id : incoming) encoded.push_back(mpath::percent_encoded(id));
-    add("incoming-disks", mpath::joined(encoded));
+    add("incoming-disks", encoded_list(incoming));
     for (const auto& [id, pin] : pins) {
         const mpath::KeyValueFile::Entry line = mpath::ExportRecord::line_of(id, pin);
         add(line.key, line.value);
@@ -111,6 +114,12 @@ Result<void> Attachment::save() const {
     std::error_code ignored;
     std::filesystem::create_directories(attachments_folder(), ignored);
     return base::replace_file(file_of_attachment(name), content);
+}
+
+Result<void> Attachment::save_as_opened() const {
+    // An export of all disks opens each only when a client asks for it.
+    if (port.empty() || disk.empty()) return {};
+    return mpath::KeyValueFile(file_of_attachment(name)).change("opened-disks", encoded_list({disk}));
 }
 
 void Attachment::remove() const { unlink(file_of_attachment(name).c_str()); }
@@ -135,6 +144,7 @@ Strings Attachment::plugin_parameters() const {
     if (!port.empty()) words.push_back("port=" + port);
     if (second_name) words.emplace_back("second-name=true");
     for (const std::string& id : incoming) words.push_back("incoming-disk=" + id);
+    for (const std::string& id : opened) words.push_back("incoming-disk=" + id);
     for (const std::string& portal : portals) words.push_back("portal=" + portal);
     for (const std::string& source : sources) words.push_back("source=" + source);
     return words;

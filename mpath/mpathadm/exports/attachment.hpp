@@ -10,6 +10,8 @@ struct Attachment {
     // Fails with Errc::not_found if there is none of that name.
     static Result<Attachment> load(const std::string& name);
     Result<void> save() const;
+    // Call this once the export has registered the port's key, so that no later start of it can lift a fence.
+    Result<void> save_as_opened() const;
     void remove() const;
     std::string file() const;
 
@@ -25,6 +27,8 @@ struct Attachment {
     bool second_name = false;
     // The port's key is registered on the disks with these identifiers only if they still have it.
     Strings incoming;
+    // The same holds for these, which the export has had open before.
+    Strings opened;
     Strings portals;
     Strings sources;
     mpath::DiskPins pins;

@@ -51,10 +51,12 @@ Strings command_line_of(std::optional<pid_t> pid) {
 
 bool names_record(const std::string& word) { return word.starts_with("record="); }
 
-// The portals are left out, because they change while the export runs.
+// The portals and the disks that count as incoming are left out, because they change while the export runs.
 Strings lasting_parameters(Strings words) {
     words.erase(words.begin(), std::ranges::find_if(words, [](const auto& word) { return word.starts_with("name="); }));
-    std::erase_if(words, [](const std::string& word) { return word.starts_with("portal="); });
+    std::erase_if(words, [](const std::string& word) {
+        return word.starts_with("portal=") || word.starts_with("incoming-disk=");
+    });
     return words;
 }
 

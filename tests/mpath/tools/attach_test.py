@@ -267,6 +267,25 @@ class Attach(HostTest):
         written = self.run_program("qemu-io", "-f", "raw", "-c", "write 0 4k", uri.replace("DISK", later))
         self.assertIn("Operation not permitted", written.stdout)
 
+    def test_a_restart_of_the_export_does_not_lift_a_fence(self) -> None:
+        self.start_nodes(1)
+        url = self.share("-p", "alias=disk0")[0]
+        for port, key in ("vm", "1"), ("rival", "2"):
+            self.mpathadm("create-port", port, "--reservation-key", key)
+        words = "--port", "vm", self.nodes[0].portal, "disk0"
+        write = "qemu-io", "-f", "raw", "-c", "write 0 4k", self.attach(*words)["uri"]
+        self.mpathadm("reserve", "--port", "rival", url)
+        for is_fenced in False, True:
+            if is_fenced:
+                self.mpathadm("preempt", "--port", "rival", "--key", "1", url)
+            self.kill_export()
+            self.mpathadm("attach", *words)
+            self.assertEqual("not permitted" in self.run_program(*write).stdout, is_fenced)
+
+        self.mpathadm("detach", "vm-disk0")
+        self.mpathadm("attach", *words)
+        self.must(*write)
+
     def test_a_path_that_was_added_keeps_its_portal_and_its_isid_over_a_restart(self) -> None:
         self.use_nodes(self.enterContext(single_nodes(2)))
         self.nodes.sort(key=lambda node: node.portal, reverse=True)
