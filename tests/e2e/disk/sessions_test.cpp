@@ -117,7 +117,10 @@ TEST_P(Transport, DigestsCoverEverySegmentAndAWrongOneNeverReachesTheDisk) {
     const ByteVector data = pattern(mib, 1);
     EXPECT_EQ(host.ask(write_16(0, data)).status, 0);
     EXPECT_TRUE(same(host.ask(read_16(0, mib)).data, data));
-    EXPECT_EQ(host.ask(vpd(0)).data.size() % 4, 3U) << "this one needs padding";
+    Command cut_short = inquiry();
+    cut_short.cdb.at(3) = 0;
+    cut_short.cdb.at(4) = 35;
+    EXPECT_EQ(host.ask(cut_short).data.size(), 35U) << "this one needs padding";
     EXPECT_EQ(host.ask(read_block(1U << 30)).sense, 0x52100U);
 
     host.send(host.begin(write_block(2)), raw::Spoil::data_digest);
