@@ -3,8 +3,7 @@ import { expect, type Locator, type Page } from "@playwright/test";
 import { button, field, hostName, openDialog, type Rig, region, test } from "./rig";
 
 async function furnish(pair: Rig) {
-  await pair.tell("add_witness");
-  await pair.stmfadm(0, "create-volume", "--mirror", "/dev/mock/b", "pool");
+  await pair.makeMirror();
   await pair.stmfadm(0, "allow-folder", "--volume", "pool");
   for (const [disk, host, iops] of [
     ["postgres", "db1", 300],

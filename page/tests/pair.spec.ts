@@ -30,8 +30,7 @@ test("disks are moved, a node goes into maintenance, and the history names the t
 });
 
 test("a mirror shows its witness and its resync, and moves", async ({ page, pair }) => {
-  await pair.tell("add_witness");
-  await pair.stmfadm(0, "create-volume", "--mirror", "/dev/mock/b", "pool");
+  await pair.makeMirror();
   await pair.open(0);
   await expect(page.getByRole("link", { name: "Witness" })).toContainText("Up");
   await expect(page.getByRole("list", { name: "Paths" })).toContainText("node 0 to volume pool: active");
@@ -49,8 +48,7 @@ test("a mirror shows its witness and its resync, and moves", async ({ page, pair
 });
 
 test("a takeover without proof, and the end of a split brain, each need a statement", async ({ page, pair }) => {
-  await pair.tell("add_witness");
-  await pair.stmfadm(0, "create-volume", "--mirror", "/dev/mock/b", "pool");
+  await pair.makeMirror();
   await pair.share("db", "--volume", "pool");
   await pair.awaitHealth();
   await pair.tell("kill", 1);

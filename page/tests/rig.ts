@@ -80,6 +80,14 @@ export class Rig {
     return printed.match(/iscsi:\S+/g) ?? [];
   }
 
+  // Makes the volume `pool`, with a witness. Either node may be the first to get it, so it is then moved to node 0.
+  async makeMirror() {
+    await this.tell("add_witness");
+    await this.stmfadm(0, "create-volume", "--mirror", "/dev/mock/b", "pool");
+    await this.awaitHealth();
+    await this.stmfadm(0, "takeover", "--volume", "pool");
+  }
+
   async awaitHealth() {
     for (const node of this.places.nodes.keys()) await expect(() => this.stmfadm(node, "status")).toPass();
   }

@@ -311,6 +311,8 @@ class Volumes(WithTokens):
     def test_a_volume_is_allowed_by_name_and_its_owner_checks_the_path(self) -> None:
         a, b = MockedPair(self.enterContext(contextlib.ExitStack())).nodes
         folder = Path(ask(a, "create-volume", "--shared", "/dev/mock/s", "pool")["folder"])
+        # Either node may have been the first to get it.
+        a.must("stmfadm", "takeover", "--volume", "pool")
         web, token = self.serve(b), make_token(a, "admin")
         self.assert_denied(web, token, "allow-folder", "share", path=f"{folder}/d", properties={"size": "1M"})
         b.must("stmfadm", "allow-folder", "--volume", "pool")

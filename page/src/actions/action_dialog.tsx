@@ -63,7 +63,7 @@ export function ActionDialog({
   // A tick holds only for the commands that were shown when it was made.
   const [confirmedLines, setConfirmedLines] = useState("");
   const lines = (running ?? steps).map((step) => step.line);
-  const isConfirmed = confirmedLines === lines.join("\n");
+  const isConfirmed = lines.length > 0 && confirmedLines === lines.join("\n");
   useEffect(() => {
     if (Object.keys(errors).length > 0) form.current?.querySelector<HTMLElement>("[aria-invalid=true]")?.focus();
   }, [errors]);
