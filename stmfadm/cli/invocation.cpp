@@ -38,10 +38,9 @@ Json Invocation::call(std::string_view method, const Json& params) {
 bool Invocation::is_remote() const { return has("url") || (!has("state-dir") && setting(*this, "url", "STMF_URL")); }
 
 std::string Invocation::node_address() const {
-    const std::vector<std::string> addresses =
-        web_client_ ? std::vector{web_client_->node_address()} : base::own_addresses();
-    return addresses.empty() || (!web_client_ && base::Endpoint{addresses.front()}.is_v6()) ? "127.0.0.1"
-                                                                                            : addresses.front();
+    if (web_client_) return web_client_->node_address();
+    const std::vector<std::string> addresses = base::own_addresses();
+    return addresses.empty() || base::Endpoint{addresses.front()}.is_v6() ? "127.0.0.1" : addresses.front();
 }
 
 void Invocation::connect() {

@@ -1,5 +1,6 @@
 #include <nlohmann/json.hpp>
 
+#include "base/strings/image_name.hpp"
 #include "base/strings/text.hpp"
 #include "stmfadm/cli/input.hpp"
 #include "stmfadm/cli/output.hpp"
@@ -13,7 +14,7 @@ Json folder_or_volume(const Invocation& invocation) {
         throw UsageError("give either FOLDER or --volume NAME");
     if (const auto volume = invocation.value("volume")) return {{"volume", *volume}};
     const std::string& typed = invocation.operands[0];
-    return {{"folder", typed.starts_with("rbd:") ? typed : absolute_path(typed)}};
+    return {{"folder", base::names_image(typed) ? typed : absolute_path(typed)}};
 }
 
 std::string folders_of(const Json& answer) { return base::printable(joined(answer.at("folders"), " and ")); }
