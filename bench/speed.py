@@ -1,16 +1,9 @@
-#!/usr/bin/env python3
-"""Measure iSCSI targets side by side with tgt, through clients that this project did not write.
+"""What the benchmarks of rate share: the loads, the clients that make them, and the two baselines.
 
-    speed.py [--seconds N] [--rounds N] [--only REGEX] [--write-through] [--json] NAME,URL,PID...
-
-Each target serves a 1 GiB LUN of 512-byte blocks, fully written and in the page cache; the run
-overwrites it. PID is the target's process, for its CPU time. tgt is started here, on loopback, on a
-file of the same kind (with O_SYNC under --write-through). Rounds alternate between the targets and
-the median counts, so the ratios hold on a noisy machine where the absolute figures do not.
-Needs Debian's tgt, libiscsi-bin, qemu-utils and qemu-block-extra.
+The baselines are tgt, and `responder`, which does the least work that can answer a load. Every target serves a LUN of
+512-byte blocks on loopback. The clients are libiscsi's and QEMU's.
 """
 
-import argparse
 import contextlib
 import json
 import os
@@ -18,10 +11,18 @@ import re
 import socket
 import statistics
 import subprocess
+import sys
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 from typing import NamedTuple
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "rig"))
+import twinstar_rig  # noqa: E402
+
+PROGRAMS = twinstar_rig.ROOT / "build" / "bench"
+Figures = dict[str, float]
 
 
 class Target(NamedTuple):
@@ -47,9 +48,8 @@ LOADS = [
 
 
 def cpu_seconds(pid: int) -> float:
-    with open(f"/proc/{pid}/stat") as stat:
-        fields = stat.read().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+    """Reads the clock that clock_getcpuclockid() would name, which is finer than the ticks in /proc."""
+    return time.clock_gettime(~pid << 3 | 2)
 
 
 def output_of(command: str) -> str:
@@ -66,10 +66,11 @@ def write(url: str, load: Load, count: int) -> float:
     return float(re.findall(r"completed in ([\d.]+)", out)[0])
 
 
-def measure(target: Target, load: Load, seconds: int) -> tuple[float, float]:
-    """Return (requests per second, target CPU microseconds per request)."""
+def measure(target: Target, load: Load, seconds: int) -> Figures:
+    """Gives the requests in a second, and the microseconds of the target's CPU for each."""
     if load.write:
-        count = int(2000 / write(target.url, load, 2000) * seconds)
+        trial = 20 * load.depth + 200
+        count = int(trial / write(target.url, load, trial) * seconds)
         before = cpu_seconds(target.pid)
         rate = count / write(target.url, load, count)
     else:
@@ -77,14 +78,20 @@ def measure(target: Target, load: Load, seconds: int) -> tuple[float, float]:
         out = output_of(f"iscsi-perf -r -m {load.depth} -b {load.size // 512} -t {seconds} {target.url}")
         rate = float(re.findall(r"iops average (\d+)", out)[-1])
         count = int(rate * seconds)
-    return rate, (cpu_seconds(target.pid) - before) * 1e6 / count
+    return {"iops": rate, "cpu": (cpu_seconds(target.pid) - before) * 1e6 / count}
+
+
+def light_client(url: str, load: Load, seconds: int, sessions: int = 1, digest: str = "None") -> Figures:
+    words = [*url.removeprefix("iscsi://").split("/"), sessions, load.depth, load.size, seconds, digest,
+             "write" if load.write else "read"]
+    return dict(json.loads(output_of(f"{PROGRAMS / 'light-client'} {' '.join(map(str, words))}")))
 
 
 def fill(path: str, gibibytes: int = 1) -> None:
-    with open(path, "r+b") as image:
+    piece = os.urandom(1 << 20)
+    with open(path, "r+b", buffering=0) as image:
         for _ in range(1024 * gibibytes):
-            image.write(os.urandom(1 << 20))
-        image.flush()
+            image.write(piece)
         os.fsync(image.fileno())
 
 
@@ -114,39 +121,44 @@ def tgt_serving(unit: str, wrapper: Sequence[str] = ()) -> Iterator[Target]:
 
 
 @contextlib.contextmanager
-def running_tgt(write_through: bool, existing: str | None = None) -> Iterator[Target]:
+def responder_serving(path: str, mode: str = "cached") -> Iterator[Target]:
+    with contextlib.ExitStack() as cleanup:
+        portal = twinstar_rig.reserve_port(cleanup)
+        host, port = portal.split(":")
+        responder = cleanup.enter_context(subprocess.Popen([PROGRAMS / "responder", path, port, mode]))
+        cleanup.callback(responder.kill)
+
+        def listens() -> bool:
+            with socket.socket() as probe:
+                return probe.connect_ex((host, int(port))) == 0
+
+        twinstar_rig.wait_for("the responder", listens)
+        yield Target("responder", f"iscsi://{portal}/iqn.2026-12.test:responder/0", responder.pid)
+
+
+@contextlib.contextmanager
+def empty_image(gibibytes: int = 1) -> Iterator[str]:
     with tempfile.NamedTemporaryFile(dir="/var/tmp") as image:
-        if not existing:
-            fill(image.name)
-        with tgt_serving(f"-b {existing or image.name}" + " --bsoflags=sync" * write_through) as tgt:
-            yield tgt
+        image.truncate(gibibytes << 30)
+        yield image.name
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--seconds", type=int, default=3)
-    parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--only", default="", help="run only loads whose name matches")
-    parser.add_argument("--write-through", action="store_true")
-    parser.add_argument("--json", action="store_true")
-    parser.add_argument("targets", nargs="*", metavar="NAME,URL,PID")
-    args = parser.parse_args()
-
-    rows = []
-    with running_tgt(args.write_through) as tgt:
-        targets = [tgt] + [Target(n, u, int(p)) for n, u, p in (t.split(",") for t in args.targets)]
-        for load in (load for load in LOADS if re.search(args.only, load.name)):
-            rounds = [[measure(t, load, args.seconds) for t in targets] for _ in range(args.rounds)]
-            medians = [[statistics.median(x) for x in zip(*samples)] for samples in zip(*rounds)]
-            for target, (rate, cpu) in zip(targets, medians):
-                rows.append({"load": load.name, "target": target.name, "iops": rate, "cpu_us": cpu,
-                             "iops_vs_tgt": rate / medians[0][0], "cpu_vs_tgt": cpu / medians[0][1]})
-                if not args.json:
-                    print("{load:16}{target:14}{iops:9.0f} IOPS {iops_vs_tgt:5.2f}x tgt"
-                          "{cpu_us:9.1f} us CPU each {cpu_vs_tgt:5.2f}x tgt".format(**rows[-1]), flush=True)
-    if args.json:
-        print(json.dumps(rows))
+def alternate(runs: dict[str, Callable[[], Figures]], rounds: int) -> dict[str, list[Figures]]:
+    """Gives each run's figures, round by round. The runs take turns, so that a change of the machine hits them all."""
+    results = [{name: run() for name, run in runs.items()} for _ in range(rounds)]
+    return {name: [one[name] for one in results] for name in runs}
 
 
-if __name__ == "__main__":
-    main()
+def median(rounds: list[Figures], figure: str = "iops") -> float:
+    return statistics.median(one[figure] for one in rounds)
+
+
+def ratio(rounds: list[Figures], baseline: list[Figures], figure: str = "iops") -> float:
+    return statistics.median(one[figure] / other[figure] for one, other in zip(rounds, baseline))
+
+
+def fio(path: str, seconds: int, options: str) -> Figures:
+    report = output_of(f"fio --name=baseline --filename={path} --norandommap --invalidate=0 --time_based "
+                       f"--runtime={seconds} --output-format=json {options}")
+    job = json.loads(report)["jobs"][0]
+    return {"iops": job["read"]["iops"] + job["write"]["iops"]}

@@ -1,6 +1,7 @@
-// Random reads over many sessions, with digests if asked, and their latencies: what libiscsi's tools cannot do.
-//   read-load PORTAL TARGET LUN SESSIONS DEPTH BYTES SECONDS None|CRC32C
-// It prints one JSON object.
+// Random reads or writes over many sessions, with digests if asked, and their latencies: what libiscsi's tools cannot
+// do. It batches its system calls, where libiscsi makes several for each command.
+//   light-client PORTAL TARGET LUN SESSIONS DEPTH BYTES SECONDS None|CRC32C read|write
+// It prints one JSON object. A write must fit into one PDU.
 #include <fmt/core.h>
 #include <poll.h>
 #include <sys/socket.h>
@@ -27,6 +28,7 @@ struct Load {
     std::uint32_t bytes = 0;
     std::chrono::seconds time{};
     std::string digest;
+    bool writes = false;
 };
 
 class Session {
@@ -36,29 +38,31 @@ public:
           host_(load.portal),
           digest_bytes_(load.digest == "CRC32C" ? 4 : 0),
           random_(number + 1),
-          began_(load.depth) {
+          began_(load.depth),
+          written_(load.writes ? load.bytes : 0) {
+        std::generate(written_.begin(), written_.end(), [this] { return static_cast<std::uint8_t>(random_()); });
         // Another run may be logged in, whose sessions the same ISID would replace.
         host_.isid = 0x800000000000 | std::uint64_t(::getpid()) << 16 | number;
         host_.cmd_sn = 1;
-        const raw::Pdu answer = host_.login(
-            load.target,
-            {{"HeaderDigest", load.digest}, {"DataDigest", load.digest}, {"MaxRecvDataSegmentLength", "262144"}});
+        const raw::Pdu answer = host_.login(load.target, {{"HeaderDigest", load.digest},
+                                                          {"DataDigest", load.digest},
+                                                          {"MaxRecvDataSegmentLength", "262144"},
+                                                          {"FirstBurstLength", "262144"}});
         if (answer.login_status() != 0 || answer.keys()["DataDigest"] != load.digest)
             throw std::runtime_error("the login failed");
-        const std::array<std::uint8_t, 10> read_capacity{0x25};
-        raw::Outcome size;
-        while ((size = host_.run(host_.command(load.lun, read_capacity, 0xC1, 8))).sense >> 16 == 6) continue;
-        if (size.data.size() != 8) throw std::runtime_error("READ CAPACITY failed");
-        disk_blocks_ = base::be32(size.data, 0) + 1ULL;
-        status_number_ = size.last.at(24);
+        // tgt makes an offer of its own, and waits for the answer.
+        if (!base::bit(answer.header[1], 7)) host_.exchange(host_.login_request(0x87, {{"InitialR2T", "No"}}));
+        // The first command may get a unit attention.
+        for (int tries = 0; tries < 3 && disk_blocks_ == 0; ++tries) read_capacity();
+        if (disk_blocks_ == 0) throw std::runtime_error("READ CAPACITY failed");
     }
 
     void start() {
-        for (std::uint32_t tag = 0; tag < load_.depth; ++tag) queue_read(tag);
+        for (std::uint32_t tag = 0; tag < load_.depth; ++tag) queue_command(tag);
         flush();
     }
 
-    // Takes what has come, and sends a new read for each that has ended.
+    // Takes what has come, and sends a new command for each that has ended.
     void serve(std::vector<Clock::duration>& latencies) {
         const ssize_t count = ::recv(socket(), &input_[filled_], input_.size() - filled_, MSG_DONTWAIT);
         if (count <= 0) throw std::runtime_error("the target closed the connection");
@@ -70,7 +74,7 @@ public:
             if (rest.size() < size) break;
             check(rest.first(header_bytes + digest_bytes_));
             if (data_bytes != 0) check(rest.subspan(header_bytes + digest_bytes_, data_bytes + digest_bytes_));
-            if (rest[0] == 0x21 || (rest[0] == 0x25 && base::bit(rest[1], 0))) end_read(rest, latencies);
+            if (rest[0] == 0x21 || (rest[0] == 0x25 && base::bit(rest[1], 0))) end_command(rest, latencies);
             rest = rest.subspan(size);
         }
         std::memmove(input_.data(), rest.data(), filled_ = rest.size());
@@ -78,32 +82,50 @@ public:
     }
 
     int socket() const { return host_.socket(); }
-    std::uint64_t reads = 0;
+    std::uint64_t commands = 0;
 
 private:
+    void read_capacity() {
+        const std::array<std::uint8_t, 10> cdb{0x25};
+        host_.send(host_.command(load_.lun, cdb, 0xC1, 8));
+        const raw::Pdu first = host_.receive().value();
+        const raw::Pdu last = first.opcode() == 0x25 && !base::bit(first.header[1], 0) ? host_.receive(0x21) : first;
+        if (last.header[3] == 0) disk_blocks_ = base::be32(first.data, 0) + 1ULL;
+        status_number_ = last.at(24);
+    }
+
     void check(base::Bytes with_digest) const {
         constexpr std::uint32_t residue = 0x48674BC7;  // Of any bytes followed by their own CRC32C.
         if (digest_bytes_ != 0 && base::crc32c(with_digest) != residue) throw std::runtime_error("a digest is wrong");
     }
 
-    void end_read(base::Bytes header, std::vector<Clock::duration>& latencies) {
-        if (header[3] != 0) throw std::runtime_error("a read failed");
+    void end_command(base::Bytes header, std::vector<Clock::duration>& latencies) {
+        if (header[3] != 0) throw std::runtime_error("a command failed");
         const std::uint32_t tag = base::be32(header, 16);
         status_number_ = base::be32(header, 24);
         latencies.push_back(Clock::now() - began_.at(tag));
-        ++reads;
-        queue_read(tag);
+        ++commands;
+        queue_command(tag);
     }
 
-    void queue_read(std::uint32_t tag) {
+    void queue_command(std::uint32_t tag) {
         const std::uint32_t blocks = load_.bytes / 512;
         const auto first = static_cast<std::uint32_t>(random_() % (disk_blocks_ / blocks)) * blocks;
         raw::Pdu pdu = host_.read_10(load_.lun, first, static_cast<std::uint16_t>(blocks));
         pdu.set(16, tag).set(28, status_number_ + 1);
-        const std::uint32_t digest = __builtin_bswap32(base::crc32c(pdu.header));
-        output_.bytes(pdu.header);
-        if (digest_bytes_ != 0) output_.u32(digest);
+        if (load_.writes) {
+            pdu.set_flags(0xA1).set(4, load_.bytes);
+            pdu.header[32] = 0x2A;
+        }
+        queue_with_digest(pdu.header);
+        if (load_.writes) queue_with_digest(written_);
         began_[tag] = Clock::now();
+    }
+
+    void queue_with_digest(base::Bytes bytes) {
+        output_.bytes(bytes);
+        if (digest_bytes_ != 0) output_.u32(__builtin_bswap32(base::crc32c(bytes)));
+        if (output_.size() >= 256U << 10) flush();
     }
 
     void flush() {
@@ -115,6 +137,7 @@ private:
     std::size_t digest_bytes_;
     std::minstd_rand random_;
     std::vector<Clock::time_point> began_;
+    base::ByteVector written_;
     std::uint64_t disk_blocks_ = 0;
     std::uint32_t status_number_ = 0;
     base::ByteVector input_ = base::ByteVector(512U << 10);
@@ -136,30 +159,32 @@ void run(const Load& load) {
             if (sockets[i].revents != 0) sessions[i].serve(latencies);
         }
     }
-    if (latencies.empty()) throw std::runtime_error("no read ended");
+    if (latencies.empty()) throw std::runtime_error("no command ended");
     std::sort(latencies.begin(), latencies.end());
     const auto us = [](Clock::duration time) { return std::chrono::duration<double, std::micro>(time).count(); };
     const auto slowest =
-        std::min_element(sessions.begin(), sessions.end(), [](auto& a, auto& b) { return a.reads < b.reads; });
+        std::min_element(sessions.begin(), sessions.end(), [](auto& a, auto& b) { return a.commands < b.commands; });
     const auto total = static_cast<double>(latencies.size());
     fmt::print("{{\"iops\": {}, \"p50_us\": {}, \"p99_us\": {}, \"max_us\": {}, \"least_share\": {}}}\n",
                total / static_cast<double>(load.time.count()), us(latencies[latencies.size() / 2]),
                us(latencies[latencies.size() * 99 / 100]), us(latencies.back()),
-               static_cast<double>(slowest->reads * sessions.size()) / total);
+               static_cast<double>(slowest->commands * sessions.size()) / total);
 }
 
 }  // namespace
 
 int main(int argc, char** argv) {
     try {
-        if (argc != 9)
-            throw std::runtime_error("usage: read-load PORTAL TARGET LUN SESSIONS DEPTH BYTES SECONDS None|CRC32C");
+        if (argc != 10) {
+            throw std::runtime_error(
+                "usage: light-client PORTAL TARGET LUN SESSIONS DEPTH BYTES SECONDS None|CRC32C read|write");
+        }
         const auto number = [&](int place) { return static_cast<std::uint32_t>(std::stoul(argv[place])); };
         run({*base::Endpoint::parse(argv[1]), argv[2], static_cast<std::uint16_t>(number(3)), number(4), number(5),
-             number(6), std::chrono::seconds(number(7)), argv[8]});
+             number(6), std::chrono::seconds(number(7)), argv[8], std::string_view(argv[9]) == "write"});
         return 0;
     } catch (const std::exception& failure) {
-        std::fprintf(stderr, "read-load: %s\n", failure.what());
+        std::fprintf(stderr, "light-client: %s\n", failure.what());
         return 1;
     }
 }
