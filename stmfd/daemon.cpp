@@ -56,7 +56,7 @@ struct Loops {
         cpu_set_t cores;
         const int count = ::sched_getaffinity(0, sizeof cores, &cores) == 0 ? CPU_COUNT(&cores) : max_data_loops;
         for (int i = 0; i < std::min(count, max_data_loops); ++i) {
-            data.push_back(owned.emplace_back(std::make_unique<base::EventLoop>(true)).get());
+            data.push_back(owned.emplace_back(std::make_unique<base::EventLoop>()).get());
         }
     }
 

@@ -12,6 +12,7 @@
 
 #include "base/async/call_queue.hpp"
 #include "base/async/loop_threads.hpp"
+#include "base/async/poll_policy.hpp"
 #include "base/fd.hpp"
 
 namespace base {
@@ -20,7 +21,8 @@ namespace {
 namespace asio = boost::asio;
 using namespace std::chrono_literals;
 
-constexpr Duration max_poll = 60us;
+// While the loop polls, it asks Asio for work once for each so many tries of the poller.
+constexpr unsigned tries_of_poller = 8;
 // One flow's calls may run for this long before the loop attends to its other work.
 constexpr Duration call_slice = 200us;
 
@@ -88,7 +90,7 @@ private:
 // The Engine runs the loop: it takes turns among posted jobs, Asio's handlers and quick calls, and sleeps when idle.
 class EventLoop::Engine {
 public:
-    explicit Engine(bool polls) : polls_(polls) {
+    Engine() {
         if (!wakeup_fd_) throw std::system_error(errno, std::generic_category(), "eventfd");
         wakeup_watch_ = std::make_unique<Watch>(context, wakeup_fd_.get(), [this] {
             eventfd_t wakeups = 0;
@@ -123,6 +125,8 @@ public:
     std::pmr::unsynchronized_pool_resource timer_pool;
     asio::io_context context{BOOST_ASIO_CONCURRENCY_HINT_UNSAFE};
     CallQueue calls;
+    PollPolicy poll_policy;
+    std::shared_ptr<Job> poller;
 
 private:
     // Returns true once the loop is stopped, or false if another thread has taken the loop over.
@@ -131,8 +135,8 @@ private:
             if (!calls.empty() && !make_calls()) return false;
             if (turn() || !calls.empty()) continue;
             const TimePoint idle_since = Clock::now();
-            if (!(polls_ && wait_before_last_was_short_ && poll_until(idle_since + max_poll))) sleep();
-            wait_before_last_was_short_ = std::exchange(last_wait_was_short_, Clock::now() - idle_since < 2 * max_poll);
+            if (!poll_policy.should_poll(idle_since) || !poll_until(idle_since + PollPolicy::max_poll)) sleep();
+            poll_policy.wait_ended(Clock::now());
         }
         return true;
     }
@@ -166,7 +170,17 @@ private:
 
     bool poll_until(TimePoint deadline) {
         while (Clock::now() < deadline) {
-            if (turn()) return true;
+            if (run_poller() || turn()) return true;
+        }
+        return false;
+    }
+
+    bool run_poller() {
+        const std::shared_ptr<Job> job = poller;
+        const std::uint64_t work_before = poll_policy.work();
+        for (unsigned tries = 0; job && tries < tries_of_poller && posted_.load() == nullptr; ++tries) {
+            job->run();
+            if (poll_policy.work() != work_before || !calls.empty()) return true;
         }
         return false;
     }
@@ -190,11 +204,6 @@ private:
 
     static inline thread_local Engine* running = nullptr;
 
-    const bool polls_;
-    // The wait before last predicts the next wait better than the last does: at queue depth 1, waits for the host
-    // alternate with waits for a slow store.
-    bool wait_before_last_was_short_ = false;
-    bool last_wait_was_short_ = false;
     std::atomic<Job*> posted_ = nullptr;  // This list of posted jobs has the newest first.
     std::atomic<bool> asleep_ = false;
     std::atomic<bool> stopped_ = false;
@@ -204,12 +213,14 @@ private:
     LoopThreads threads_;  // This member must come last, since its threads use the other members until it is destroyed.
 };
 
-EventLoop::EventLoop(bool polls) : engine_(std::make_unique<Engine>(polls)) {}
+EventLoop::EventLoop() : engine_(std::make_unique<Engine>()) {}
 EventLoop::~EventLoop() = default;
 
 void EventLoop::run() { engine_->run(); }
 void EventLoop::stop() { engine_->stop(); }
 asio::io_context& EventLoop::context() { return engine_->context; }
+void EventLoop::count_work(std::uint64_t amount) { engine_->poll_policy.count_work(amount); }
+void EventLoop::poll_with(const std::shared_ptr<Job>& job) { engine_->poller = job; }
 void EventLoop::post(Job& job) { engine_->post(job); }
 void EventLoop::call(QuickCall& call) { engine_->calls.push(call); }
 

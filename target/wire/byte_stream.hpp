@@ -30,7 +30,8 @@ public:
     virtual bool is_hung_up() { return false; }
     // Tells whether the other end's TCP has acknowledged all that was sent. From then on, keep-alives detect its death.
     virtual bool is_acknowledged() { return false; }
-    // The observer is called once, however often this was asked for, and never from inside these calls.
+    // The observer is called once, however often this was asked for, and never from inside these calls. A stream may
+    // turn out to have nothing to read after all.
     virtual void await_readable(Observer& observer) = 0;
     virtual void await_writable(Observer& observer) = 0;
 

@@ -4,6 +4,7 @@
 #include <poll.h>
 #include <sys/ioctl.h>
 #include <sys/socket.h>
+#include <boost/asio/post.hpp>
 
 #include <array>
 #include <boost/asio/io_context.hpp>
@@ -18,9 +19,16 @@ using Descriptor = asio::posix::basic_stream_descriptor<asio::io_context::execut
 
 // A wait for the socket to be readable or writable, with the memory for Asio's record of it. It outlives the stream
 // until Asio lets go of it.
-struct Wait {
+struct Wait final : base::Job {
+    // A loop that polls runs the read wait of the socket that it last received from. Asio's wait goes on meanwhile.
+    void run() override {
+        if (ByteStream::Observer* waiting = std::exchange(observer, nullptr)) waiting->readable();
+    }
+
     // The observer is set while the wait is wanted.
     ByteStream::Observer* observer = nullptr;
+    // Asio has the wait, or is about to, whether or not it is still wanted.
+    bool is_with_asio = false;
     alignas(std::max_align_t) std::array<std::byte, 160> memory{};
 };
 
@@ -49,6 +57,7 @@ struct WaitHandler {
 
     // An error shows in the observer's next receive or send.
     void operator()(boost::system::error_code /*error*/) const {
+        wait->is_with_asio = false;
         if (ByteStream::Observer* observer = std::exchange(wait->observer, nullptr)) (observer->*ready)();
     }
 
@@ -56,11 +65,21 @@ struct WaitHandler {
     void (ByteStream::Observer::*ready)();
 };
 
+// The stream's descriptor exists for as long as the wait has an observer.
+struct BeginReadWait : WaitHandler {
+    void operator()() const {
+        wait->is_with_asio = wait->observer != nullptr;
+        if (wait->is_with_asio) descriptor->async_wait(Descriptor::wait_read, WaitHandler(*this));
+    }
+
+    Descriptor* descriptor;
+};
+
 // A ByteStream over a TCP socket. It uses Asio only to learn when the socket is ready, since Asio's own reads would tie
 // a buffer to every idle connection, and would try one more recv after each batch.
 class SocketStream final : public ByteStream {
 public:
-    explicit SocketStream(Descriptor descriptor) : descriptor_(std::move(descriptor)) {}
+    SocketStream(base::EventLoop& loop, Descriptor descriptor) : loop_(loop), descriptor_(std::move(descriptor)) {}
     ~SocketStream() override { forget_observers(); }
 
     std::optional<std::size_t> receive(std::span<iovec> into) override {
@@ -68,6 +87,7 @@ public:
         const int fd = descriptor_.native_handle();
         const ssize_t count =
             into.size() == 1 ? ::recv(fd, into[0].iov_base, into[0].iov_len, 0) : ::recvmsg(fd, &message, 0);
+        if (count > 0) loop_.poll_with(reading_);
         return count == 0 ? std::nullopt : outcome(count);
     }
 
@@ -86,13 +106,16 @@ public:
         return ::ioctl(descriptor_.native_handle(), SIOCOUTQ, &unacknowledged_bytes) == 0 && unacknowledged_bytes == 0;
     }
 
+    // Beginning the wait takes a system call. It is put off, so that the replies to what has just been read go first.
     void await_readable(Observer& observer) override {
-        if (std::exchange(reading_->observer, &observer) != nullptr) return;
-        descriptor_.async_wait(Descriptor::wait_read, WaitHandler{reading_, &Observer::readable});
+        reading_->observer = &observer;
+        if (std::exchange(reading_->is_with_asio, true)) return;
+        asio::post(descriptor_.get_executor(), BeginReadWait{{reading_, &Observer::readable}, &descriptor_});
     }
 
     void await_writable(Observer& observer) override {
-        if (std::exchange(writing_->observer, &observer) != nullptr) return;
+        writing_->observer = &observer;
+        if (std::exchange(writing_->is_with_asio, true)) return;
         descriptor_.async_wait(Descriptor::wait_write, WaitHandler{writing_, &Observer::writable});
     }
 
@@ -102,7 +125,8 @@ public:
     }
 
 private:
-    static std::optional<std::size_t> outcome(ssize_t count) {
+    std::optional<std::size_t> outcome(ssize_t count) {
+        if (count > 0) loop_.count_work(static_cast<std::uint64_t>(count));
         if (count >= 0) return static_cast<std::size_t>(count);
         if (errno == EAGAIN || errno == EINTR) return 0;
         return std::nullopt;
@@ -110,6 +134,7 @@ private:
 
     void forget_observers() { reading_->observer = writing_->observer = nullptr; }
 
+    base::EventLoop& loop_;
     Descriptor descriptor_;
     std::shared_ptr<Wait> reading_ = std::make_shared<Wait>();
     std::shared_ptr<Wait> writing_ = std::make_shared<Wait>();
@@ -123,7 +148,7 @@ std::unique_ptr<ByteStream> open_stream(base::EventLoop& loop, base::Fd socket) 
     descriptor.assign(socket.get(), error);
     if (error) return nullptr;
     socket.release();
-    return std::make_unique<SocketStream>(std::move(descriptor));
+    return std::make_unique<SocketStream>(loop, std::move(descriptor));
 }
 
 }  // namespace target

@@ -36,7 +36,7 @@ TEST(Buffer, IsAlignedAndUsedAgain) {
 }
 
 TEST(EventLoop, RunsAnotherThreadsWorkInOrderAndNoTimerThatWasDropped) {
-    EventLoop loop(true);
+    EventLoop loop;
     int next = 0;
     Handle timer = loop.after({}, [] { ADD_FAILURE(); });
     timer.reset();
