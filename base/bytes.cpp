@@ -3,6 +3,9 @@
 namespace base {
 
 Writer& Writer::zeros(std::size_t count) {
+    // Without this, the first few fields would each make the vector grow.
+    constexpr std::size_t first_capacity = 256;
+    if (bytes_.capacity() == 0) bytes_.reserve(first_capacity);
     bytes_.resize(bytes_.size() + count);
     return *this;
 }

@@ -155,6 +155,33 @@ base::Task<SocketError> TlsConnection::read_message(std::string& text, std::size
     co_return co_await read(room);
 }
 
+void TlsConnection::begin_batching() {
+    BIO* const records = BIO_new(BIO_s_mem());
+    if (records == nullptr) throw std::bad_alloc();
+    SSL_set0_wbio(stream.native_handle(), records);
+    SocketError ignored;
+    stream.next_layer().non_blocking(true, ignored);
+}
+
+bool TlsConnection::encrypt(base::Bytes bytes, base::ByteVector& records) {
+    constexpr std::size_t max_record_bytes = SSL3_RT_MAX_PACKET_SIZE;
+    SSL* const tls = stream.native_handle();
+    records.clear();
+    std::array<std::uint8_t, max_record_bytes> record;
+    for (std::size_t count = 0; !bytes.empty(); bytes = bytes.subspan(count)) {
+        if (SSL_write_ex(tls, bytes.data(), bytes.size(), &count) != 1) return false;
+        for (std::size_t size = 0; BIO_read_ex(SSL_get_wbio(tls), record.data(), record.size(), &size) == 1;) {
+            records.insert(records.end(), record.data(), record.data() + size);
+        }
+    }
+    return true;
+}
+
+std::size_t TlsConnection::read_available(base::MutableBytes into) {
+    SocketError error;
+    return asio::read(stream, asio::buffer(into.data(), into.size()), error);
+}
+
 void TlsConnection::limit_time(base::Duration limit) {
     deadline_ = loop_.after(limit, [this] {
         has_timed_out_ = true;

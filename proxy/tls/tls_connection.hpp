@@ -42,6 +42,15 @@ public:
     base::Task<SocketError> write(base::Bytes bytes);
     base::Task<SocketError> read(base::MutableBytes bytes);
 
+    // Asio makes a system call and a turn of the loop for each record of 16 KiB, which is too slow for forwarded data.
+    // From this call on, the connection is written only by sending what encrypt() returns to the socket. No operation
+    // may be under way.
+    void begin_batching();
+    // Replaces `records` by those that carry the bytes. Returns false if the connection has failed.
+    bool encrypt(base::Bytes bytes, base::ByteVector& records);
+    // Reads what has arrived, without waiting, and returns the count. An error is left for the next read to find.
+    std::size_t read_available(base::MutableBytes into);
+
     // Once `limit` has passed, every operation fails with timed_out. This replaces any earlier limit.
     void limit_time(base::Duration limit);
     void remove_time_limit() { deadline_.reset(); }

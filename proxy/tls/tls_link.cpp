@@ -171,7 +171,8 @@ void TlsLink::adopt(const ConnectionPtr& connection, const Greeting& peer) {
     problem_.clear();
     link_ = std::make_shared<Chosen>();
     link_->connection = connection;
-    link_->incoming.resize(32U << 10);
+    link_->incoming.resize(256U << 10);
+    connection->begin_batching();
     if (own_.node == 0) send({&chosen_mark, 1});
     read(link_);
     listener_->opened(peer);
@@ -214,6 +215,9 @@ void TlsLink::read(const ChosenPtr& link) {
     const auto done = [this, link](const SocketError& error, std::size_t count) {
         if (link->connection->has_ended()) return;
         if (error) return lose_link(error);
+        // Only a record that is full is likely to have another behind it.
+        if (count == SSL3_RT_MAX_PLAIN_LENGTH)
+            count += link->connection->read_available(std::span(link->incoming).subspan(count));
         listener_->received(base::Bytes(link->incoming).first(count));
         if (!link->connection->has_ended()) read(link);
     };
@@ -227,10 +231,17 @@ void TlsLink::write(const ChosenPtr& link) {
         if (error) return lose_link(error);
         link->sending.clear();
         if (!link->queued.empty()) return write(link);
-        if (link->sending.capacity() > max_idle_bytes) link->sending.shrink_to_fit();
+        for (base::ByteVector* bytes : {&link->queued, &link->sending}) {
+            if (bytes->capacity() > max_idle_bytes) bytes->shrink_to_fit();
+        }
     };
-    std::swap(link->queued, link->sending);
-    boost::asio::async_write(link->connection->stream, boost::asio::buffer(link->sending), done);
+    // Closing the socket aborts the read, which ends the link.
+    SocketError ignored;
+    if (!link->connection->encrypt(link->queued, link->sending)) link->connection->stream.next_layer().close(ignored);
+    link->queued.clear();
+    const auto without_limit = [](const SocketError& error, std::size_t) { return error ? 0 : SIZE_MAX; };
+    boost::asio::async_write(link->connection->stream.next_layer(), boost::asio::buffer(link->sending), without_limit,
+                             done);
 }
 
 void TlsLink::end_link() {

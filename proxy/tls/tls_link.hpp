@@ -29,6 +29,7 @@ private:
         ConnectionPtr connection;
         base::ByteVector incoming;
         base::ByteVector queued;
+        // These are the TLS records of what was queued before.
         base::ByteVector sending;
     };
     using ChosenPtr = std::shared_ptr<Chosen>;
