@@ -157,6 +157,16 @@ long FileStore::write_to_cache(std::uint64_t offset, base::Bytes bytes) {
     return written < 0 ? -errno : written;
 }
 
+// Sends a durable write on its way, so that the disk works on it while its flush waits for a thread or for the flush
+// before. Without a WAIT flag, the call leaves any error for that flush to report.
+void FileStore::start_write_back(std::uint64_t offset, std::size_t size) {
+    // Small writes in a row are left to the flush, which merges them.
+    constexpr std::size_t small_bytes = 64U << 10;
+    const bool follows_last = end_of_last_durable_write_.exchange(offset + size, std::memory_order_relaxed) == offset;
+    if (follows_last && size < small_bytes) return;
+    ::sync_file_range(fd_.get(), as_offset(offset), as_offset(size), SYNC_FILE_RANGE_WRITE);
+}
+
 void FileStore::end_transfer(Io& io, Fault fault) {
     io.fault = fault;
     if (fault == Fault::none && io.kind == Io::Kind::write) grow_to(io.offset + io.bytes.size());

@@ -64,6 +64,7 @@ private:
     bool try_zero_copy(std::uint64_t offset, std::size_t size, MappedData& zero_copy);
     long read_from_cache(std::uint64_t offset, base::MutableBytes into);
     long write_to_cache(std::uint64_t offset, base::Bytes bytes);
+    void start_write_back(std::uint64_t offset, std::size_t size);
     void end_transfer(Io& io, Fault fault);
     Fault end_of_file(std::uint64_t offset, base::MutableBytes unread, std::uint64_t length_before);
     void grow_to(std::uint64_t length);
@@ -92,6 +93,7 @@ private:
     std::atomic<bool> last_try_missed_ = false;
     std::atomic<bool> writes_without_waiting_ = true;
     std::atomic<unsigned> writes_off_loop_ = 0;
+    std::atomic<std::uint64_t> end_of_last_durable_write_ = 0;
     std::shared_ptr<LoopPolicy> read_policy_ = LoopPolicy::of(fd_.get(), false);
     std::shared_ptr<LoopPolicy> write_policy_ = LoopPolicy::of(fd_.get(), true);
 };

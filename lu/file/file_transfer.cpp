@@ -9,9 +9,8 @@ namespace {
 // the write that fills them, and ext4 walks a whole folio for each later write into it: writing 4 KiB into a folio of 1
 // MiB takes ten times as long as into a small one.
 constexpr std::size_t max_piece_bytes = 256U << 10;
-// Durable writes use smaller pieces, because the flush walks the folio once more, and a few more calls cost nothing
-// compared with the flush.
-constexpr std::size_t max_durable_piece_bytes = 32U << 10;
+// Durable writes use smaller pieces, because the flush walks the folio once more.
+constexpr std::size_t max_durable_piece_bytes = 128U << 10;
 
 }  // namespace
 
@@ -38,6 +37,7 @@ bool FileStore::Transfer::make() {
     call_.result =
         call_.writes ? store_->write_to_cache(call_.offset, piece) : store_->read_from_cache(call_.offset, piece);
     advance(call_.result);
+    if (call_.writes && io_->durable && call_.bytes.empty()) store_->start_write_back(io_->offset, io_->bytes.size());
     return call_.result == std::ssize(piece) && !call_.bytes.empty();
 }
 

@@ -422,6 +422,26 @@ class ReadOnly(Stores):
         self.assertIn(guid.encode(), Path(new + ".stmf").read_bytes())
 
 
+class DurableWrites(Stores):
+    def test_none_is_acknowledged_unless_it_reached_the_disk(self) -> None:
+        """The device takes every write into its cache, and fails the write-back once the file system below is full."""
+        backing = self.mount("-t", "tmpfs", "-o", "size=1M", "none") / "backing"
+        with backing.open("wb") as file:
+            file.truncate(16 * MIB)
+        host = self.host(self.node.share("-p", "wcd=true", self.loop(str(backing))))
+        host.size()
+        data = DATA * 128
+        blocks = range(0, 16 * MIB // 512, 512)
+        acknowledged = set()
+        for depth in (1, 16):
+            for first in range(0, len(blocks), depth):
+                sent = {block: host.send(write(block, data)) for block in blocks[first:first + depth]}
+                acknowledged |= {block for block, command in sent.items() if host.outcome(command) == "good"}
+        stored = backing.read_bytes()
+        self.assertTrue(0 < len(acknowledged) < len(blocks), acknowledged)
+        self.assertEqual({block for block in acknowledged if not stored.startswith(data, block * 512)}, set())
+
+
 class Geometry(Stores):
     def test_large_sectors_are_asked_on_a_terminal_and_told_to_a_script(self) -> None:
         device = self.loop(self.file("disk"), "--sector-size", "4096")
