@@ -1,6 +1,7 @@
 #include "base/random.hpp"
 
-#include <openssl/rand.h>
+#include <sys/random.h>
+#include <unistd.h>
 
 #include <array>
 #include <stdexcept>
@@ -9,8 +10,13 @@
 
 namespace base {
 
+// OpenSSL's generator would first be set up for each thread that calls it, which costs a new worker more than its work.
 void fill_random(MutableBytes bytes) {
-    if (RAND_bytes(bytes.data(), static_cast<int>(bytes.size())) != 1) throw std::runtime_error("no random numbers");
+    while (!bytes.empty()) {
+        const ssize_t count = TEMP_FAILURE_RETRY(::getrandom(bytes.data(), bytes.size(), 0));
+        if (count < 0) throw std::runtime_error("no random numbers");
+        bytes = bytes.subspan(static_cast<std::size_t>(count));
+    }
 }
 
 std::uint64_t random_id() {

@@ -35,8 +35,9 @@ struct Slot {
     enum class State : std::uint8_t { blank, foreign, torn, newer, intact };
 
     State state = State::blank;
-    Record record;
-    std::uint64_t stated_sequence = 0;  // For a torn slot, this is the sequence number in its header.
+    std::uint64_t stated_sequence = 0;  // This is the sequence number in the header, even of a torn slot.
+    std::string text;
+    Record record;  // Only the newest slot's text is decoded.
 };
 using Slots = std::array<Slot, 2>;
 
@@ -67,17 +68,31 @@ int read_slot(MetaFile& file, std::size_t number, Slot& slot) {
         if (const int failure = file.read(slot_offset(number), bytes); failure != 0) return failure;
     }
     if (checksum_of(bytes, length) != base::be32(bytes, checksum_at)) return 0;
-    if (base::be32(bytes, 8) > last_record_format) {
-        slot.state = Slot::State::newer;
-    } else if (auto record = decode_record(base::text_of(bytes).substr(header_bytes, length))) {
-        slot = {Slot::State::intact, std::move(*record)};
-    }
+    slot.state = base::be32(bytes, 8) > last_record_format ? Slot::State::newer : Slot::State::intact;
+    slot.text = base::text_of(bytes).substr(header_bytes, length);
     return 0;
 }
 
 bool any_is(const Slots& slots, Slot::State state) { return slots[0].state == state || slots[1].state == state; }
 
-base::Result<Slots> read_slots(MetaFile& file, const std::string& path) {
+std::size_t newest_of(const Slots& slots) {
+    if (slots[1].state != Slot::State::intact) return 0;
+    return slots[0].state == Slot::State::intact && slots[0].stated_sequence >= slots[1].stated_sequence ? 0 : 1;
+}
+
+// A slot whose text is no record counts as torn, and the other one is then the newest.
+void decode_newest(Slots& slots, const Record* likely) {
+    while (any_is(slots, Slot::State::intact)) {
+        Slot& slot = slots[newest_of(slots)];
+        if (auto record = decode_record(slot.text, likely)) {
+            slot.record = std::move(*record);
+            return;
+        }
+        slot.state = Slot::State::torn;
+    }
+}
+
+base::Result<Slots> read_slots(MetaFile& file, const std::string& path, const Record* likely = nullptr) {
     Slots slots;
     for (std::size_t number = 0; number < slots.size(); ++number) {
         if (const int failure = read_slot(file, number, slots[number]); failure != 0) {
@@ -87,17 +102,13 @@ base::Result<Slots> read_slots(MetaFile& file, const std::string& path) {
     if (any_is(slots, Slot::State::newer)) {
         return Error{Errc::newer_format, fmt::format("{} was written by a newer Twinstar; upgrade this node", path)};
     }
+    decode_newest(slots, likely);
     return slots;
 }
 
 // Returns true if creation was interrupted during its first write, which goes to slot 1.
 bool is_unfinished(const Slots& slots) {
     return slots[0].state == Slot::State::blank && slots[1].state == Slot::State::torn && slots[1].stated_sequence == 1;
-}
-
-std::size_t newest_of(const Slots& slots) {
-    if (slots[1].state != Slot::State::intact) return 0;
-    return slots[0].state == Slot::State::intact && slots[0].record.sequence >= slots[1].record.sequence ? 0 : 1;
 }
 
 base::Result<void> write_slot(MetaFile& file, const std::string& path, std::size_t number, const Record& record,
@@ -201,10 +212,10 @@ base::Result<void> format(MetaFile& file, const std::string& path, const Record&
 
 }  // namespace
 
-base::Result<Record> load_record(Storage& storage, const std::string& path) {
+base::Result<Record> load_record(Storage& storage, const std::string& path, const Record* likely) {
     const auto file = storage.open_meta(path, Storage::Open::read);
     if (!file) return file.error();
-    auto slots = read_slots(**file, path);
+    auto slots = read_slots(**file, path, likely);
     if (!slots) return slots.error();
     if (any_is(*slots, Slot::State::intact)) return std::move((*slots)[newest_of(*slots)].record);
     if (is_unfinished(*slots) || (!any_is(*slots, Slot::State::torn) && !any_is(*slots, Slot::State::foreign))) {
@@ -216,10 +227,11 @@ base::Result<Record> load_record(Storage& storage, const std::string& path) {
                              path)};
 }
 
-base::Result<void> save_record(Storage& storage, const std::string& path, const Record& record, Store* held) {
+base::Result<void> save_record(Storage& storage, const std::string& path, const Record& record, Store* held,
+                               const Record* likely) {
     const auto file = storage.open_meta(path, Storage::Open::write);
     if (!file) return file.error();
-    const auto slots = read_slots(**file, path);
+    const auto slots = read_slots(**file, path, likely);
     if (!slots) return slots.error();
     const std::size_t newest = newest_of(*slots);
     const Slot& last = (*slots)[newest];

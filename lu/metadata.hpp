@@ -16,11 +16,13 @@ struct MetadataLocker {
 };
 
 // Returns the newest intact record. Fails with Errc::not_found if the file is missing or blank, Errc::damaged if
-// neither slot is intact or the file is something else, and Errc::newer_format if a later release wrote it.
-base::Result<Record> load_record(Storage& storage, const std::string& path);
+// neither slot is intact or the file is something else, and Errc::newer_format if a later release wrote it. Here and
+// below, `likely` is the record that the file is expected to hold, which only saves time.
+base::Result<Record> load_record(Storage& storage, const std::string& path, const Record* likely = nullptr);
 // Saves into the slot that does not hold the newest record. Only the holder of the store's lock may save, and `held` is
 // asked just before the write whether it still has the lock.
-base::Result<void> save_record(Storage& storage, const std::string& path, const Record& record, Store* held = nullptr);
+base::Result<void> save_record(Storage& storage, const std::string& path, const Record& record, Store* held = nullptr,
+                               const Record* likely = nullptr);
 // Saves the first record, into both slots. Creates the file if need be, and refuses one that holds anything but
 // metadata.
 base::Result<void> create_metadata(Storage& storage, const std::string& path, const Record& record,

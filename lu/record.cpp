@@ -126,41 +126,59 @@ void fields(Visit& visit, Record& record) {
 template <class T>
 constexpr bool is_plain = std::is_scalar_v<T> || std::is_same_v<T, std::string>;
 
-// A Saver turns the fields of a structure into a JSON object.
+// A Saver writes the fields of a structure as the text of a JSON object. It builds no document first, since that would
+// take ten times as long, and a takeover saves or sends each LU's record several times.
 struct Saver {
-    json object = json::object();
+    std::string& text;
 
     template <class T>
-    void operator()(const char* name, T& value) {
-        object[name] = save(value);
+    void operator()(std::string_view name, const T& value) {
+        if (text.back() != '{') text += ',';
+        text.append(1, '"').append(name).append("\":");
+        save(value);
     }
 
     // A record in format 1 has none of the later members, not even as null.
     template <class T>
-    void if_set(const char* name, std::optional<T>& value) {
+    void if_set(std::string_view name, const std::optional<T>& value) {
         if (value) (*this)(name, value);
     }
 
-    static json save(base::Guid& guid) { return guid.text(); }
-    static json save(scsi::Designator& designator) { return designator.text(); }
-    template <class T>
-    static json save(std::optional<T>& value) {
-        return value ? save(*value) : json();
-    }
-    template <class T>
-    static json save(std::vector<T>& values) {
-        json list = json::array();
-        for (T& value : values) list.push_back(save(value));
-        return list;
-    }
-    template <class T>
-    static json save(T& value) {
-        if constexpr (is_plain<T>) {
-            return value;
+    void save(const base::Guid& guid) { save(guid.text()); }
+    void save(const scsi::Designator& designator) { save(designator.text()); }
+    void save(bool value) { text += value ? "true" : "false"; }
+    void save(const std::string& value) {
+        const auto needs_no_escape = [](char letter) {
+            return letter >= ' ' && letter <= '~' && letter != '"' && letter != '\\';
+        };
+        if (std::ranges::all_of(value, needs_no_escape)) {
+            text.append(1, '"').append(value) += '"';
         } else {
-            Saver inner;
-            fields(inner, value);
-            return inner.object;
+            text += json(value).dump(-1, ' ', false, json::error_handler_t::replace);
+        }
+    }
+    template <class T>
+    void save(const std::optional<T>& value) {
+        value ? save(*value) : void(text += "null");
+    }
+    template <class T>
+    void save(const std::vector<T>& values) {
+        text += '[';
+        for (const T& value : values) {
+            if (&value != values.data()) text += ',';
+            save(value);
+        }
+        text += ']';
+    }
+    template <class T>
+    void save(const T& value) {
+        if constexpr (std::is_scalar_v<T>) {
+            text += std::to_string(static_cast<std::uint64_t>(value));
+        } else {
+            text += '{';
+            // The lists of fields serve the Loader too, so they take no constant.
+            fields(*this, const_cast<T&>(value));
+            text += '}';
         }
     }
 };
@@ -175,7 +193,8 @@ struct Loader {
     }
     template <class T>
     void operator()(const char* name, std::optional<T>& value) {
-        if (object.contains(name) && !object.at(name).is_null()) load(object.at(name), value.emplace());
+        const auto member = object.find(name);
+        if (member != object.end() && !member->is_null()) load(*member, value.emplace());
     }
 
     template <class T>
@@ -241,10 +260,7 @@ void check(const Record& record) {
 
 }  // namespace
 
-void to_json(json& json, const Record& record) {
-    Record copy = record;
-    json = Saver::save(copy);
-}
+void to_json(json& json, const Record& record) { json = json::parse(encode(record)); }
 
 void from_json(const json& json, Record& record) {
     record = {};
@@ -252,7 +268,17 @@ void from_json(const json& json, Record& record) {
     check(record);
 }
 
-std::string encode(const Record& record) { return json(record).dump(-1, ' ', false, json::error_handler_t::replace); }
+std::string encode(const Record& record) {
+    constexpr std::size_t usual_bytes = 1536;
+    std::string text;
+    text.reserve(usual_bytes);
+    Saver{text}.save(record);
+    return text;
+}
+
+base::Result<Record> decode_record(std::string_view text, const Record* likely) {
+    return likely != nullptr && encode(*likely) == text ? *likely : decode_record(text);
+}
 
 base::Result<Record> decode_record(std::string_view text) {
     try {

@@ -111,5 +111,7 @@ void from_json(const nlohmann::json& json, Record& record);
 
 std::string encode(const Record& record);
 base::Result<Record> decode_record(std::string_view text);
+// This is much faster if the text turns out to be that of the `likely` record, which may be null.
+base::Result<Record> decode_record(std::string_view text, const Record* likely);
 
 }  // namespace lu

@@ -151,11 +151,10 @@ int tie_to_lease(int fd) {
 // A PosixMetaFile keeps an LU's metadata in a file or on a block device, and never reads it from the page cache.
 class PosixMetaFile final : public MetaFile {
 public:
-    explicit PosixMetaFile(base::Fd fd) : fd_(std::move(fd)) {}
+    explicit PosixMetaFile(base::Fd fd) : fd_(std::move(fd)) { ::posix_fadvise(fd_.get(), 0, 0, POSIX_FADV_RANDOM); }
 
     int read(std::uint64_t offset, base::MutableBytes into) override {
         ::posix_fadvise(fd_.get(), 0, 0, POSIX_FADV_DONTNEED);
-        ::posix_fadvise(fd_.get(), 0, 0, POSIX_FADV_RANDOM);
         std::size_t got = 0;
         const int failure = base::read_at(fd_.get(), into, offset, got);
         std::fill(into.begin() + static_cast<std::ptrdiff_t>(got), into.end(), 0);

@@ -201,11 +201,11 @@ void PeerLink::handle(const proxy::Negotiation& negotiation) {
 }
 
 void PeerLink::handle(const proxy::Announcement& announcement) {
-    auto record = lu::decode_record(announcement.record);
+    LuPtr lu = node_.lus.find(announcement.guid);
+    auto record = lu::decode_record(announcement.record, lu ? lu->record().get() : nullptr);
     if (!record || record->guid != announcement.guid) {
         return channel_.drop("it sent a record that this node cannot read");
     }
-    LuPtr lu = node_.lus.find(announcement.guid);
     const bool is_new = !lu;
     if (is_new) {
         // The peer may still have its copy of an LU that was deleted here.

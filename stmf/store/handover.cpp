@@ -139,6 +139,7 @@ base::Result<OwnedStore> become_owner(const LocalNode& local, LockedStore locked
     // A peer that knew the LU before it was imported may still count on `no_locks`.
     const bool keeps_no_locks =
         local.paired && record.owner.paired && local.exclusion_at(record.path).peer_could_take_unseen(Sharing::unknown);
+    const Record former = record;
     record.owner = {.instance = local.instance,
                     .node = local.id,
                     .paired = local.paired,
@@ -152,7 +153,7 @@ base::Result<OwnedStore> become_owner(const LocalNode& local, LockedStore locked
                     .peer = local.joined_peer};
     ++record.sequence;
     base::Result<void> saved = Error{Errc::not_found};
-    if (!how.is_new && !has_moved) saved = lu::save_record(storage, meta_file, record, &store);
+    if (!how.is_new && !has_moved) saved = lu::save_record(storage, meta_file, record, &store, &former);
     if (!saved && saved.error().code == Errc::not_found)
         saved = lu::create_metadata(storage, meta_file, record, locker);
     if (!saved) return saved.error();

@@ -21,7 +21,7 @@ base::Result<Record> newest_record(const LocalNode& local, const LuCopy& known, 
                                    bool force) {
     const Record& copy = *known.record;
     const std::string meta_file = meta_file_of(copy, seen);
-    auto saved = lu::load_record(*local.storage, meta_file);
+    auto saved = lu::load_record(*local.storage, meta_file, &copy);
     if (saved && saved->guid == copy.guid && saved->relocation) {
         // A later owner could not clear a mark of move-lu that only this node has.
         const bool is_outdated = has_private_metadata(copy, seen) && saved->owner.epoch < copy.owner.epoch;

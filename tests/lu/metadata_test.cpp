@@ -2,6 +2,7 @@
 
 #include <gtest/gtest.h>
 #include <sys/stat.h>
+#include <nlohmann/json.hpp>
 
 #include <fstream>
 
@@ -204,6 +205,39 @@ TEST_F(Metadata, WithAnImpossibleValueIsDamaged) {
         replace(slot(1, std::string(sample).replace(sample.find(from), from.size(), to)));
         EXPECT_EQ(load().error().code, Errc::damaged) << to;
     }
+}
+
+TEST_F(Metadata, WhoseNewestSlotIsNoRecordIsReadFromTheOther) {
+    replace(
+        join({slot(1, "{}"), ByteVector(slot_bytes - slot(1, "{}").size()), slot(1, support::contents(METADATA_V1))}));
+    EXPECT_EQ(load()->properties.alias, "büro");
+}
+
+TEST_F(Metadata, IsReadAsItIsWhateverWasExpected) {
+    replace(slot(1, lu::encode(record)));
+    lu::Record expected = record;
+    EXPECT_TRUE(*lu::load_record(*files.storage, path, &expected) == record);
+    ++expected.owner.epoch;
+    EXPECT_TRUE(*lu::load_record(*files.storage, path, &expected) == record);
+}
+
+TEST(Record, IsEncodedWithTheMembersAndValuesOfTheSamples) {
+    for (const char* sample : {METADATA_V1, METADATA_V2}) {
+        const std::string text = support::contents(sample);
+        const auto encoded = nlohmann::json::parse(lu::encode(*lu::decode_record(text))).flatten();
+        const auto stored = nlohmann::json::parse(text).flatten();
+        for (const auto& [member, value] : stored.items()) EXPECT_EQ(encoded.at(member), value) << member;
+        for (const auto& [member, value] : encoded.items())
+            EXPECT_TRUE(stored.contains(member) || value.is_null()) << member;
+    }
+}
+
+TEST(Record, KeepsAUsersTextAsText) {
+    lu::Record record = *lu::decode_record(support::contents(METADATA_V1));
+    record.path = "/a\"b\\c\n\x01\x7F/büro\",\"sequence\":0";
+    EXPECT_TRUE(*lu::decode_record(lu::encode(record)) == record);
+    record.path = "/a\xFF";
+    EXPECT_EQ(lu::decode_record(lu::encode(record))->path, "/a\uFFFD");
 }
 
 // Neither the samples nor these headers may ever change, because disks in use have these formats.
