@@ -149,6 +149,8 @@ namespace action {
 // See whether the store is locked, and read the metadata. This ends in event::Looked.
 struct Look {
     bool force = false;  // Accept the store as the right one, whatever the metadata says of it.
+    // The link has just closed, as it does when the lock's holder dies, so the holder is given less time to answer.
+    bool link_has_closed = false;
 };
 // Lock the store, drop its cached pages, and save the next epoch. This ends in event::Opened or event::OpenFailed.
 struct OpenStore {

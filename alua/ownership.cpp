@@ -171,9 +171,14 @@ void Ownership::finish(Goal goal, std::optional<std::string> failure) {
 
 // This node takes the LU.
 
-// A standby asks a peer that answers for the LU. If the peer does not have it, the standby looks at the store.
+// Call this on any news, which a look that is under way may have missed.
 void Ownership::decide_next_step() {
     observations_.outdate_look();
+    take_next_step();
+}
+
+// A standby asks a peer that answers for the LU. If the peer does not have it, the standby looks at the store.
+void Ownership::take_next_step() {
     if (stopping_) {
         if (role() == Role::standby) holds_commands_ = false;
         return;
@@ -374,7 +379,8 @@ void Ownership::yield_to_higher_epoch() {
 // The LU may have no owner.
 
 void Ownership::look() {
-    if (observations_.begin_look()) actions_.emplace_back(action::Look{skips_checks()});
+    if (observations_.begin_look())
+        actions_.emplace_back(action::Look{skips_checks(), observations_.take_closed_link()});
 }
 
 void Ownership::handle(const event::Looked& event) {
@@ -518,6 +524,7 @@ void Ownership::handle(const event::LinkDown& event) {
         // A host that finds its last path in standby gives up, so it must not hear that if a takeover is to follow.
         holds_commands_ = false;
         if (event.closed && sharing_ == Sharing::locks_reach) hold_commands(crash_hold);
+        if (event.closed) observations_.note_closed_link();
     }
     decide_next_step();
 }
@@ -571,7 +578,8 @@ void Ownership::handle(const event::VolumeChanged&) {
 void Ownership::handle(const event::Expired& event) {
     switch (event.timer) {
         case Timer::hold: holds_commands_ = false; return;
-        case Timer::look: waits_after_failed_open_ = false; return decide_next_step();
+        // A timer brings no news, so a look that is under way still counts. On Ceph another would take a second.
+        case Timer::look: waits_after_failed_open_ = false; return take_next_step();
         case Timer::grant: return on_grant_overdue();
         case Timer::goal: return on_goal_overdue();
         case Timer::drain:

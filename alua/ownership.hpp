@@ -57,6 +57,7 @@ private:
 
     // This node takes the LU.
     void decide_next_step();
+    void take_next_step();
     void finish_reached_goals();
     void request(Cause cause);
     void on_grant(Cause cause);

@@ -8,9 +8,11 @@ namespace alua {
 
 bool StoreObservations::begin_look() { return !std::exchange(is_looking_, true); }
 
+bool StoreObservations::take_closed_link() { return std::exchange(link_has_closed_, false); }
+
 bool StoreObservations::end_look() {
     is_looking_ = false;
-    return !look_is_outdated_;
+    return !std::exchange(look_is_outdated_, false);
 }
 
 void StoreObservations::record(const event::Looked& seen) {
@@ -30,6 +32,7 @@ bool StoreObservations::may_cut_off_holder() const {
 void StoreObservations::forget_all() {
     last_.reset();
     holder_has_answered_ = false;
+    link_has_closed_ = false;
     silences_ = 0;
 }
 

@@ -24,7 +24,10 @@ public:
     bool holder_is_silent() const { return silences_ > 0; }
     bool may_cut_off_holder() const;
     // Call this on news of the peer. The holder's earlier answers then no longer show that it has outlived the link.
-    void forget_holders_answer() { holder_has_answered_ = false; }
+    void forget_holders_answer() { holder_has_answered_ = link_has_closed_ = false; }
+    void note_closed_link() { link_has_closed_ = true; }
+    // Returns true only for the first look after note_closed_link().
+    bool take_closed_link();
     // Forgets all that the looks have shown.
     void forget_all();
 
@@ -44,6 +47,7 @@ private:
     bool look_is_outdated_ = false;
     std::optional<event::Looked> last_;
     bool holder_has_answered_ = false;
+    bool link_has_closed_ = false;
     unsigned silences_ = 0;  // This counts the looks in a row that found the holder silent.
     std::optional<std::uint64_t> fenced_in_epoch_;
     std::chrono::milliseconds delay_ = shortest_delay;

@@ -53,24 +53,9 @@ private:
 // ImageStorage examines, locks and opens Ceph RBD images.
 class ImageStorage final : public Storage {
 public:
-    base::Result<StoreState> look(const std::string& path) override {
-        const auto image = open_for_query(path);
-        if (!image) return image.error();
-        const auto size = (*image)->size();
-        if (!size) return size.error();
-        const auto holder = holder_of(**image, "");
-        if (!holder) return holder.error();
-        {
-            const std::lock_guard lock(mutex_);
-            watchers_[path] = {(*image)->header(), holder->watcher};
-        }
-        return StoreState{.identity = (*image)->identity(),
-                          .size_bytes = *size,
-                          .locked = !holder->address.empty(),
-                          .lock_token = holder->token,
-                          .usual_meta_path = path + std::string(meta_suffix),
-                          .grows_by_writing = false,
-                          .holder_is_silent = holder->is_silent || holder->address.empty()};
+    base::Result<StoreState> look(const std::string& path) override { return look(path, Patience::usual); }
+    base::Result<StoreState> look_after_close(const std::string& path) override {
+        return look(path, Patience::after_close);
     }
 
     Capabilities capabilities(const std::string& /*path*/) const override { return image_capabilities; }
@@ -113,7 +98,8 @@ public:
         const std::string identity = (*seen)->identity();
         if (const auto own = held(identity); own && own->lasting_fault() != Fault::lock_lost) return in_use(name, {});
         const Silence last = remembered(silences_, identity);
-        const auto holder = holder_of(**seen, base::Clock::now() - last.at < silence_valid_for ? last.address : "");
+        const auto holder =
+            holder_of(**seen, base::Clock::now() - last.at < silence_valid_for ? last.address : "", Patience::usual);
         if (!holder) return holder.error();
         if (!holder->address.empty() && !holder->is_silent) return in_use(name, *holder);
         seen->reset();
@@ -181,8 +167,28 @@ private:
         return image;
     }
 
-    base::Result<Holder> holder_of(const Image& image, const std::string& known_to_be_silent) {
-        auto holder = find_holder(image, known_to_be_silent);
+    base::Result<StoreState> look(const std::string& path, Patience patience) {
+        const auto image = open_for_query(path);
+        if (!image) return image.error();
+        const auto size = (*image)->size();
+        if (!size) return size.error();
+        const auto holder = holder_of(**image, "", patience);
+        if (!holder) return holder.error();
+        {
+            const std::lock_guard lock(mutex_);
+            watchers_[path] = {(*image)->header(), holder->watcher};
+        }
+        return StoreState{.identity = (*image)->identity(),
+                          .size_bytes = *size,
+                          .locked = !holder->address.empty(),
+                          .lock_token = holder->token,
+                          .usual_meta_path = path + std::string(meta_suffix),
+                          .grows_by_writing = false,
+                          .holder_is_silent = holder->is_silent || holder->address.empty()};
+    }
+
+    base::Result<Holder> holder_of(const Image& image, const std::string& known_to_be_silent, Patience patience) {
+        auto holder = find_holder(image, known_to_be_silent, patience, workers_);
         const std::lock_guard lock(mutex_);
         if (!holder || !holder->is_silent) {
             silences_.erase(image.identity());

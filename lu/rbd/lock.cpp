@@ -3,6 +3,9 @@
 #include <fmt/core.h>
 
 #include <array>
+#include <atomic>
+#include <future>
+#include <map>
 #include <set>
 #include <vector>
 
@@ -15,6 +18,9 @@ namespace {
 constexpr std::string_view holder_key = "holder";  // The entry's value is "ADDRESS TOKEN".
 constexpr const char* lock_name = "rbd_lock";
 constexpr std::uint64_t ping_timeout_ms = 1000;
+constexpr std::chrono::milliseconds short_ping_step{100};
+constexpr unsigned short_ping_steps = 5;
+constexpr int max_short_pings = 8;
 constexpr std::uint64_t long_ping_timeout_ms = 3000;
 // An answer to a ping queues at the OSD like any request. So a missed answer counts only if our own requests take less
 // time than this.
@@ -132,7 +138,8 @@ base::Result<void> cut_off_last_holder(const Image& image, const std::string& si
                                            : base::Result<void>();
 }
 
-base::Result<std::optional<std::uint64_t>> watcher_at(const Image& image, const std::string& address) {
+// Returns the client id of each watcher, by its address.
+base::Result<std::map<std::string, std::uint64_t>> watchers_of(const Image& image) {
     std::vector<rbd_image_watcher_t> watchers;
     int result = -ERANGE;
     std::size_t count = 8;
@@ -141,17 +148,56 @@ base::Result<std::optional<std::uint64_t>> watcher_at(const Image& image, const 
         result = ceph().rbd_watchers_list(image.handle, watchers.data(), &count);
     }
     if (result < 0) return failure("list the users of", image.name, result);
-    std::optional<std::uint64_t> found;
+    std::map<std::string, std::uint64_t> found;
     for (const rbd_image_watcher_t& watcher : std::span(watchers).first(count)) {
-        if (watcher.addr == address) found = static_cast<std::uint64_t>(watcher.id);
+        found[watcher.addr] = static_cast<std::uint64_t>(watcher.id);
     }
     ceph().rbd_watchers_list_cleanup(watchers.data(), count);
     return found;
 }
 
+bool answers_within(const Image& image, base::Duration limit) {
+    const base::TimePoint began = base::Clock::now();
+    return read_lock(image) && base::Clock::now() - began < limit;
+}
+
+// The OSD counts a ping's time limit in whole seconds, so a shorter one is kept here. It cannot tell which watcher is
+// late, so it serves only if the holder is the only one. The time is counted in steps, each with a quick request of our
+// own, so that neither a pause of this process nor a slow cluster is taken for the holder's silence.
+bool misses_short_ping(const Image& image, base::Workers& workers) {
+    // A ping that is left behind keeps one of the few permits of the query client until it ends.
+    static std::atomic<int> short_pings = 0;
+    if (++short_pings > max_short_pings) {
+        --short_pings;
+        return false;
+    }
+    struct Progress {
+        std::promise<void> begun;
+        std::promise<void> ended;
+    };
+    const auto progress = std::make_shared<Progress>();
+    const std::future<void> start = progress->begun.get_future();
+    const std::future<void> answer = progress->ended.get_future();
+    workers.run([progress, pool = image.pool, header = image.header()] {
+        PingReplies replies;
+        progress->begun.set_value();
+        ping(*pool, header, ping_timeout_ms, replies);
+        progress->ended.set_value();
+        --short_pings;
+    });
+    if (start.wait_for(short_ping_step) != std::future_status::ready) return false;
+    for (unsigned step = 0; step < short_ping_steps; ++step) {
+        if (!answers_within(image, short_ping_step) || answer.wait_for(short_ping_step) == std::future_status::ready) {
+            return false;
+        }
+    }
+    return true;
+}
+
 }  // namespace
 
-base::Result<Holder> find_holder(const Image& image, const std::string& known_to_be_silent) {
+base::Result<Holder> find_holder(const Image& image, const std::string& known_to_be_silent, Patience patience,
+                                 base::Workers& workers) {
     const base::TimePoint began = base::Clock::now();
     const auto locker = read_lock(image);
     const bool cluster_was_fast = base::Clock::now() - began < max_request_time;
@@ -166,18 +212,20 @@ base::Result<Holder> find_holder(const Image& image, const std::string& known_to
     if (holder_entry.starts_with(address + " ")) {
         holder.token = base::parse_number(holder_entry.substr(address.size() + 1)).value_or(0);
     }
-    const auto watcher = watcher_at(image, address);
-    if (!watcher) return watcher.error();
-    holder.watcher = watcher->value_or(0);
-    holder.is_silent = !*watcher || address == known_to_be_silent;
+    const auto watchers = watchers_of(image);
+    if (!watchers) return watchers.error();
+    holder.watcher = watchers->contains(address) ? watchers->at(address) : 0;
+    holder.is_silent = !watchers->contains(address) || address == known_to_be_silent;
     if (holder.is_silent || holder.token == 0) return holder;
+    const bool may_hurry = patience == Patience::after_close && cluster_was_fast && watchers->size() == 1;
+    holder.is_silent = may_hurry && misses_short_ping(image, workers);
+    if (holder.is_silent) return holder;
 
     PingReplies replies;
     if (const int result = ping(*image.pool, image.header(), ping_timeout_ms, replies); result < 0)
         return failure("reach", image.name, result);
-    const base::TimePoint pinged = base::Clock::now();
-    holder.is_silent = replies.missing.contains(holder.watcher) && cluster_was_fast && read_lock(image) &&
-                       base::Clock::now() - pinged < max_request_time;
+    holder.is_silent =
+        replies.missing.contains(holder.watcher) && cluster_was_fast && answers_within(image, max_request_time);
     return holder;
 }
 

@@ -10,6 +10,9 @@ public:
     explicit RoutingStorage(std::unique_ptr<Storage> files) : files_(std::move(files)) {}
 
     base::Result<StoreState> look(const std::string& path) override { return home_of(path).look(path); }
+    base::Result<StoreState> look_after_close(const std::string& path) override {
+        return home_of(path).look_after_close(path);
+    }
     Fingerprint fingerprint(const std::string& path, Use use, bool reads) override {
         return home_of(path).fingerprint(path, use, reads);
     }

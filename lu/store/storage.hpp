@@ -169,6 +169,8 @@ public:
     virtual const std::string& kernel() const = 0;
 
     virtual base::Result<StoreState> look(const std::string& path) = 0;
+    // This is look() for when the link to the lock's holder has just closed. It gives the holder less time to answer.
+    virtual base::Result<StoreState> look_after_close(const std::string& path) { return look(path); }
     // Returns StoreState::holder_is_silent, perhaps at less cost than look() does.
     virtual bool holder_is_silent(const std::string& path) {
         const auto seen = look(path);

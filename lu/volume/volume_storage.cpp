@@ -128,6 +128,10 @@ base::Result<StoreState> VolumeStorage::look(const std::string& path) {
     return seen;
 }
 
+base::Result<StoreState> VolumeStorage::look_after_close(const std::string& path) {
+    return place_of(path).is_in_volume() ? look(path) : files_.look_after_close(path);
+}
+
 bool VolumeStorage::holder_is_silent(const std::string& path) {
     return !place_of(path).is_in_volume() && files_.holder_is_silent(path);
 }

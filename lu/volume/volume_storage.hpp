@@ -24,6 +24,7 @@ public:
     Capabilities capabilities(const std::string& path) const override;
     const std::string& kernel() const override { return files_.kernel(); }
     base::Result<StoreState> look(const std::string& path) override;
+    base::Result<StoreState> look_after_close(const std::string& path) override;
     bool holder_is_silent(const std::string& path) override;
     Fingerprint fingerprint(const std::string& path, Use use, bool reads) override;
     Usage usage(const std::string& path) override;

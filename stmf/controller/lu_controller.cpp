@@ -332,7 +332,7 @@ base::Task<> LuController::look(action::Look action) {
     if (const VolumePtr volume = node_.volumes.holding(record()->path); volume && !volume->is_active()) {
         co_return handle_event(volume->stand_in_for_look(left_by(local, *copy.record, copy.record->owner)));
     }
-    Survey found = co_await on_worker([&] { return survey(local, copy, action.force); });
+    Survey found = co_await on_worker([&] { return survey(local, copy, action); });
 
     if (found.is_elsewhere && ownership_.is_idle() && record() == copy.record && !ownership_.peer().is_active()) {
         base::log::info("{} has been moved from {} to {}", guid().text(), record()->path, found.record->path);

@@ -28,7 +28,7 @@ struct Examination {
 
 // This blocks. It takes hold of the store only when something is wrong, since a hand-over cannot unlock it meanwhile.
 Examination examine_paths(const LocalNode& local, const LuCopy& known, const std::weak_ptr<lu::Store>& open_store) {
-    const Survey found = survey(local, known, false);
+    const Survey found = survey(local, known);
     const lu::Record& record = *known.record;
     if (found.looked.left_by != alua::LeftBy::unreadable) {
         const auto readable = check_readable(*local.storage, record.path, found.meta_file);

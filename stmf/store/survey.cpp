@@ -12,11 +12,12 @@ using base::Errc;
 using base::Error;
 using lu::Record;
 
-Survey survey(const LocalNode& local, const LuCopy& known, bool force) {
-    const auto seen = local.storage->look(known.record->path);
+Survey survey(const LocalNode& local, const LuCopy& known, alua::action::Look how) {
+    const std::string& path = known.record->path;
+    const auto seen = how.link_has_closed ? local.storage->look_after_close(path) : local.storage->look(path);
     if (!seen) return {{false, LeftBy::unreadable, seen.error().message}};
     std::optional<Record> elsewhere;
-    auto record = verified_record(local, known, *seen, force, &elsewhere);
+    auto record = verified_record(local, known, *seen, how.force, &elsewhere);
     if (elsewhere) return {{seen->locked, LeftBy::unreadable, record.error().message}, std::move(elsewhere), "", true};
     if (!record) return {{seen->locked, LeftBy::unreadable, record.error().message}};
     const LeftBy left = left_by(local, *known.record, record->owner);
@@ -25,7 +26,7 @@ Survey survey(const LocalNode& local, const LuCopy& known, bool force) {
                                      .left_by = left,
                                      .epoch = record->owner.epoch,
                                      .metadata_is_private = has_private_metadata(*record, *seen),
-                                     .exclusion = &local.exclusion_at(known.record->path),
+                                     .exclusion = &local.exclusion_at(path),
                                      .holder_is_silent = seen->holder_is_silent,
                                      .stopped_cleanly = record->owner.stopped_cleanly.has_value()};
     // A stranger's record would make the stranger pass for the peer next time.
@@ -67,7 +68,7 @@ Probe probe(const LocalNode& local, const Record& announced) {
                 fmt::format("{} has been cut short, to {} bytes; restore it", announced.path, seen->size_bytes)};
     }
     const std::string meta_file = meta_file_of(announced, *seen);
-    const auto saved = lu::load_record(storage, meta_file);
+    const auto saved = lu::load_record(storage, meta_file, &announced);
     if (!saved) return {Reach::unreachable, saved.error().message};
     if (const auto writable = storage.open_meta(meta_file, lu::Storage::Open::write); !writable) {
         return {Reach::unreachable, writable.error().message};

@@ -16,7 +16,7 @@ struct Survey {
 };
 
 // Finds out whether the store is locked, and who used it last.
-Survey survey(const LocalNode& local, const LuCopy& known, bool force);
+Survey survey(const LocalNode& local, const LuCopy& known, alua::action::Look how = {});
 
 struct Probe {
     alua::Reach reach = alua::Reach::unreachable;

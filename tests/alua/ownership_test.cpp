@@ -146,6 +146,21 @@ TEST(Ownership, StorageThatCutsOffNeedsNoFenceButOnlyASilentHolder) {
     EXPECT_FALSE(unit.ownership.wants_fence());
 }
 
+TEST(Ownership, OnlyTheFirstLookAfterTheLinkHasClosedIsInAHurry) {
+    const auto hurries = [](const Unit& unit) { return unit.asked<action::Look>()->link_has_closed; };
+    EXPECT_FALSE(hurries(Unit::standby().on(LinkDown{false})));
+    Unit unit = Unit::standby();
+    EXPECT_TRUE(hurries(unit.on(LinkDown{true})));
+    EXPECT_FALSE(hurries(unit.on(on_a_cluster(false)).on(Expired{Timer::look})));
+}
+
+TEST(Ownership, NewsOutdatesALookThatIsUnderWayButATimerDoesNot) {
+    Unit unit = Unit::standby().on(LinkDown{true});
+    EXPECT_EQ(Unit(unit).on(Expired{Timer::look}).on(on_a_cluster(true)).proof(), Proof::cut_off);
+    EXPECT_FALSE(unit.on(LinkDown{true}).on(Expired{Timer::look}).on(on_a_cluster(true)).proof());
+    EXPECT_EQ(unit.on(on_a_cluster(true)).proof(), Proof::cut_off);
+}
+
 TEST(Ownership, AHolderThatOutlivedTheLinkMayAnswerLateTwiceInARow) {
     Unit unit = Unit::standby().on(LinkDown{}).on(on_a_cluster(false));
     for (const bool silent : {true, true, false, true, true})
