@@ -17,3 +17,7 @@ add_dependencies(multipath mpathadm)
 add_executable(responder responder.cpp)
 twinstar_may_include(responder base)
 target_link_libraries(responder PRIVATE twinstar_base PkgConfig::liburing)
+
+add_executable(mixed-client mixed_client.cpp)
+twinstar_may_include(mixed-client mpath scsi base)
+target_link_libraries(mixed-client PRIVATE twinstar_mpath)

@@ -3,7 +3,7 @@
 //   light-client PORTAL TARGET LUN SESSIONS DEPTH BYTES SECONDS None|CRC32C read|write
 // It prints one JSON object. A write must fit into one PDU.
 #include <fmt/core.h>
-#include <poll.h>
+#include <sys/epoll.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
@@ -147,19 +147,23 @@ private:
 
 void run(const Load& load) {
     std::deque<Session> sessions;
-    std::vector<pollfd> sockets;
-    for (std::size_t number = 0; number < load.sessions; ++number)
-        sockets.push_back({sessions.emplace_back(load, number).socket(), POLLIN, 0});
+    // epoll gives sockets in the order in which they became ready. Serving them in a fixed order would favour the
+    // first.
+    const base::Fd sockets(::epoll_create1(0));
+    for (std::size_t number = 0; number < load.sessions; ++number) {
+        Session& session = sessions.emplace_back(load, number);
+        epoll_event wanted{EPOLLIN, {&session}};
+        ::epoll_ctl(sockets.get(), EPOLL_CTL_ADD, session.socket(), &wanted);
+    }
     std::vector<Clock::duration> latencies;
     const Clock::time_point end = Clock::now() + load.time;
     for (Session& session : sessions) session.start();
     while (Clock::now() < end) {
-        ::poll(sockets.data(), sockets.size(), 100);
-        for (std::size_t i = 0; i < sockets.size(); ++i) {
-            if (sockets[i].revents != 0) sessions[i].serve(latencies);
-        }
+        epoll_event ready{};
+        if (::epoll_wait(sockets.get(), &ready, 1, 100) == 1) static_cast<Session*>(ready.data.ptr)->serve(latencies);
     }
     if (latencies.empty()) throw std::runtime_error("no command ended");
+    for (auto& s : sessions) fprintf(stderr, "%lu ", s.commands / 100);
     std::sort(latencies.begin(), latencies.end());
     const auto us = [](Clock::duration time) { return std::chrono::duration<double, std::micro>(time).count(); };
     const auto slowest =

@@ -1,8 +1,8 @@
 // The least work that can answer iSCSI reads and writes from a file: one connection at a time, and no checks. What a
 // client gets from it is the practical limit for a real target.
 //   responder FILE PORT cached|durable|direct
-// It listens on loopback only. `durable` flushes once for each batch of writes. `direct` goes past the cache through
-// io_uring, with O_DSYNC.
+// It listens on loopback only. `durable` starts the write-back of each write, and flushes once for each batch. `direct`
+// goes past the cache through io_uring, with O_DSYNC.
 #include <arpa/inet.h>
 #include <fcntl.h>
 #include <liburing.h>
@@ -77,15 +77,13 @@ private:
         base::Buffer data;
     };
 
-    // Polls for a while before it sleeps, since waking a sleeping thread costs more than a small read.
+    // Polls for a while before it sleeps, since waking a sleeping thread costs more than a small read. Polling for a
+    // disk only slows the kernel's own threads.
     ssize_t receive(MutableBytes into) {
-        for (auto until = Clock::now() + 100us;;) {
+        for (const auto until = Clock::now() + (in_ring_ > 0 ? 0us : 100us);;) {
             const ssize_t count = ::recv(socket_, into.data(), into.size(), MSG_DONTWAIT);
             if (count >= 0 || errno != EAGAIN) return count;
-            if (in_ring_ > 0 && reap()) {
-                send_replies();
-                until = Clock::now() + 100us;
-            }
+            if (in_ring_ > 0 && reap()) send_replies();
             if (Clock::now() < until) continue;
             std::array<pollfd, 2> watched{{{socket_, POLLIN, 0}, {in_ring_ > 0 ? ring_.ring_fd : -1, POLLIN, 0}}};
             ::poll(watched.data(), watched.size(), -1);
@@ -178,6 +176,7 @@ private:
         expect(::pwrite(file_, data.data(), data.size(), static_cast<off_t>(offset)), data.size());
         reply_good(tag);
         owes_flush_ = mode_ == Mode::durable;
+        if (owes_flush_) ::sync_file_range(file_, static_cast<off_t>(offset), std::ssize(data), SYNC_FILE_RANGE_WRITE);
     }
 
     void start(Transfer wanted, std::uint64_t offset) {
