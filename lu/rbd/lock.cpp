@@ -165,7 +165,7 @@ bool answers_within(const Image& image, base::Duration limit) {
 // late, so it serves only if the holder is the only one. The time is counted in steps, each with a quick request of our
 // own, so that neither a pause of this process nor a slow cluster is taken for the holder's silence.
 bool misses_short_ping(const Image& image, base::Workers& workers) {
-    // A ping that is left behind keeps one of the few permits of the query client until it ends.
+    // A ping that is left behind keeps one of the query client's permits until it ends.
     static std::atomic<int> short_pings = 0;
     if (++short_pings > max_short_pings) {
         --short_pings;
