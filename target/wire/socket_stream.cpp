@@ -69,7 +69,7 @@ struct WaitHandler {
 struct BeginReadWait : WaitHandler {
     void operator()() const {
         wait->is_with_asio = wait->observer != nullptr;
-        if (wait->is_with_asio) descriptor->async_wait(Descriptor::wait_read, WaitHandler(*this));
+        if (wait->is_with_asio) descriptor->async_wait(Descriptor::wait_read, WaitHandler{wait, ready});
     }
 
     Descriptor* descriptor;
