@@ -32,6 +32,14 @@ bool is_failover(const History::Activation& activation) {
            alua::is_owners_fault(activation.cause);
 }
 
+// The next batch of a takeover starts only once the former owner has confirmed the moves of the last.
+bool more_may_arrive(const LuTable& lus) {
+    const auto is_unconfirmed = [](const auto& entry) {
+        return entry.second->ownership().peer().role == alua::AnnouncedRole::yielded;
+    };
+    return lus.any_is_moving() || std::ranges::any_of(lus.all(), is_unconfirmed);
+}
+
 }  // namespace
 
 void History::load_and_save_to(std::string path) {
@@ -104,7 +112,7 @@ void History::end_when_quiet(const std::string& key) {
     const base::Duration quiet = is_move ? quiet_after_move : quiet_after_fault;
     gathering.timer = node_.loop().after(quiet, [this, &gathering, key, is_move, quiet] {
         const base::TimePoint now = node_.loop().now();
-        const bool goes_on = now - gathering.last_added < quiet || (is_move && node_.lus.any_is_moving());
+        const bool goes_on = now - gathering.last_added < quiet || (is_move && more_may_arrive(node_.lus));
         if (goes_on && now - gathering.first_added < gathering_limit) return end_when_quiet(key);
         end_gathering(key);
     });
