@@ -69,24 +69,30 @@ void Channel::refused(const std::string& why) {
 
 void Channel::received(base::Bytes bytes) {
     missed_heartbeats_ = 0;
-    // The bytes move to a local variable, since a message may take the channel down, which empties `partial_`.
-    base::ByteVector joined = std::exchange(partial_, {});
-    if (!joined.empty()) {
-        joined.insert(joined.end(), bytes.begin(), bytes.end());
-        bytes = joined;
+    while (up_ && !bytes.empty()) {
+        // The size of a frame is known only once its length has arrived.
+        const base::Bytes start = partial_.empty() ? bytes : base::Bytes(partial_);
+        const bool has_length = start.size() >= length_bytes;
+        const std::size_t size = length_bytes + (has_length ? base::be32(start, 0) : 0);
+        if (size > length_bytes + max_frame_bytes) return drop("it sent too long a message");
+        const base::Bytes part = bytes.first(std::min(bytes.size(), size - partial_.size()));
+        bytes = bytes.subspan(part.size());
+        if (has_length && part.size() == size) {
+            take_frame(part);
+            continue;
+        }
+        partial_.reserve(size);
+        partial_.insert(partial_.end(), part.begin(), part.end());
+        // The frame moves out of `partial_`, since its message may take the channel down, which empties that.
+        const bool is_whole =
+            partial_.size() >= length_bytes && partial_.size() - length_bytes == base::be32(partial_, 0);
+        if (is_whole) take_frame(std::exchange(partial_, {}));
     }
-    while (up_ && bytes.size() >= length_bytes) {
-        const std::size_t length = base::be32(bytes, 0);
-        if (length > max_frame_bytes) return drop("it sent too long a message");
-        if (bytes.size() < length_bytes + length) break;
-        auto message = decode(bytes.subspan(length_bytes, length));
-        if (!message) return drop("it sent a malformed message");
-        bytes = bytes.subspan(length_bytes + length);
-        deliver(std::move(*message));
-    }
-    if (!up_) return;
-    const bool nothing_consumed = bytes.data() == joined.data();
-    partial_ = nothing_consumed ? std::move(joined) : base::ByteVector(bytes.begin(), bytes.end());
+}
+
+void Channel::take_frame(base::Bytes frame) {
+    auto message = decode(frame.subspan(length_bytes));
+    message ? deliver(std::move(*message)) : drop("it sent a malformed message");
 }
 
 void Channel::deliver(Message message) {

@@ -53,6 +53,7 @@ private:
     void refused(const std::string& why) override;
     void rejected(const std::string& why) override;
 
+    void take_frame(base::Bytes frame);
     void deliver(Message message);
     void tick();
     void go_down(const std::string& why, bool closed);

@@ -37,8 +37,6 @@ namespace {
 using namespace std::chrono_literals;
 
 constexpr int max_data_loops = 16;
-// Each heap keeps what its busiest moment needed, and by default a burst of workers makes eight for each core.
-constexpr int max_heaps = 4;
 constexpr auto catch_up_limit = 10s;
 constexpr auto hand_over_limit = 15s;
 constexpr auto drain_limit = 10s;
@@ -180,6 +178,18 @@ private:
     bool stopping_ = false;
 };
 
+void tune_heap() {
+    // Each heap keeps what its busiest moment needed, and by default a burst of workers makes eight for each core.
+    constexpr int max_heaps = 4;
+    ::mallopt(M_ARENA_MAX, max_heaps);
+    // Forwarded data is allocated for each command. By default its pages would go back to the kernel each time, and
+    // faulting them in again costs as much as encrypting them.
+    constexpr int max_bytes_from_heap = 8 << 20;
+    constexpr int max_free_bytes_kept = 16 << 20;
+    ::mallopt(M_MMAP_THRESHOLD, max_bytes_from_heap);
+    ::mallopt(M_TRIM_THRESHOLD, max_free_bytes_kept);
+}
+
 }  // namespace
 
 void fail_to_start(std::string_view reason) {
@@ -190,7 +200,7 @@ void fail_to_start(std::string_view reason) {
 void run_daemon(const Options& options) {
     fill_standard_descriptors();
     const base::Fd signals = catch_signals();
-    ::mallopt(M_ARENA_MAX, max_heaps);
+    tune_heap();
     raise_descriptor_limit();
     auto state = open_state_dir(options.state_dir);
     if (!state) fail_to_start(state.error().message);

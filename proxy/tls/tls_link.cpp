@@ -13,6 +13,15 @@ constexpr std::chrono::milliseconds redial_delay{200};
 constexpr std::uint8_t chosen_mark = 1;
 constexpr const char* different_keys =
     "the nodes have different keys, as when one has been replaced; run invite and join, or pair with one key file";
+// This much is encrypted or decrypted at a time. It stays in the processor's cache between the steps.
+constexpr std::size_t piece_bytes = 128U << 10;
+
+// The memory is kept for the next use, unless a backlog has made it large.
+void empty_buffer(base::ByteVector& bytes) {
+    constexpr std::size_t max_kept_bytes = 4U << 20;
+    bytes.clear();
+    if (bytes.capacity() > max_kept_bytes) bytes.shrink_to_fit();
+}
 
 }  // namespace
 
@@ -32,21 +41,32 @@ void TlsLink::start(const Greeting& own, Listener& listener) {
     dial().detach();
 }
 
+// A whole piece goes out at once, so that the peer decrypts it while this node encrypts the next.
 void TlsLink::send(base::Bytes bytes) {
-    if (!link_ || bytes.empty()) return;
-    // The write starts later, so that all that is sent in this turn of the loop shares a TLS record.
-    if (link_->queued.empty() && link_->sending.empty()) {
-        const auto start_write = [this, link = link_] {
-            if (!link->connection->has_ended()) write(link);
-        };
-        // A bond sends even while it is destroyed. The loop may have stopped by then, and only Asio frees what is left.
-        if (place_.count > 1) {
-            boost::asio::post(loop_.context(), start_write);
-        } else {
-            loop_.post(start_write);
-        }
+    if (!link_) return;
+    base::ByteVector& queued = link_->queued;
+    while (link_->sending.empty() && queued.size() + bytes.size() >= piece_bytes) {
+        assert(queued.size() < piece_bytes);
+        const base::Bytes part = bytes.first(piece_bytes - queued.size());
+        bytes = bytes.subspan(part.size());
+        queued.insert(queued.end(), part.begin(), part.end());
+        write(link_);
     }
-    link_->queued.insert(link_->queued.end(), bytes.begin(), bytes.end());
+    if (!bytes.empty() && queued.empty() && link_->sending.empty()) write_soon();
+    queued.insert(queued.end(), bytes.begin(), bytes.end());
+}
+
+// The write starts later, so that all that is sent in this turn of the loop shares a TLS record.
+void TlsLink::write_soon() {
+    const auto start_write = [this, link = link_] {
+        if (!link->connection->has_ended() && link->sending.empty() && !link->queued.empty()) write(link);
+    };
+    // A bond sends even while it is destroyed. The loop may have stopped by then, and only Asio frees what is left.
+    if (place_.count > 1) {
+        boost::asio::post(loop_.context(), start_write);
+    } else {
+        loop_.post(start_write);
+    }
 }
 
 std::size_t TlsLink::unsent_bytes() const { return link_ ? link_->queued.size() + link_->sending.size() : 0; }
@@ -171,7 +191,7 @@ void TlsLink::adopt(const ConnectionPtr& connection, const Greeting& peer) {
     problem_.clear();
     link_ = std::make_shared<Chosen>();
     link_->connection = connection;
-    link_->incoming.resize(256U << 10);
+    link_->incoming.resize(piece_bytes);
     connection->begin_batching();
     if (own_.node == 0) send({&chosen_mark, 1});
     read(link_);
@@ -224,29 +244,30 @@ void TlsLink::read(const ChosenPtr& link) {
     link->connection->stream.async_read_some(boost::asio::buffer(link->incoming), done);
 }
 
+// Sends all that is queued. What the socket does not take at once stays in `sending`, and so does a write that fails.
 void TlsLink::write(const ChosenPtr& link) {
-    const auto done = [this, link](const SocketError& error, std::size_t /*count*/) {
-        constexpr std::size_t max_idle_bytes = 1U << 20;
-        if (link->connection->has_ended()) return;
-        if (error) return lose_link(error);
-        link->sending.clear();
-        if (!link->queued.empty()) return write(link);
-        for (base::ByteVector* bytes : {&link->queued, &link->sending}) {
-            if (bytes->capacity() > max_idle_bytes) bytes->shrink_to_fit();
-        }
-    };
+    assert(link->sending.empty());
+    auto& socket = link->connection->stream.next_layer();
     // Closing the socket aborts the read, which ends the link.
     SocketError ignored;
-    if (!link->connection->encrypt(link->queued, link->sending)) link->connection->stream.next_layer().close(ignored);
-    link->queued.clear();
+    if (!link->connection->encrypt(link->queued, link->sending)) socket.close(ignored);
+    empty_buffer(link->queued);
+    const std::size_t sent = socket.write_some(boost::asio::buffer(link->sending), ignored);
+    if (sent == link->sending.size()) return empty_buffer(link->sending);
+
+    const auto done = [this, link](const SocketError& error, std::size_t /*count*/) {
+        if (link->connection->has_ended()) return;
+        if (error) return lose_link(error);
+        empty_buffer(link->sending);
+        if (!link->queued.empty()) write(link);
+    };
     const auto without_limit = [](const SocketError& error, std::size_t) { return error ? 0 : SIZE_MAX; };
-    boost::asio::async_write(link->connection->stream.next_layer(), boost::asio::buffer(link->sending), without_limit,
-                             done);
+    boost::asio::async_write(socket, boost::asio::buffer(link->sending) + sent, without_limit, done);
 }
 
 void TlsLink::end_link() {
     if (!link_) return;
-    // A bond's last frame tells the peer that all links are ending. Asio sends at once what fits into the socket.
+    // A bond's last frame tells the peer that all links are ending.
     if (place_.count > 1 && link_->sending.empty() && !link_->queued.empty()) write(link_);
     std::exchange(link_, nullptr)->connection->end();
 }

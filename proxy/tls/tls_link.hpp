@@ -29,7 +29,7 @@ private:
         ConnectionPtr connection;
         base::ByteVector incoming;
         base::ByteVector queued;
-        // These are the TLS records of what was queued before.
+        // These are the TLS records of what was queued before, while they wait for room in the socket.
         base::ByteVector sending;
     };
     using ChosenPtr = std::shared_ptr<Chosen>;
@@ -49,6 +49,7 @@ private:
     void reject(const std::string& why);
 
     void read(const ChosenPtr& link);
+    void write_soon();
     void write(const ChosenPtr& link);
     void end_link();
     void lose_link(const SocketError& error);

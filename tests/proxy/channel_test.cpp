@@ -132,6 +132,17 @@ TEST_F(ChannelTest, JoinsFramesHoweverTheyAreCut) {
     }
 }
 
+TEST_F(ChannelTest, JoinsFramesThatComeInPiecesOfAnySize) {
+    base::Writer frames;
+    for (unsigned count = 0; count < 5; ++count) frames.u32(negotiation.size()).bytes(negotiation);
+    for (std::size_t piece = 1; piece <= frames.size(); ++piece) {
+        for (base::Bytes rest = frames.view(); !rest.empty(); rest = rest.subspan(std::min(piece, rest.size()))) {
+            wire.listener->received(rest.first(std::min(piece, rest.size())));
+        }
+        EXPECT_EQ(std::exchange(heard, {}).size(), 5U) << piece;
+    }
+}
+
 TEST_F(ChannelTest, DropsAPeerThatSendsTooLongAFrame) {
     wire.listener->received(base::Writer().u32(max_frame_bytes + 1).view());
     EXPECT_FALSE(channel.is_up());

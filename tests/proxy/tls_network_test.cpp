@@ -182,6 +182,17 @@ TEST_F(TlsNetworkTest, NewKeysApplyOnlyToLaterHandshakes) {
     });
 }
 
+// The link encrypts 128 KiB at a time, and the last size is more than a socket holds.
+TEST_F(TlsNetworkTest, OneLinkCarriesAnyAmountInOrder) {
+    play([&]() -> base::Task<> {
+        for (const unsigned node : {0U, 1U}) start(node, settings_of(node));
+        co_await until_open();
+        constexpr std::size_t piece = 128U << 10;
+        const std::array<std::size_t, 7> sizes{1, piece - 1, piece, piece + 1, 2 * piece, 20U << 20, 1};
+        for (const std::size_t size : sizes) co_await exchange(size);
+    });
+}
+
 TEST_F(TlsNetworkTest, TwoLinksCarryOneStreamAndCloseWithThePeer) {
     play([&]() -> base::Task<> {
         for (const unsigned node : {0U, 1U}) start(node, settings_of(node, 2));
