@@ -93,13 +93,17 @@ ThreadPool::~ThreadPool() {
 }
 
 void ThreadPool::run(std::function<void()> work) {
-    Shared& pool = *shared_;
-    const std::lock_guard lock(pool.mutex);
+    // The work may end, and its caller destroy the pool, before this call returns.
+    const std::shared_ptr<Shared> keep_alive = shared_;
+    Shared& pool = *keep_alive;
+    std::unique_lock lock(pool.mutex);
     if (pool.spare_entries.empty()) pool.spare_entries.emplace_back();
     pool.queue.splice(pool.queue.end(), pool.spare_entries, pool.spare_entries.begin());
     pool.queue.back() = std::move(work);
-    pool.more.notify_one();
     pool.add_threads();
+    // A thread that was woken while the mutex is held would only go to sleep again on that.
+    lock.unlock();
+    pool.more.notify_one();
 }
 
 bool ThreadPool::is_crowded() const {
