@@ -52,9 +52,12 @@ std::uint32_t checksum_of(base::Bytes slot, std::size_t length) {
     return base::crc32c(slot.subspan(header_bytes, length), base::crc32c(slot.first(checksum_at)));
 }
 
-int read_slot(MetaFile& file, std::size_t number, Slot& slot) {
+int read_slot(MetaFile& file, std::size_t number, bool is_cached, Slot& slot) {
     base::ByteVector bytes(page_bytes);
-    if (const int failure = file.read(slot_offset(number), bytes); failure != 0) return failure;
+    const std::uint64_t offset = slot_offset(number);
+    if (const int failure = is_cached ? file.read_cached(offset, bytes) : file.read(offset, bytes); failure != 0) {
+        return failure;
+    }
     if (!base::text_of(bytes).starts_with(magic)) {
         slot.state = base::all_zero(bytes) ? Slot::State::blank : Slot::State::foreign;
         return 0;
@@ -65,7 +68,7 @@ int read_slot(MetaFile& file, std::size_t number, Slot& slot) {
     if (length > slot_bytes - header_bytes) return 0;
     if (header_bytes + length > bytes.size()) {
         bytes.resize(header_bytes + length);
-        if (const int failure = file.read(slot_offset(number), bytes); failure != 0) return failure;
+        if (const int failure = file.read_cached(offset, bytes); failure != 0) return failure;
     }
     if (checksum_of(bytes, length) != base::be32(bytes, checksum_at)) return 0;
     slot.state = base::be32(bytes, 8) > last_record_format ? Slot::State::newer : Slot::State::intact;
@@ -92,17 +95,18 @@ void decode_newest(Slots& slots, const Record* likely) {
     }
 }
 
-base::Result<Slots> read_slots(MetaFile& file, const std::string& path, const Record* likely = nullptr) {
+base::Result<Slots> read_slots(MetaFile& file, const std::string& path, Foreknowledge known = {}) {
     Slots slots;
     for (std::size_t number = 0; number < slots.size(); ++number) {
-        if (const int failure = read_slot(file, number, slots[number]); failure != 0) {
+        // The first read makes the cache new enough for both slots.
+        if (const int failure = read_slot(file, number, known.is_cached || number > 0, slots[number]); failure != 0) {
             return io_error("read", path, failure);
         }
     }
     if (any_is(slots, Slot::State::newer)) {
         return Error{Errc::newer_format, fmt::format("{} was written by a newer Twinstar; upgrade this node", path)};
     }
-    decode_newest(slots, likely);
+    decode_newest(slots, known.likely);
     return slots;
 }
 
@@ -215,7 +219,7 @@ base::Result<void> format(MetaFile& file, const std::string& path, const Record&
 base::Result<Record> load_record(Storage& storage, const std::string& path, const Record* likely) {
     const auto file = storage.open_meta(path, Storage::Open::read);
     if (!file) return file.error();
-    auto slots = read_slots(**file, path, likely);
+    auto slots = read_slots(**file, path, {likely});
     if (!slots) return slots.error();
     if (any_is(*slots, Slot::State::intact)) return std::move((*slots)[newest_of(*slots)].record);
     if (is_unfinished(*slots) || (!any_is(*slots, Slot::State::torn) && !any_is(*slots, Slot::State::foreign))) {
@@ -228,10 +232,10 @@ base::Result<Record> load_record(Storage& storage, const std::string& path, cons
 }
 
 base::Result<void> save_record(Storage& storage, const std::string& path, const Record& record, Store* held,
-                               const Record* likely) {
+                               Foreknowledge known) {
     const auto file = storage.open_meta(path, Storage::Open::write);
     if (!file) return file.error();
-    const auto slots = read_slots(**file, path, likely);
+    const auto slots = read_slots(**file, path, known);
     if (!slots) return slots.error();
     const std::size_t newest = newest_of(*slots);
     const Slot& last = (*slots)[newest];

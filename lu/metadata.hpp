@@ -15,14 +15,22 @@ struct MetadataLocker {
     bool force = false;  // The operator vouches that the other node is not about to save.
 };
 
+// What a caller knows of the metadata that it is about to save into. This only saves time.
+struct Foreknowledge {
+    // The file is expected to hold this record.
+    const Record* likely = nullptr;
+    // The caller has just loaded the file, under a lock that keeps every other node out. So the cache is up to date.
+    bool is_cached = false;
+};
+
 // Returns the newest intact record. Fails with Errc::not_found if the file is missing or blank, Errc::damaged if
-// neither slot is intact or the file is something else, and Errc::newer_format if a later release wrote it. Here and
-// below, `likely` is the record that the file is expected to hold, which only saves time.
+// neither slot is intact or the file is something else, and Errc::newer_format if a later release wrote it.
+// `likely` is the record that the file is expected to hold, which only saves time.
 base::Result<Record> load_record(Storage& storage, const std::string& path, const Record* likely = nullptr);
 // Saves into the slot that does not hold the newest record. Only the holder of the store's lock may save, and `held` is
 // asked just before the write whether it still has the lock.
 base::Result<void> save_record(Storage& storage, const std::string& path, const Record& record, Store* held = nullptr,
-                               const Record* likely = nullptr);
+                               Foreknowledge known = {});
 // Saves the first record, into both slots. Creates the file if need be, and refuses one that holds anything but
 // metadata.
 base::Result<void> create_metadata(Storage& storage, const std::string& path, const Record& record,

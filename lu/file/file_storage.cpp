@@ -148,13 +148,17 @@ int tie_to_lease(int fd) {
     return !is_on_nfs(fd) || ::fcntl(fd, F_OFD_SETLK, &lock) == 0 ? 0 : errno;
 }
 
-// A PosixMetaFile keeps an LU's metadata in a file or on a block device, and never reads it from the page cache.
+// A PosixMetaFile keeps an LU's metadata in a file or on a block device, and empties its cache for each read().
 class PosixMetaFile final : public MetaFile {
 public:
     explicit PosixMetaFile(base::Fd fd) : fd_(std::move(fd)) { ::posix_fadvise(fd_.get(), 0, 0, POSIX_FADV_RANDOM); }
 
     int read(std::uint64_t offset, base::MutableBytes into) override {
         ::posix_fadvise(fd_.get(), 0, 0, POSIX_FADV_DONTNEED);
+        return read_cached(offset, into);
+    }
+
+    int read_cached(std::uint64_t offset, base::MutableBytes into) override {
         std::size_t got = 0;
         const int failure = base::read_at(fd_.get(), into, offset, got);
         std::fill(into.begin() + static_cast<std::ptrdiff_t>(got), into.end(), 0);

@@ -119,6 +119,8 @@ public:
     virtual ~MetaFile() = default;
     // Reads past any cache that another machine's write would leave stale. Bytes beyond the end read as zeros.
     virtual int read(std::uint64_t offset, base::MutableBytes into) = 0;
+    // This may return what the file held at any moment since the last read() of any part of it, on this machine.
+    virtual int read_cached(std::uint64_t offset, base::MutableBytes into) { return read(offset, into); }
     virtual int write_durably(std::uint64_t offset, base::Bytes bytes) = 0;
     // Makes durable what a process that was killed has left in this machine's cache.
     virtual int flush() { return 0; }

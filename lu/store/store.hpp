@@ -86,6 +86,8 @@ public:
     virtual Fault trouble() const = 0;
     // Returns null if the lock stays this process's for as long as the store is open.
     virtual RevocableLock* revocable_lock() { return nullptr; }
+    // Returns true if the lock is in this kernel's own table, and not at a server or in a cluster.
+    virtual bool has_local_lock() const { return false; }
     // Returns null unless the store is a file or a block device.
     virtual std::shared_ptr<Access> access() const { return nullptr; }
     // Returns the threads on which to make the blocking calls.

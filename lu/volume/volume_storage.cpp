@@ -47,6 +47,11 @@ public:
         return mount_->is_revoked() ? EIO : failure;
     }
 
+    int read_cached(std::uint64_t offset, base::MutableBytes into) override {
+        const int failure = file_->read_cached(offset, into);
+        return mount_->is_revoked() ? EIO : failure;
+    }
+
     int write_durably(std::uint64_t offset, base::Bytes bytes) override {
         if (mount_->is_revoked()) return EIO;
         return confirmed(file_->write_durably(offset, bytes));

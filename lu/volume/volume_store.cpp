@@ -68,6 +68,7 @@ public:
     void prepare(Io& flush) override { file_->prepare(flush); }
     Fault trouble() const override { return mount_->is_revoked() ? Fault::lock_lost : file_->trouble(); }
     RevocableLock* revocable_lock() override { return this; }
+    bool has_local_lock() const override { return file_->has_local_lock(); }
     std::shared_ptr<Access> access() const override { return file_->access(); }
     base::Workers& workers() override { return file_->workers(); }
 

@@ -73,8 +73,12 @@ base::Result<OwnedStore> take_store(const LocalNode& local, const LuCopy& known,
     const bool peer_died = left == LeftBy::peer && how.proof != Proof::peer_released;
     if (legacy && legacy->node != local.id && (peer_died || !local.paired)) legacy.reset();
 
+    // A local lock reaches the peer only if the peer runs on this kernel, or cannot have the volume meanwhile.
+    const bool is_metadata_cached = known.sharing == Sharing::locks_reach && locked->store->has_local_lock() &&
+                                    record->meta_path == known.record->meta_path;
     const OwnerChange change{.breaks_metadata_lock = alua::Exclusion::may_break_metadata_lock(how.proof, evidence),
-                             .sharing = known.sharing};
+                             .sharing = known.sharing,
+                             .is_metadata_cached = is_metadata_cached};
     auto owned = become_owner(local, std::move(*locked), std::move(*record), change);
     if (owned || !evidence.stopped_cleanly || owned.error().code != Errc::busy) return owned;
     return Error{Errc::busy,
@@ -153,7 +157,9 @@ base::Result<OwnedStore> become_owner(const LocalNode& local, LockedStore locked
                     .peer = local.joined_peer};
     ++record.sequence;
     base::Result<void> saved = Error{Errc::not_found};
-    if (!how.is_new && !has_moved) saved = lu::save_record(storage, meta_file, record, &store, &former);
+    if (!how.is_new && !has_moved) {
+        saved = lu::save_record(storage, meta_file, record, &store, {&former, how.is_metadata_cached});
+    }
     if (!saved && saved.error().code == Errc::not_found)
         saved = lu::create_metadata(storage, meta_file, record, locker);
     if (!saved) return saved.error();

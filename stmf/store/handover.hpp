@@ -37,6 +37,8 @@ struct OwnerChange {
     bool is_new = false;  // The LU has no metadata of ours yet.
     bool breaks_metadata_lock = false;
     alua::Sharing sharing = alua::Sharing::unknown;
+    // The metadata has been loaded under the store's lock, and any later save would go through this machine's cache.
+    bool is_metadata_cached = false;
 };
 
 // Drops what this machine has cached of the store, and saves this node as its owner in the next epoch.
