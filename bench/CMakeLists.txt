@@ -16,7 +16,7 @@ add_dependencies(multipath mpathadm)
 
 add_executable(responder responder.cpp)
 twinstar_may_include(responder base)
-target_link_libraries(responder PRIVATE twinstar_base PkgConfig::liburing)
+target_link_libraries(responder PRIVATE twinstar_base ${AIO_LIBRARY})
 
 add_executable(mixed-client mixed_client.cpp)
 twinstar_may_include(mixed-client mpath scsi base)

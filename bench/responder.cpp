@@ -1,13 +1,16 @@
 // The least work that can answer iSCSI reads and writes from a file: one connection at a time, and no checks. What a
 // client gets from it is the practical limit for a real target.
-//   responder FILE PORT cached|durable|direct
-// It listens on loopback only. `durable` starts the write-back of each write, and flushes once for each batch. `direct`
-// goes past the cache through io_uring, with O_DSYNC.
+//   responder FILE PORT cached|copying|durable|direct
+// It listens on loopback only. `cached` sends large reads with sendfile, so a later write could change a reply that is
+// still queued. `copying` sends them from a mapping, as a real target must. `durable` starts the write-back of each
+// write, and flushes once for each batch. `direct` goes past the cache through Linux AIO, with O_DSYNC.
 #include <arpa/inet.h>
 #include <fcntl.h>
-#include <liburing.h>
+#include <libaio.h>
 #include <netinet/tcp.h>
 #include <poll.h>
+#include <sys/eventfd.h>
+#include <sys/mman.h>
 #include <sys/sendfile.h>
 
 #include <array>
@@ -28,7 +31,7 @@ using base::Bytes;
 using base::MutableBytes;
 using Clock = std::chrono::steady_clock;
 
-enum class Mode { cached, durable, direct };
+enum class Mode { cached, copying, durable, direct };
 
 constexpr std::size_t header_bytes = 48;
 constexpr std::size_t block_bytes = 512;
@@ -43,15 +46,15 @@ constexpr std::size_t padded(std::size_t size) { return (size + 3) / 4 * 4; }
 
 class Connection {
 public:
-    Connection(int socket, int file, Mode mode) : socket_(socket), file_(file), mode_(mode) {
-        if (mode == Mode::direct && io_uring_queue_init(window, &ring_, 0) != 0) std::abort();
+    Connection(int socket, int file, Bytes mapping, Mode mode)
+        : socket_(socket), file_(file), mapping_(mapping), mode_(mode) {
+        if (mode == Mode::direct && io_setup(window, &context_) != 0) std::abort();
     }
     Connection(const Connection&) = delete;
     Connection& operator=(const Connection&) = delete;
     ~Connection() {
-        if (mode_ != Mode::direct) return;
-        while (in_ring_ > 0) reap();
-        io_uring_queue_exit(&ring_);
+        while (at_disk_ > 0) reap();
+        if (mode_ == Mode::direct) io_destroy(context_);
     }
 
     void serve() {
@@ -63,7 +66,6 @@ public:
                 answer(rest);
                 rest = rest.subspan(header_bytes + padded(base::be24(rest, 5)));
             }
-            if (mode_ == Mode::direct) io_uring_submit(&ring_);
             send_replies();
             if (rest.data() != input_.data()) std::memmove(input_.data(), rest.data(), rest.size());
             filled = rest.size();
@@ -75,24 +77,29 @@ private:
         std::uint32_t tag = 0;
         bool writes = false;
         base::Buffer data;
+        iocb request{};
     };
 
-    // Polls for a while before it sleeps, since waking a sleeping thread costs more than a small read. Polling for a
-    // disk only slows the kernel's own threads.
+    // Polls for a while before it sleeps, since waking a sleeping thread costs more than a small read.
     ssize_t receive(MutableBytes into) {
-        for (const auto until = Clock::now() + (in_ring_ > 0 ? 0us : 100us);;) {
+        for (const auto until = Clock::now() + 100us;;) {
             const ssize_t count = ::recv(socket_, into.data(), into.size(), MSG_DONTWAIT);
             if (count >= 0 || errno != EAGAIN) return count;
-            if (in_ring_ > 0 && reap()) send_replies();
+            if (at_disk_ > 0 && reap()) send_replies();
             if (Clock::now() < until) continue;
-            std::array<pollfd, 2> watched{{{socket_, POLLIN, 0}, {in_ring_ > 0 ? ring_.ring_fd : -1, POLLIN, 0}}};
+            std::array<pollfd, 2> watched{{{socket_, POLLIN, 0}, {completions_.get(), POLLIN, 0}}};
             ::poll(watched.data(), watched.size(), -1);
+            if (eventfd_t ended = 0; watched[1].revents != 0) eventfd_read(completions_.get(), &ended);
         }
     }
 
     void send_replies(int flags = 0) {
         if (std::exchange(owes_flush_, false) && ::fdatasync(file_) != 0) std::abort();
-        for (Bytes rest = Bytes(output_).first(std::exchange(used_, 0)); !rest.empty();) {
+        send_all(Bytes(output_).first(std::exchange(used_, 0)), flags);
+    }
+
+    void send_all(Bytes rest, int flags = 0) const {
+        while (!rest.empty()) {
             const ssize_t count = ::send(socket_, rest.data(), rest.size(), flags);
             if (count <= 0) return;
             rest = rest.subspan(static_cast<std::size_t>(count));
@@ -168,6 +175,7 @@ private:
         if (size < large_bytes) return expect(::pread(file_, data.data(), size, place), size);
         used_ -= size;
         send_replies(MSG_MORE);
+        if (mode_ == Mode::copying) return send_all(mapping_.subspan(offset, size));
         ::sendfile(socket_, file_, &place, size);
     }
 
@@ -179,29 +187,34 @@ private:
         if (owes_flush_) ::sync_file_range(file_, static_cast<off_t>(offset), std::ssize(data), SYNC_FILE_RANGE_WRITE);
     }
 
+    // Each transfer goes to the disk by itself. A batch would also come back as one, and leave the disk idle meanwhile.
     void start(Transfer wanted, std::uint64_t offset) {
         auto* transfer = new Transfer(std::move(wanted));
-        io_uring_sqe* entry = io_uring_get_sqe(&ring_);
-        io_uring_prep_rw(transfer->writes ? IORING_OP_WRITE : IORING_OP_READ, entry, file_, transfer->data.data(),
-                         static_cast<unsigned>(transfer->data.size()), offset);
-        io_uring_sqe_set_data(entry, transfer);
-        ++in_ring_;
+        (transfer->writes ? io_prep_pwrite : io_prep_pread)(&transfer->request, file_, transfer->data.data(),
+                                                            transfer->data.size(), static_cast<off_t>(offset));
+        io_set_eventfd(&transfer->request, completions_.get());
+        transfer->request.data = transfer;
+        iocb* request = &transfer->request;
+        expect(io_submit(context_, 1, &request), 1);
+        ++at_disk_;
     }
 
     bool reap() {
-        const unsigned before = in_ring_;
-        for (io_uring_cqe* entry = nullptr; io_uring_peek_cqe(&ring_, &entry) == 0; --in_ring_) {
-            const std::unique_ptr<Transfer> transfer(static_cast<Transfer*>(io_uring_cqe_get_data(entry)));
+        std::array<io_event, window> events;
+        timespec no_wait{};
+        const int count = std::max(io_getevents(context_, 0, window, events.data(), &no_wait), 0);
+        for (const io_event& event : std::span(events).first(static_cast<std::size_t>(count))) {
+            const std::unique_ptr<Transfer> transfer(static_cast<Transfer*>(event.data));
             const Bytes data = transfer->data.bytes();
-            expect(entry->res, data.size());
-            io_uring_cqe_seen(&ring_, entry);
+            expect(static_cast<ssize_t>(event.res), data.size());
             if (transfer->writes) {
                 reply_good(transfer->tag);
             } else {
                 std::copy(data.begin(), data.end(), reply_data(transfer->tag, data.size()).begin());
             }
         }
-        return in_ring_ != before;
+        at_disk_ -= count;
+        return count > 0;
     }
 
     // A figure for transfers that failed would be worthless.
@@ -211,6 +224,7 @@ private:
 
     const int socket_;
     const int file_;
+    const Bytes mapping_;
     const Mode mode_;
     base::ByteVector input_ = base::ByteVector(4U << 20);
     base::ByteVector output_ = base::ByteVector(4U << 20);
@@ -218,19 +232,20 @@ private:
     std::uint32_t stat_sn_ = 0;
     std::uint32_t expected_cmd_sn_ = 0;
     bool owes_flush_ = false;
-    io_uring ring_{};
-    unsigned in_ring_ = 0;
+    io_context_t context_ = nullptr;
+    const base::Fd completions_{::eventfd(0, EFD_NONBLOCK)};
+    int at_disk_ = 0;
 };
 
 int usage() {
-    std::fputs("usage: responder FILE PORT cached|durable|direct\n", stderr);
+    std::fputs("usage: responder FILE PORT cached|copying|durable|direct\n", stderr);
     return 2;
 }
 
 }  // namespace
 
 int main(int argc, char** argv) {
-    constexpr std::array modes{"cached"sv, "durable"sv, "direct"sv};
+    constexpr std::array modes{"cached"sv, "copying"sv, "durable"sv, "direct"sv};
     if (argc != 4) return usage();
     const auto* const named = std::find(modes.begin(), modes.end(), argv[3]);
     if (named == modes.end()) return usage();
@@ -247,9 +262,11 @@ int main(int argc, char** argv) {
         std::perror("responder");
         return 1;
     }
+    const auto size = static_cast<std::size_t>(::lseek(file.get(), 0, SEEK_END));
+    const Bytes mapping(static_cast<std::uint8_t*>(::mmap(nullptr, size, PROT_READ, MAP_SHARED, file.get(), 0)), size);
     for (;;) {
         const base::Fd client(::accept(listener.get(), nullptr, nullptr));
         ::setsockopt(client.get(), IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
-        Connection(client.get(), file.get(), mode).serve();
+        Connection(client.get(), file.get(), mapping, mode).serve();
     }
 }

@@ -4,7 +4,7 @@ if(NOT TWINSTAR_RBD)
   list(REMOVE_ITEM left_out rbd/absent.cpp rbd/routing.cpp)
 endif()
 twinstar_folder(lu MAY_INCLUDE volume scsi base EXCEPT ${left_out}
-                LINK twinstar_scsi nlohmann_json::nlohmann_json PkgConfig::liburing ${CMAKE_DL_LIBS})
+                LINK twinstar_scsi nlohmann_json::nlohmann_json PkgConfig::liburing ${AIO_LIBRARY} ${CMAKE_DL_LIBS})
 
 if(TWINSTAR_RBD)
   # The stub for builds without librbd is compiled here too, so that it is always compiled and linted.

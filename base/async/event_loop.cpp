@@ -214,7 +214,7 @@ private:
 };
 
 EventLoop::EventLoop() : engine_(std::make_unique<Engine>()) {}
-EventLoop::~EventLoop() = default;
+EventLoop::~EventLoop() { destroy_locals(); }
 
 void EventLoop::run() { engine_->run(); }
 void EventLoop::stop() { engine_->stop(); }

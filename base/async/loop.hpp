@@ -3,7 +3,9 @@
 #include <chrono>
 #include <cstddef>
 #include <functional>
+#include <map>
 #include <memory>
+#include <typeindex>
 
 namespace base {
 
@@ -58,6 +60,22 @@ public:
     [[nodiscard]] virtual Handle after(Duration delay, std::function<void()> work) = 0;
     // Calls `ready` whenever more can be read from `fd`. The callback must read all that is there.
     [[nodiscard]] virtual Handle watch(int fd, std::function<void()> ready) = 0;
+
+    // Returns this loop's own T, which is made from the loop on first use and lasts as long as the loop. It takes the
+    // place of thread_local, since a loop may move to another thread.
+    template <class T>
+    T& local() {
+        std::shared_ptr<void>& object = locals_[typeid(T)];
+        if (!object) object = std::make_shared<T>(*this);
+        return *static_cast<T*>(object.get());
+    }
+
+protected:
+    // A loop's destructor calls this first, since the objects may hold its handles.
+    void destroy_locals() { locals_.clear(); }
+
+private:
+    std::map<std::type_index, std::shared_ptr<void>> locals_;
 };
 
 // Workers are threads for calls that may block on a disk for any length of time.

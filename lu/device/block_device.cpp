@@ -138,6 +138,11 @@ Geometry BlockDevice::geometry() const {
     return geometry;
 }
 
+bool BlockDevice::has_fua() const {
+    const bool has_no_cache = whole_disk().value_or(*this).text("queue/write_cache") == "write through";
+    return !is_stacked() && (has_no_cache || limit("fua") == 1);
+}
+
 bool BlockDevice::frees_by_zeroing() const {
     if (const auto disk = whole_disk()) return disk->frees_by_zeroing();
     if (limit("discard_max_bytes") == 0 || limit("write_zeroes_max_bytes") == 0) return false;

@@ -42,9 +42,14 @@ public:
     // The lower devices are those from which the device mapper or md built this one. The upper ones are built on it.
     std::vector<BlockDevice> lower_devices() const { return devices_in("slaves"); }
     std::vector<BlockDevice> upper_devices() const { return devices_in("holders"); }
+    // Returns true if this device, or the disk of this partition, is built on others.
+    bool is_stacked() const { return !whole_disk().value_or(*this).lower_devices().empty(); }
 
     std::uint32_t sector_bytes() const;
     Geometry geometry() const;
+    // Returns true if the kernel needs no flush to make a write with FUA durable. Stacked devices claim FUA even if
+    // those below them lack it, so they do not count.
+    bool has_fua() const;
     // Returns true if a request to write zeros frees the space on this device, rather than fills it.
     bool frees_by_zeroing() const;
     // Returns true if whole granules are known to read as zeros after a discard.

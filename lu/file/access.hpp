@@ -48,6 +48,7 @@ public:
     // Returns true if recheck() could find a change even though no write has failed.
     bool may_change() const;
     bool is_device() const { return S_ISBLK(status_.st_mode); }
+    dev_t device_number() const { return status_.st_rdev; }
     bool is_open_for_writing() const { return open_for_writing_; }
     // Returns the descriptor through which space must be freed.
     int exclusive_fd() const { return exclusive_fd_; }

@@ -8,6 +8,7 @@
 
 #include "base/file.hpp"
 #include "base/log.hpp"
+#include "lu/device/block_device.hpp"
 #include "lu/file/file_transfer.hpp"
 #include "lu/snapshots/reflink_snapshots.hpp"
 
@@ -167,10 +168,20 @@ void FileStore::start_write_back(std::uint64_t offset, std::size_t size) {
     ::sync_file_range(fd_.get(), as_offset(offset), as_offset(size), SYNC_FILE_RANGE_WRITE);
 }
 
-void FileStore::end_transfer(Io& io, Fault fault) {
+// Some kernels let a mirror of md miss a write that has RWF_NOWAIT, so a stacked device does not use the DirectQueue.
+// On a file, or a device that lacks FUA, the kernel would make a flush of it, which must not run beside the Flusher's.
+FileStore::DirectWay FileStore::find_direct_way() const {
+    if (!access_->is_device()) return is_local_ ? DirectWay::queue : DirectWay::ring;
+    const BlockDevice device(access_->device_number());
+    if (device.is_stacked()) return DirectWay::ring;
+    return device.has_fua() ? DirectWay::queue_with_fua : DirectWay::queue;
+}
+
+void FileStore::end_transfer(Io& io, Fault fault, bool is_durable) {
     io.fault = fault;
     if (fault == Fault::none && io.kind == Io::Kind::write) grow_to(io.offset + io.bytes.size());
-    fault == Fault::none&& io.durable ? flusher_.join(io) : io.done();
+    const bool needs_flush = fault == Fault::none && io.durable && !is_durable;
+    needs_flush ? flusher_.join(io) : io.done();
 }
 
 // Handles a read past the end of the file. A disk may be larger than its file, and the rest reads as zeros, but a file
@@ -360,6 +371,7 @@ bool FileStore::set_direct(bool direct, std::uint32_t block_bytes) {
         return false;
     }
     direct_ = direct;
+    if (direct) direct_way_ = find_direct_way();
     return true;
 }
 

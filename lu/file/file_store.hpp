@@ -41,6 +41,7 @@ public:
     void will_read(std::uint64_t offset, std::uint64_t size) override;
     Fault probe() override;
     RevocableLock* revocable_lock() override { return is_on_nfs_ ? this : nullptr; }
+    bool has_local_lock() const override { return is_local_; }
     void check_lock() override;
     bool still_locked() override;
     bool set_direct(bool direct, std::uint32_t block_bytes) override;
@@ -50,6 +51,8 @@ public:
 private:
     class Transfer;
     class OffLoop;
+    // How reads and writes reach the disk while the store is direct.
+    enum class DirectWay : std::uint8_t { ring, queue, queue_with_fua };
     // A LockCheck is shared with the worker that finds out whether an NFS lock has been lost.
     struct LockCheck {
         explicit LockCheck(int fd) : fd(fd) {}
@@ -65,7 +68,8 @@ private:
     long read_from_cache(std::uint64_t offset, base::MutableBytes into);
     long write_to_cache(std::uint64_t offset, base::Bytes bytes);
     void start_write_back(std::uint64_t offset, std::size_t size);
-    void end_transfer(Io& io, Fault fault);
+    DirectWay find_direct_way() const;
+    void end_transfer(Io& io, Fault fault, bool is_durable = false);
     Fault end_of_file(std::uint64_t offset, base::MutableBytes unread, std::uint64_t length_before);
     void grow_to(std::uint64_t length);
     Space::Target space_target();
@@ -80,6 +84,7 @@ private:
     bool is_local_;  // The store's cache is this kernel's own, so using it never waits for a server.
     bool is_on_nfs_;
     bool direct_ = false;
+    std::atomic<DirectWay> direct_way_ = DirectWay::ring;
     Flusher flusher_;
     Mapping mapping_;
     ZeroCopyPolicy zero_copy_policy_;

@@ -1,6 +1,7 @@
 #include "lu/file/file_transfer.hpp"
 
 #include "base/pool.hpp"
+#include "lu/file/direct_queue.hpp"
 
 namespace lu {
 namespace {
@@ -19,9 +20,17 @@ void FileStore::Transfer::start(FileStore& store, Io& io) {
     transfer.flow = io.flow;
     transfer.store_ = &store;
     transfer.io_ = &io;
-    transfer.call_ = {io.kind == Io::Kind::write, store.fd_.get(), io.offset, io.bytes, io.loop, &transfer};
+    transfer.call_ = {.writes = io.kind == Io::Kind::write,
+                      .fd = store.fd_.get(),
+                      .offset = io.offset,
+                      .bytes = io.bytes,
+                      .loop = io.loop,
+                      .done = &transfer};
     transfer.length_before_ = store.length_;
-    transfer.is_in_ring_ = false;
+    transfer.way_ = Way::cache;
+    if (store.direct_ && store.direct_way_ != DirectWay::ring && io.bytes.size() <= max_piece_bytes) {
+        return transfer.use_direct_queue();
+    }
     store.may_try_on_loop(transfer.call_.writes) ? io.loop->call(transfer) : transfer.finish_or_use_ring();
 }
 
@@ -41,17 +50,18 @@ bool FileStore::Transfer::make() {
     return call_.result == std::ssize(piece) && !call_.bytes.empty();
 }
 
-// make() may still be changing `call_` on another thread. policy() reads only `call_.writes`, which does not change.
-void FileStore::Transfer::overdue() {
-    blocked_since_ = base::Clock::now();
-    policy().call_blocked();
+void FileStore::Transfer::use_direct_queue() {
+    if (call_.bytes.empty()) return end(Fault::none);
+    way_ = Way::direct;
+    call_.has_fua = call_.writes && io_->durable && store_->direct_way_ == DirectWay::queue_with_fua;
+    call_.loop->local<DirectQueue>().start(call_, policy(), flow);
 }
 
-void FileStore::Transfer::run() {
-    if (const auto since = std::exchange(blocked_since_, std::nullopt)) {
-        policy().blocked_call_returned(base::Clock::now() - *since);
-    }
-    is_in_ring_ ? ring_returned() : finish_or_use_ring();
+void FileStore::Transfer::returned() {
+    if (way_ == Way::cache) return finish_or_use_ring();
+    if (way_ == Way::direct && call_.result == -EOPNOTSUPP) store_->direct_way_ = DirectWay::ring;
+    const bool was_refused = way_ == Way::direct && (call_.result == -EAGAIN || call_.result == -EOPNOTSUPP);
+    was_refused ? use_ring() : call_returned();
 }
 
 void FileStore::Transfer::finish_or_use_ring() {
@@ -59,18 +69,23 @@ void FileStore::Transfer::finish_or_use_ring() {
     if (call_.writes && call_.result < 0 && call_.result != -EAGAIN && call_.result != -EINTR) {
         return end(store_->report("write", static_cast<int>(-call_.result)));
     }
-    is_in_ring_ = true;
+    use_ring();
+}
+
+void FileStore::Transfer::use_ring() {
+    way_ = Way::ring;
+    call_.has_fua = false;
     store_->ring_.start(call_);
 }
 
-void FileStore::Transfer::ring_returned() {
+void FileStore::Transfer::call_returned() {
     const long result = call_.result;
     if (result == 0 && !call_.writes) return end(store_->end_of_file(call_.offset, call_.bytes, length_before_));
     if (result <= 0 && result != -EINTR) {
         return end(store_->report(call_.writes ? "write" : "read", result == 0 ? EIO : static_cast<int>(-result)));
     }
     advance(result);
-    call_.bytes.empty() ? end(Fault::none) : store_->ring_.start(call_);
+    call_.bytes.empty() ? end(Fault::none) : use_ring();
 }
 
 void FileStore::Transfer::advance(long bytes) {
@@ -82,8 +97,9 @@ void FileStore::Transfer::advance(long bytes) {
 void FileStore::Transfer::end(Fault fault) {
     FileStore& store = *store_;
     Io& io = *io_;
+    const bool had_fua = call_.has_fua;
     base::Pool<Transfer>::give(*this);
-    store.end_transfer(io, fault);
+    store.end_transfer(io, fault, had_fua);
 }
 
 }  // namespace lu

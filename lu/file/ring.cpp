@@ -8,6 +8,7 @@
 
 #include <array>
 #include <atomic>
+#include <cassert>
 #include <mutex>
 #include <system_error>
 #include <thread>
@@ -179,6 +180,9 @@ bool Ring::is_allowed() {
 
 Ring::Ring(base::Workers& otherwise) : shared_(std::make_shared<Shared>(otherwise)) {}
 Ring::~Ring() { shared_->close(); }
-void Ring::start(FileCall& call) { shared_->start(call); }
+void Ring::start(FileCall& call) {
+    assert(!call.has_fua);
+    shared_->start(call);
+}
 
 }  // namespace lu

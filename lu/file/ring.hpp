@@ -2,23 +2,9 @@
 
 #include <memory>
 
-#include "base/async/loop.hpp"
-#include "base/bytes.hpp"
+#include "lu/file/file_call.hpp"
 
 namespace lu {
-
-// A FileCall is one read or write that may block. When it has returned, `done` is posted to `loop`.
-struct FileCall {
-    bool writes = false;
-    int fd = -1;
-    std::uint64_t offset = 0;
-    base::MutableBytes bytes;
-    base::Loop* loop = nullptr;
-    base::Job* done = nullptr;
-
-    long result = 0;  // This is a count of bytes, or a negated errno value.
-    FileCall* next = nullptr;
-};
 
 // A Ring runs one store's reads and writes on io_uring. Even submitting to a ring can wait for a disk, and a thread
 // that waits holds up the completion of all that it has submitted. So each store has its own ring and thread, which

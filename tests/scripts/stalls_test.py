@@ -1,8 +1,11 @@
 """A stalled store harms only itself, and a write that its host has given up on does not land on its retry."""
 
+import contextlib
 import json
+import subprocess
 import time
 import unittest
+from collections.abc import Iterator
 from pathlib import Path
 
 from iscsi_host import Command, compare_and_write, read, unmap, write, write_same
@@ -37,10 +40,16 @@ class Rig(unittest.TestCase):
 
 class FrozenFileSystem(Rig):
     def test_keeps_no_other_disk_of_its_loop_waiting(self) -> None:
+        self.stall_one_of_two_disks("direct=false")
+
+    def test_nor_does_it_with_direct_io(self) -> None:
+        self.stall_one_of_two_disks("direct=true")
+
+    def stall_one_of_two_disks(self, direct: str) -> None:
         self.start(1)
         mount = self.mount()
-        stalled = self.host(self.node.share("-s", "16M", str(mount / "a.img")), "other")
-        healthy = self.host(self.node.share("-s", "16M", "b.img"))
+        stalled = self.host(self.node.share("-s", "16M", "-p", direct, str(mount / "a.img")), "other")
+        healthy = self.host(self.node.share("-s", "16M", "-p", direct, "b.img"))
         stalled.must(write(0, block("before")))
         with frozen(mount):
             stuck = stalled.send(write(8, block("stuck")))
@@ -86,6 +95,64 @@ class FrozenFileSystem(Rig):
             self.node.must("stmfadm", "create-lu", "another.img")
             self.nodes[1].must("stmfadm", "takeover", guid)
         self.assertEqual({host.outcome(command) for host, command in stuck}, {"good"})
+
+
+class HungDeviceWithDirectIo(Rig):
+    """The device's file is on a frozen file system, so its writes hang after they have started."""
+
+    @contextlib.contextmanager
+    def device(self) -> Iterator[str]:
+        self.backing = self.mount() / "backing"
+        self.backing.write_bytes(bytes(16 << 20))
+        device = subprocess.check_output(["losetup", "--find", "--show", self.backing], text=True).strip()
+        try:
+            yield device
+        finally:
+            subprocess.run(["losetup", "--detach", device], check=True)
+
+    def share_device(self) -> str:
+        device = self.enterContext(self.device())
+        self.in_flight = Path("/sys/block", Path(device).name, "inflight")
+        (self.folder / "meta").touch()
+        words = ["-p", "direct=true", "-p", "wcd=true", "-p", f"meta={self.folder / 'meta'}", device]
+        return [node.share(*words) for node in self.nodes][0]
+
+    def await_hung_writes(self, count: int) -> None:
+        wait_for("writes to hang", lambda: int(self.in_flight.read_text().split()[1]) >= count)
+
+    def test_more_writes_than_its_queue_takes_all_land_and_keep_no_other_disk_waiting(self) -> None:
+        self.start(1)
+        url = self.share_device()
+        healthy = self.host(self.node.share("-s", "16M", "-p", "direct=true", "b.img"))
+        hosts = [self.host(url, f"other{number}") for number in range(6)]
+        with frozen(self.backing.parent):
+            stuck = [(host, host.send(write(64 * place + number, block(f"{64 * place + number}"))))
+                     for place, host in enumerate(hosts) for number in range(64)]
+            self.await_hung_writes(64)
+            healthy.must(write(0, block("new")))
+            self.assertEqual(healthy.must(read(0, 1)), block("new"))
+        self.assertEqual({host.outcome(command) for host, command in stuck}, {"good"})
+        self.assertTrue(self.backing.read_bytes().startswith(b"".join(block(f"{one}") for one in range(len(stuck)))))
+
+    def test_the_peer_waits_for_the_last_write_of_an_owner_that_was_killed(self) -> None:
+        self.start(2)
+        url = self.share_device()
+
+        def is_active_on_peer() -> bool:
+            return bool(json.loads(self.nodes[1].must("stmfadm", "list-lu", "--json"))[0]["access"] == "active")
+
+        wait_for("protection", lambda: self.nodes[1].run("stmfadm", "status").returncode == 0)
+        quitter = self.host(url)
+        with frozen(self.backing.parent):
+            quitter.send(write(0, block("last")))
+            self.await_hung_writes(1)
+            self.node.process.kill()
+            wait_for("the link to be lost", lambda: not json.loads(
+                self.nodes[1].run("stmfadm", "status", "--json").stdout)["pair"]["connected"])
+            self.assertRegex(self.nodes[1].run("stmfadm", "takeover").stderr, "lock")
+            self.assertFalse(is_active_on_peer())
+        wait_for("the failover", is_active_on_peer)
+        self.assertTrue(self.backing.read_bytes().startswith(block("last")))
 
 
 class PausedNode(Rig):

@@ -37,6 +37,10 @@ def shows_write_protection(host: Host) -> bool:
     return bool(host.must(Command(bytes([0x1A, 8, 0x3F, 0, 255, 0]), takes=255))[2] & 0x80)
 
 
+def flushes_of(device: str) -> int:
+    return int(Path("/sys/block", Path(device).name, "stat").read_text().split()[15])
+
+
 def is_claimed(device: str) -> bool:
     try:
         os.close(os.open(device, os.O_RDONLY | os.O_EXCL))
@@ -379,6 +383,16 @@ class ReadOnly(Stores):
         self.assertFalse(shows_write_protection(host))
         self.assertTrue(self.is_well())
 
+    def test_a_direct_write_that_a_read_only_device_refuses_is_no_lasting_fault(self) -> None:
+        device = self.loop(self.file("disk"))
+        host = self.host(self.node.share("-p", "wcd=true", "-p", "direct=true", device))
+        self.undo.callback(run, "blockdev", "--setrw", device)
+        run("blockdev", "--setro", device)
+        self.assert_write_protected(host)
+        run("blockdev", "--setrw", device)
+        wait_for("writes", lambda: host.run(write(0, DATA)) == "good")
+        self.assertTrue(self.is_well())
+
     def test_an_append_only_file(self) -> None:
         file = self.file("disk")
         run("chattr", "+a", file)
@@ -423,12 +437,14 @@ class ReadOnly(Stores):
 
 
 class DurableWrites(Stores):
+    direct = "direct=false"
+
     def test_none_is_acknowledged_unless_it_reached_the_disk(self) -> None:
         """The device takes every write into its cache, and fails the write-back once the file system below is full."""
         backing = self.mount("-t", "tmpfs", "-o", "size=1M", "none") / "backing"
         with backing.open("wb") as file:
             file.truncate(16 * MIB)
-        host = self.host(self.node.share("-p", "wcd=true", self.loop(str(backing))))
+        host = self.host(self.node.share("-p", "wcd=true", "-p", self.direct, self.loop(str(backing))))
         host.size()
         data = DATA * 128
         blocks = range(0, 16 * MIB // 512, 512)
@@ -440,6 +456,52 @@ class DurableWrites(Stores):
         stored = backing.read_bytes()
         self.assertTrue(0 < len(acknowledged) < len(blocks), acknowledged)
         self.assertEqual({block for block in acknowledged if not stored.startswith(data, block * 512)}, set())
+
+    def test_each_makes_the_device_empty_its_own_cache(self) -> None:
+        device = self.loop(self.file("disk"))
+        host = self.host(self.node.share("-p", "wcd=true", "-p", self.direct, device))
+        for size in 1, 8, 1024:
+            with self.subTest(blocks=size):
+                before = flushes_of(device)
+                host.must(write(0, DATA * size))
+                self.assertGreater(flushes_of(device), before)
+
+
+class DurableDirectWrites(DurableWrites):
+    direct = "direct=true"
+
+
+class DurableWritesWithFua(Stores):
+    """A device without a cache gets its durable writes with FUA."""
+
+    def serve(self, backing: str) -> Host:
+        device = self.loop(backing)
+        self.folder_in_sysfs = Path("/sys/block", Path(device).name)
+        self.undo.callback(self.set_cache, "write back")
+        self.set_cache("write through")
+        return self.host(self.node.share("-p", "wcd=true", "-p", "direct=true", device))
+
+    def set_cache(self, mode: str) -> None:
+        (self.folder_in_sysfs / "queue/write_cache").write_text(mode)
+
+    def test_each_has_the_flag_or_else_a_flush(self) -> None:
+        """Once the device has a cache after all, the kernel turns FUA into a flush. The largest write has no FUA."""
+        file = self.file("disk")
+        host = self.serve(file)
+        self.set_cache("write back")
+        for blocks in 1, 512, 1024:
+            with self.subTest(blocks=blocks):
+                before = flushes_of(self.folder_in_sysfs.name)
+                host.must(write(0, DATA * blocks))
+                self.assertGreater(flushes_of(self.folder_in_sysfs.name), before)
+                self.assertTrue(Path(file).read_bytes().startswith(DATA * blocks))
+
+    def test_one_that_fails_is_not_acknowledged(self) -> None:
+        self.mount("-t", "tmpfs", "-o", "size=64k", "none")
+        host = self.serve(self.file("mount point/backing"))
+        host.must(write(0, DATA * 128))
+        self.assertNotEqual(host.run(write(128, DATA * 128)), "good")
+        self.assertEqual(host.must(read(0, 128)), DATA * 128)
 
 
 class Geometry(Stores):

@@ -6,8 +6,8 @@ import unittest
 
 from twinstar_rig import BIN, ROOT
 
-# liburing makes these itself, without the C library.
-UNSEEN = {"io_uring_setup", "io_uring_enter", "io_uring_register"}
+# liburing and libaio make these itself, without the C library.
+UNSEEN = {"io_uring_setup", "io_uring_enter", "io_uring_register", "io_setup", "io_submit", "io_getevents"}
 
 
 def expand(names: list[str]) -> set[str]:

@@ -245,12 +245,12 @@ TEST_F(LoneStore, LostWritesOutlastAKillThoughTheMetadataCouldNotBeSaved) {
     EXPECT_EQ(Host(lu.urls[0]).run(synchronize_cache()).text(), "good");
 }
 
-// As a container's or systemd's filter does. The three calls have neighbouring numbers on every architecture.
-void forbid_io_uring(unsigned number) {
+// As a container's or systemd's filter does.
+void forbid_calls(unsigned first, unsigned last, unsigned number) {
     sock_filter steps[] = {
         BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(seccomp_data, nr)),
-        BPF_JUMP(BPF_JMP | BPF_JGE | BPF_K, SYS_io_uring_setup, 0, 2),
-        BPF_JUMP(BPF_JMP | BPF_JGT | BPF_K, SYS_io_uring_register, 1, 0),
+        BPF_JUMP(BPF_JMP | BPF_JGE | BPF_K, first, 0, 2),
+        BPF_JUMP(BPF_JMP | BPF_JGT | BPF_K, last, 1, 0),
         BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | number),
         BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
     };
@@ -262,7 +262,10 @@ void forbid_io_uring(unsigned number) {
 
 TEST(IoUring, ThatSeccompForbidsIsDoneWithout) {
     Pair pair({.adjust = [](unsigned node, support::NodeOptions& options) {
-        options.launch.prepare = [node] { forbid_io_uring(node == 0 ? EPERM : ENOSYS); };
+        // The three calls have neighbouring numbers on every architecture.
+        options.launch.prepare = [node] {
+            forbid_calls(SYS_io_uring_setup, SYS_io_uring_register, node == 0 ? EPERM : ENOSYS);
+        };
     }});
     EXPECT_TRUE(contains(pair[0].log(), "io_uring is not available (Operation not permitted)"));
     EXPECT_TRUE(contains(pair[1].log(), "io_uring is not available (Function not implemented)"));
@@ -271,6 +274,21 @@ TEST(IoUring, ThatSeccompForbidsIsDoneWithout) {
     pair.takeover(1, lu);
     writer.await_progress(1);
     EXPECT_EQ(expect_recovery(pair, lu, writer), 1U);
+}
+
+// EAGAIN is what the kernel says once other programs have used up fs.aio-max-nr.
+TEST(LinuxAio, ThatCannotBeHadIsDoneWithout) {
+    Pair pair({.adjust = [](unsigned node, support::NodeOptions& options) {
+        if (node == 0) options.launch.prepare = [] { forbid_calls(SYS_io_setup, SYS_io_setup, EAGAIN); };
+    }});
+    const Lu lu = pair.add({"direct=true"});
+    Writer writer(lu, {.depth = 32, .write_bytes = 128U << 10, .slots = 64});
+    writer.await_progress(0);
+    pair.takeover(1, lu);
+    writer.await_progress(1);
+    EXPECT_EQ(expect_recovery(pair, lu, writer), 1U);
+    EXPECT_TRUE(contains(pair[0].log(), "Linux AIO is not available (Resource temporarily unavailable)"));
+    EXPECT_FALSE(contains(pair[1].log(), "Linux AIO"));
 }
 
 // In clock ticks: fields 14 and 15 of proc(5)'s stat.
