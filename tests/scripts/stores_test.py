@@ -491,6 +491,8 @@ class DurableWritesWithFua(Stores):
         self.set_cache("write back")
         for blocks in 1, 512, 1024:
             with self.subTest(blocks=blocks):
+                # A write to blocks that something has left in the page cache goes another way, and drops them.
+                host.must(write(0, bytes(512) * blocks))
                 before = flushes_of(self.folder_in_sysfs.name)
                 host.must(write(0, DATA * blocks))
                 self.assertGreater(flushes_of(self.folder_in_sysfs.name), before)
