@@ -138,6 +138,11 @@ Geometry BlockDevice::geometry() const {
     return geometry;
 }
 
+bool BlockDevice::is_on_md() const {
+    const BlockDevice disk = whole_disk().value_or(*this);
+    return !disk.text("md/level").empty() || std::ranges::any_of(disk.lower_devices(), &BlockDevice::is_on_md);
+}
+
 bool BlockDevice::has_fua() const {
     const bool has_no_cache = whole_disk().value_or(*this).text("queue/write_cache") == "write through";
     return !is_stacked() && (has_no_cache || limit("fua") == 1);

@@ -44,6 +44,8 @@ public:
     std::vector<BlockDevice> upper_devices() const { return devices_in("holders"); }
     // Returns true if this device, or the disk of this partition, is built on others.
     bool is_stacked() const { return !whole_disk().value_or(*this).lower_devices().empty(); }
+    // Returns true if this device is an array of md, or has one anywhere below it.
+    bool is_on_md() const;
 
     std::uint32_t sector_bytes() const;
     Geometry geometry() const;

@@ -8,7 +8,8 @@ namespace lu {
 // A FileCall is one read or write that may block. When it has returned, `done` runs on `loop`.
 struct FileCall {
     bool writes = false;
-    bool has_fua = false;  // The write returns only once it is on stable storage. Only a DirectQueue can do that.
+    bool has_fua = false;    // The write returns only once it is on stable storage. Only a DirectQueue can do that.
+    bool must_wait = false;  // The call is not first tried with RWF_NOWAIT. Only a Ring can do that.
     int fd = -1;
     std::uint64_t offset = 0;
     base::MutableBytes bytes;

@@ -168,12 +168,12 @@ void FileStore::start_write_back(std::uint64_t offset, std::size_t size) {
     ::sync_file_range(fd_.get(), as_offset(offset), as_offset(size), SYNC_FILE_RANGE_WRITE);
 }
 
-// Some kernels let a mirror of md miss a write that has RWF_NOWAIT, so a stacked device does not use the DirectQueue.
-// On a file, or a device that lacks FUA, the kernel would make a flush of it, which must not run beside the Flusher's.
+// Some kernels let a mirror of md miss a write that has RWF_NOWAIT, and other stacked devices often refuse that flag.
+// On a file, or a device that lacks it, FUA becomes a flush, which must not run beside the Flusher's.
 FileStore::DirectWay FileStore::find_direct_way() const {
     if (!access_->is_device()) return is_local_ ? DirectWay::queue : DirectWay::ring;
     const BlockDevice device(access_->device_number());
-    if (device.is_stacked()) return DirectWay::ring;
+    if (device.is_stacked()) return device.is_on_md() ? DirectWay::ring_without_nowait : DirectWay::ring;
     return device.has_fua() ? DirectWay::queue_with_fua : DirectWay::queue;
 }
 

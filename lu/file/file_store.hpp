@@ -52,7 +52,7 @@ private:
     class Transfer;
     class OffLoop;
     // How reads and writes reach the disk while the store is direct.
-    enum class DirectWay : std::uint8_t { ring, queue, queue_with_fua };
+    enum class DirectWay : std::uint8_t { ring, ring_without_nowait, queue, queue_with_fua };
     // A LockCheck is shared with the worker that finds out whether an NFS lock has been lost.
     struct LockCheck {
         explicit LockCheck(int fd) : fd(fd) {}

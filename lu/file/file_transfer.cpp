@@ -28,7 +28,10 @@ void FileStore::Transfer::start(FileStore& store, Io& io) {
                       .done = &transfer};
     transfer.length_before_ = store.length_;
     transfer.way_ = Way::cache;
-    if (store.direct_ && store.direct_way_ != DirectWay::ring && io.bytes.size() <= max_piece_bytes) {
+    const DirectWay direct_way = store.direct_ ? store.direct_way_.load() : DirectWay::ring;
+    transfer.call_.must_wait = direct_way == DirectWay::ring_without_nowait;
+    const bool has_queue = direct_way == DirectWay::queue || direct_way == DirectWay::queue_with_fua;
+    if (has_queue && io.bytes.size() <= max_piece_bytes) {
         return transfer.use_direct_queue();
     }
     store.may_try_on_loop(transfer.call_.writes) ? io.loop->call(transfer) : transfer.finish_or_use_ring();

@@ -126,6 +126,7 @@ private:
             io_uring_sqe* entry = io_uring_get_sqe(&ring);
             io_uring_prep_rw(first_->writes ? IORING_OP_WRITE : IORING_OP_READ, entry, first_->fd, first_->bytes.data(),
                              static_cast<unsigned>(first_->bytes.size()), first_->offset);
+            if (first_->must_wait) io_uring_sqe_set_flags(entry, IOSQE_ASYNC);
             io_uring_sqe_set_data(entry, first_);
         }
         if (calls > 0 || !(is_idle || is_closed_)) return true;

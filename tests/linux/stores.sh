@@ -97,4 +97,21 @@ echo active >$md/array_state
 refused 'is part of /dev/md0' "$member"
 stmfadm create-lu /dev/md0
 refused 'same blocks as /dev/md0' /run/member
+
+step "Direct, durable writes reach a disk with FUA, an array of md and a mapped device"
+stores=("$odd" /dev/md0 /dev/mapper/low)
+expect "FUA of the SCSI disk" "$(<"/sys/block/${odd##*/}/queue/fua")" '^1$'
+for store in "${stores[@]:1}"; do stmfadm share "$store" >/dev/null; done
+iscsiadm -m session --rescan >/dev/null
+for place in "${!stores[@]}"; do
+    stmfadm modify-lu -p direct=true -p wcd=true "${stores[place]}"
+    eventually "LUN $((place + 2))" seen_as $((place + 2))
+    disk=$(seen_as $((place + 2)))
+    eventually "the node of $disk" test -b "$disk"
+    head -c 2M /dev/urandom >/run/pattern
+    dd if=/run/pattern of="$disk" bs=64k oflag=direct status=none
+    for reader in "$disk" "${stores[place]}"; do
+        dd if="$reader" bs=64k count=32 iflag=direct status=none | cmp - /run/pattern || fail "$reader has other data"
+    done
+done
 stmfadm status
