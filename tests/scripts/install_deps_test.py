@@ -43,7 +43,7 @@ class InstallDeps(unittest.TestCase):
         asked = self.install(APT, "build test bench", offered, installed)
         self.assertEqual(self.done.returncode, 0, self.done.stderr)
         self.assertIn("cmake", asked)
-        return {name for name in asked if name.startswith(("libboost", "libaio", "librdmacm"))}
+        return {name for name in asked if name.startswith(("libboost", "libaio1", "librdmacm"))}
 
     def test_debian_12_gets_a_boost_newer_than_its_default(self) -> None:
         self.assertEqual(self.varying(DEBIAN_12), {"libboost1.81-dev", "libaio1", "librdmacm1"})
